@@ -1,0 +1,57 @@
+"""The one way in which kernels are compiled and cached.
+
+Numba notices an edit to a kernel's own file, but not to a kernel that it calls. So the cache
+folder is named after all the source of the kernel's package, and any edit starts a fresh one.
+"""
+
+import functools
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on first use, release the GIL in it, and keep its machine code."""
+    return _compile(function)
+
+
+def leaf(function: Function) -> Function:
+    """A kernel that allocates nothing and returns no array, so it need not count references.
+
+    Counting is atomic, and would otherwise take most of the time of a small function.
+    """
+    return _compile(function, _nrt=False)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    folder = _cache_folder(Path(function.__code__.co_filename).parent)
+    usual = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder
+    try:
+        compiler = numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **options)
+        return cast(Function, compiler(function))
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+@functools.cache
+def _cache_folder(package: Path) -> str:
+    """A writable folder for the package's kernels, or "" to compile them on every start."""
+    digest = hashlib.sha256()
+    for source in [Path(__file__), *sorted(package.glob("*.py"))]:
+        digest.update(source.read_bytes())
+    try:
+        root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
+        folder = Path(root or Path.home() / ".cache", "rescheduler", digest.hexdigest()[:16])
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError):
+        return ""
+    return str(folder)

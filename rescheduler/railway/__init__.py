@@ -1,0 +1,1 @@
+"""The railway's own things, as frozen structs: layout, timetable, events and plans."""

@@ -1,0 +1,121 @@
+"""What the outside world tells us. Unknown fields are ignored."""
+
+import datetime as dt
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from rescheduler.railway.layout import Amount, Name, Positive
+from rescheduler.railway.timetable import Call
+
+Instant = Annotated[dt.datetime, Meta(tz=True)]
+
+
+class BaseEvent(Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="type"):
+    time: Instant
+    id: Name | None = None
+
+
+class TrainEvent(BaseEvent, frozen=True, kw_only=True):
+    """Without a service date, an event is about the train's nearest run."""
+
+    train: Name
+    date: dt.date | None = None
+
+
+class Delay(TrainEvent, frozen=True, kw_only=True, tag="delay"):
+    """The train's whole lateness against the timetable, at `place` or else where it is next due."""
+
+    delay_s: Annotated[float, Meta(ge=-86_400, le=86_400)]
+    place: Name | None = None
+
+
+class Position(TrainEvent, frozen=True, kw_only=True, tag="position"):
+    """The train's head is `offset_m` past the point where it entered `section`."""
+
+    section: Name
+    offset_m: Amount | None = None
+    speed_mps: Annotated[float, Meta(ge=0, le=200)] | None = None
+
+
+class TrainLeft(TrainEvent, frozen=True, kw_only=True, tag="train_left"):
+    """The train has left the area, or was taken off the track."""
+
+
+class TrainCancelled(TrainEvent, frozen=True, kw_only=True, tag="train_cancelled"):
+    """The train will not run on. If it is in the area, it keeps the track that it stands on."""
+
+
+class TrainAdded(TrainEvent, frozen=True, kw_only=True, tag="train_added"):
+    """An extra train: a copy of the one named by `like`, `shift_s` later, or one spelt out."""
+
+    like: Name | None = None
+    shift_s: Annotated[int, Meta(ge=-172_800, le=172_800)] = 0
+    train_type: Name | None = None
+    calls: tuple[Call, ...] = ()
+    priority: Annotated[int, Meta(ge=1, le=1000)] | None = None
+    entry_speed_mps: Amount | None = None
+
+
+class StopSkipped(TrainEvent, frozen=True, kw_only=True, tag="stop_skipped"):
+    """The train need not stop at `place`."""
+
+    place: Name
+
+
+class SectionClosed(BaseEvent, frozen=True, kw_only=True, tag="section_closed"):
+    """No train may lock the section, until the given time or until it is reopened."""
+
+    section: Name
+    until: Instant | None = None
+
+
+class SectionReopened(BaseEvent, frozen=True, kw_only=True, tag="section_reopened"):
+    section: Name
+
+
+class SpeedRestriction(BaseEvent, frozen=True, kw_only=True, tag="speed_restriction"):
+    """A lower limit on a section. Null lifts it."""
+
+    section: Name
+    max_speed_mps: Positive | None
+
+
+class Pin(TrainEvent, frozen=True, kw_only=True, tag="pin"):
+    """A dispatcher's order, which stands under the name `pin` until it is lifted.
+
+    `platform` fixes the track at `place`. `via` names sections that the train must use.
+    `hold_until` keeps it at `place` (by default, where it next stands or enters). `before`
+    names a train that must leave or pass `place` after this one.
+    """
+
+    pin: Name
+    place: Name | None = None
+    platform: Name | None = None
+    via: tuple[Name, ...] = ()
+    hold_until: Instant | None = None
+    before: Name | None = None
+
+
+class PinLifted(BaseEvent, frozen=True, kw_only=True, tag="pin_lifted"):
+    pin: Name
+
+
+class Heartbeat(BaseEvent, frozen=True, kw_only=True, tag="heartbeat"):
+    """The feed is alive, and has nothing to report. It moves a feed clock."""
+
+
+Event = (
+    Delay
+    | Position
+    | TrainLeft
+    | TrainCancelled
+    | TrainAdded
+    | StopSkipped
+    | SectionClosed
+    | SectionReopened
+    | SpeedRestriction
+    | Pin
+    | PinLifted
+    | Heartbeat
+)

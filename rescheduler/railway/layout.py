@@ -1,0 +1,137 @@
+"""The track, its signalling and the trains that can run on it: the content of layout.json."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+LAYOUT_VERSION = 1
+
+Name = Annotated[str, Meta(min_length=1, max_length=200)]
+Positive = Annotated[float, Meta(gt=0, le=1e6)]
+Amount = Annotated[float, Meta(ge=0, le=1e6)]
+Seconds = Annotated[int, Meta(ge=0, le=1_000_000)]
+Direction = Literal["forward", "backward"]
+Locking = Literal["route", "block"]
+
+
+class Part(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
+    """A misspelt field is a fault, since its default would silently take its place."""
+
+
+class Section(Part, frozen=True):
+    """Track that one train at a time may lock.
+
+    Forward runs from the `previous` end to the `next` end. A switch has two neighbours at one
+    end. A link named by only one of two sections joins the opposite end of the other. `crosses`
+    names the sections that it cuts on the flat. `drawing` holds lines of (x, y) points, with y
+    downwards, each from the previous end to the next.
+    """
+
+    id: Name
+    length_m: Amount
+    max_speed_mps: Positive
+    min_speed_mps: Amount = 0
+    next: tuple[Name, ...] = ()
+    previous: tuple[Name, ...] = ()
+    one_way: bool = False
+    crosses: tuple[Name, ...] = ()
+    locking: Locking | None = None
+    drawing: tuple[tuple[tuple[float, float], ...], ...] = ()
+
+
+class Signal(Part, frozen=True):
+    """Stands where trains that run in `direction` leave `section`."""
+
+    id: Name
+    section: Name
+    direction: Direction = "forward"
+
+
+class Route(Part, frozen=True):
+    """The sections from a signal up to the next signal, buffer stop or boundary."""
+
+    id: Name
+    signal: Name
+    sections: tuple[Name, ...]
+    cost_s: Seconds = 0
+
+
+class Track(Part, frozen=True):
+    """A platform or line at a place. A train stops with its head at the section's far end."""
+
+    id: Name
+    section: Name
+    length_m: Positive | None = None
+    group: Name | None = None
+
+
+class Place(Part, frozen=True):
+    """A station or timing point, or a boundary, whose tracks' open ends lead out of the area."""
+
+    id: Name
+    tracks: tuple[Track, ...]
+    boundary: bool = False
+    name: str = ""
+
+
+class TrainType(Part, frozen=True):
+    """A kind of train, with constant rates. `reversal_s` is the time to change ends."""
+
+    id: Name
+    length_m: Positive
+    max_speed_mps: Positive
+    acceleration_mps2: Positive
+    braking_mps2: Positive
+    reversal_s: Seconds = 60
+
+
+class Signalling(Part, frozen=True):
+    """The locking rule of sections that name none, and the times around each lock."""
+
+    locking: Locking = "route"
+    route_setting_s: Seconds = 6
+    sighting_s: Seconds = 6
+    release_s: Seconds = 3
+    clearing_s: Seconds = 6
+
+
+class Costs(Part, frozen=True):
+    """Prices, in seconds of lateness of a train of priority 1."""
+
+    other_platform_s: Seconds = 30
+    other_group_s: Seconds = 60
+    route_change_s: Seconds = 5
+
+
+class Band(Part, frozen=True):
+    """A range of a distribution, and the share of draws that fall in it."""
+
+    from_s: int
+    to_s: int
+    percent: Amount
+
+
+class Disturbances(Part, frozen=True):
+    """How trains really run here. Only the simulator uses it."""
+
+    entry_delay: tuple[Band, ...] = ()
+    dwell: tuple[Band, ...] = ()
+
+
+class Layout(Part, frozen=True):
+    """One area. `start` is the local time at which a feed clock, a replay or a solve begins."""
+
+    version: int
+    area: Name
+    time_zone: Name
+    start: Annotated[datetime, Meta(tz=False)]
+    sections: tuple[Section, ...]
+    places: tuple[Place, ...]
+    train_types: tuple[TrainType, ...]
+    signals: tuple[Signal, ...] = ()
+    routes: tuple[Route, ...] = ()
+    signalling: Signalling = Signalling()
+    costs: Costs = Costs()
+    disturbances: Disturbances = Disturbances()
+    description: str = ""
