@@ -1,5 +1,8 @@
 """Faults in what users give us."""
 
+from collections.abc import Iterable
+from difflib import get_close_matches
+
 
 class InputError(ValueError):
     """A file or setting is wrong. Each fault names the file, the place in it and the cause."""
@@ -11,3 +14,11 @@ class InputError(ValueError):
 
 class EventError(ValueError):
     """An event was refused, and changed nothing. The message gives the cause."""
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """Says that there is no such thing, and suggests the nearest name if one is near."""
+    spellings = {other.casefold(): other for other in known}
+    near = get_close_matches(name.casefold(), spellings, n=1)
+    hint = f" (did you mean {spellings[near[0]]!r}?)" if near else ""
+    return f"unknown {kind} {name!r}{hint}"

@@ -1,0 +1,15 @@
+"""Files and feeds in, our types out."""
+
+from rescheduler.formats.events import decode_event, read_events, write_events
+from rescheduler.formats.plans import read_plan
+from rescheduler.formats.scenario import load_scenario, scenario_folder, write_scenario
+
+__all__ = [
+    "decode_event",
+    "load_scenario",
+    "read_events",
+    "read_plan",
+    "scenario_folder",
+    "write_events",
+    "write_scenario",
+]

@@ -1,0 +1,65 @@
+"""Which tracks a train can use at each of its calls, going by the track and its routes alone."""
+
+from functools import cache
+
+from rescheduler.railway.layout import Place
+from rescheduler.railway.network import Network, Step
+from rescheduler.railway.timetable import Call, Train
+
+Steps = frozenset[Step]
+
+
+class Reach:
+    """Follows a sound layout. A signal with listed routes may be passed only by one of them."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        signals = {signal.id: step for step, signal in network.signals.items()}
+        self._routes: dict[Step, list[list[Step]]] = {}
+        for route in network.layout.routes:
+            step = signals[route.signal]
+            self._routes.setdefault(step, []).append(network.walk(step, route.sections))
+        self.beyond = cache(self._beyond)
+
+    def _beyond(self, starts: Steps) -> Steps:
+        """Every step that can be reached from one of `starts` with no reversal."""
+        reached: set[Step] = set()
+        seen, waiting = set(starts), list(starts)
+        while waiting:
+            step = waiting.pop()
+            for way in self._routes.get(step) or [[s] for s in self.network.following(step)]:
+                reached.update(way)
+                if way[-1] not in seen:
+                    seen.add(way[-1])
+                    waiting.append(way[-1])
+        return frozenset(reached)
+
+    def tracks(self, train: Train, index: int) -> Steps:
+        """The ways to be at a call: through a boundary, or on a track that is long enough."""
+        network, call = self.network, train.calls[index]
+        place, last = network.places[call.place], len(train.calls) - 1
+        if place.boundary and index in (0, last):
+            cross = network.exit if index else network.entry
+            return frozenset(step for t in place.tracks if (step := cross(t.section)))
+        stands = call.stop or index in (0, last)
+        return self._fitting(place, network.train_types[train.type].length_m if stands else 0)
+
+    def _fitting(self, place: Place, length_m: float) -> Steps:
+        fitting = (t.section for t in place.tracks if t.length_m is None or t.length_m >= length_m)
+        steps = (Step(section, forward) for section in fitting for forward in (True, False))
+        return frozenset(filter(self.network.allowed, steps))
+
+    def calls(self, train: Train) -> list[Steps]:
+        """How the train can arrive at each call. The list ends after the first that it cannot."""
+        arrivals = [self.tracks(train, 0)]
+        for index, call in enumerate(train.calls[:-1]):
+            if not arrivals[-1]:
+                break
+            arrivals.append(self._onward(call, arrivals[-1]) & self.tracks(train, index + 1))
+        return arrivals
+
+    def _onward(self, call: Call, arrivals: Steps) -> Steps:
+        turned = frozenset(step.reversed() for step in arrivals)
+        if call.stop:
+            arrivals = arrivals | turned
+        return self.beyond(arrivals) | arrivals
