@@ -1,0 +1,59 @@
+"""What the daemon publishes besides plans, and the what-if request."""
+
+import datetime as dt
+from typing import Literal
+
+from msgspec import Struct
+
+from rescheduler.railway.plan import Plan
+
+STATUS_VERSION = 1
+
+State = Literal["starting", "ready", "degraded", "offline"]
+
+
+class Counts(Struct):
+    """Since the daemon started. `passed_over` are feed messages with no news of this area."""
+
+    accepted: int = 0
+    rejected: int = 0
+    repeated: int = 0
+    passed_over: int = 0
+
+
+class Status(Struct, frozen=True, kw_only=True):
+    """The heartbeat. `time` is the wall clock's; `clock` is the time that plans go by.
+
+    The last will is written in advance, so it has only `area` and `state` filled in.
+    """
+
+    version: int = STATUS_VERSION
+    area: str
+    state: State
+    reason: str | None = None
+    time: dt.datetime | None = None
+    clock: dt.datetime | None = None
+    seq: int | None = None
+    feed_age_s: float | None = None
+    queued: int = 0
+    counts: Counts | None = None
+
+
+class Rejection(Struct, frozen=True):
+    """A refused message: why, where it came from, its id if known, and how it begins."""
+
+    time: dt.datetime
+    reason: str
+    topic: str
+    id: str | None
+    payload: str
+
+
+class Answer(Struct, frozen=True):
+    """The reply to a what-if request: a plan and its cost beside the present one, or an error."""
+
+    id: str
+    cost: int | None = None
+    present_cost: int | None = None
+    plan: Plan | None = None
+    error: str | None = None

@@ -1,0 +1,61 @@
+"""Real brokers on loopback. Import the fixtures that a test module uses."""
+
+import asyncio
+import contextlib
+import json
+import shutil
+
+import pytest
+
+from rescheduler.daemon.brokers import Mosquitto, find_mosquitto
+from rescheduler.daemon.link import connect, matches
+
+PATIENCE_S = 120
+
+
+def need(program):
+    """The path of a program, or else skip the test."""
+    found = find_mosquitto() if program == "mosquitto" else shutil.which(program)
+    return found or pytest.skip(f"{program} is not installed")
+
+
+@pytest.fixture
+def mosquitto(tmp_path):
+    """A running Mosquitto of the test's own."""
+    need("mosquitto")
+    with Mosquitto(tmp_path / "broker") as broker:
+        yield broker
+
+
+class Listener:
+    """Keeps all that a link hears, and waits for what a test expects."""
+
+    def __init__(self, link):
+        self.link = link
+        self.heard = []
+        self._read = {}
+
+    def all(self, pattern):
+        return [parse(message) for message in self.heard if matches(pattern, message.topic)]
+
+    async def next(self, pattern, wanted=lambda _: True):
+        """The first wanted message on a topic since the last that this gave for it."""
+        async with asyncio.timeout(PATIENCE_S):
+            while True:
+                for index in range(self._read.get(pattern, 0), len(self.heard)):
+                    self._read[pattern] = index + 1
+                    message = self.heard[index]
+                    if matches(pattern, message.topic) and wanted(found := parse(message)):
+                        return found
+                self.heard += await self.link.receive()
+
+
+def parse(message):
+    return json.loads(message.payload) if message.payload else None
+
+
+@contextlib.asynccontextmanager
+async def listen(broker, pattern="#"):
+    async with connect(broker) as link:
+        await link.subscribe(pattern)
+        yield Listener(link)

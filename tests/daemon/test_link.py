@@ -1,0 +1,95 @@
+import asyncio
+import signal
+
+import pytest
+
+from rescheduler.daemon.brokers import embedded_broker, free_port
+from rescheduler.daemon.endpoint import Endpoint
+from rescheduler.daemon.link import LinkError, connect
+from rescheduler.daemon.topics import Topics
+from tests.brokers import PATIENCE_S, listen
+
+
+async def take(link, count):
+    messages = []
+    async with asyncio.timeout(PATIENCE_S):
+        while len(messages) < count:
+            messages += await link.receive()
+    return messages
+
+
+async def test_messages_come_again_until_they_are_acknowledged(mosquitto):
+    async with connect(mosquitto.url, session="reader") as link:
+        await link.subscribe("news")
+        for number in range(10):
+            await link.publish("news", b"%d" % number)
+        for message in (await take(link, 10))[:4]:
+            link.acknowledge(message)
+    async with connect(mosquitto.url, session="reader") as link:
+        assert [int(message.payload) for message in await take(link, 6)] == [4, 5, 6, 7, 8, 9]
+
+
+async def test_a_full_inbox_leaves_the_rest_with_the_broker(mosquitto):
+    async with connect(mosquitto.url, session="reader", capacity=3) as link:
+        await link.subscribe("news")
+        for number in range(6):
+            await link.publish("news", b"%d" % number)
+        for message in await take(link, 3):
+            link.acknowledge(message)
+        with pytest.raises(LinkError, match="over 3 unacknowledged"):
+            await link.receive()
+    async with connect(mosquitto.url, session="reader") as link:
+        assert [int(message.payload) for message in await take(link, 3)] == [3, 4, 5]
+
+
+async def test_an_absent_broker_is_a_link_error():
+    with pytest.raises(LinkError, match="refused"):
+        async with connect(f"mqtt://127.0.0.1:{free_port()}"):
+            pass
+
+
+async def test_a_broker_that_dies_is_noticed(mosquitto):
+    async with connect(mosquitto.url) as link:
+        mosquitto.kill()
+        with pytest.raises(LinkError, match="lost"):
+            await take(link, 1)
+
+
+async def test_a_link_that_hangs_is_noticed(mosquitto):
+    async with connect(Endpoint(mosquitto.url, keepalive_s=2)) as link:
+        mosquitto.send(signal.SIGSTOP)
+        with pytest.raises(LinkError, match="no answer"):
+            await link.publish("news", b"1")
+
+
+async def test_the_will_is_sent_after_a_failure_only(mosquitto):
+    async with listen(mosquitto.url) as listener:
+        async with connect(mosquitto.url, will=("will", b'"first"')):
+            pass
+        with pytest.raises(ZeroDivisionError):
+            async with connect(mosquitto.url, will=("will", b'"second"')):
+                raise ZeroDivisionError
+        assert await listener.next("will") == "second"
+
+
+async def stored_names(url):
+    topics = Topics("a/b")
+    names = ["IC2", "a/b", "a%2Fb", "+", "#", "Ä 1", "nul\0", "\x85\ufffe"]
+    async with connect(url) as link:
+        for name in names:
+            await link.publish(topics.train(name), name.encode(), retain=True)
+        await link.publish(topics.plan, b"other", retain=True)
+    async with connect(url) as link:
+        found = await link.retained(topics.all_trains)
+    assert found == {topics.train(name): name.encode() for name in names}
+    assert len(found) == len(names)
+    assert "rescheduler/v1/a%2Fb/trains/Ä 1" in found
+
+
+async def test_any_name_is_one_topic_level(mosquitto):
+    await stored_names(mosquitto.url)
+
+
+async def test_the_embedded_broker_retains_messages_too():
+    async with embedded_broker() as url:
+        await stored_names(url)
