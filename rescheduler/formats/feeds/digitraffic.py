@@ -1,0 +1,191 @@
+"""Digitraffic, Finland's open rail feed: section occupation, and trains with their times."""
+
+import datetime as dt
+from collections import OrderedDict
+from typing import Literal, TypeVar
+
+import msgspec
+from msgspec import Raw, Struct
+
+from rescheduler.formats.events import YEARS
+from rescheduler.formats.feeds.adapter import Adapter, service_date
+from rescheduler.formats.feeds.names import Names
+from rescheduler.railway.errors import EventError
+from rescheduler.railway.events import (
+    Delay,
+    Event,
+    Instant,
+    Position,
+    StopSkipped,
+    TrainCancelled,
+    TrainLeft,
+)
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.timetable import Train
+
+T = TypeVar("T")
+REMEMBERED_RUNS = 10_000
+
+
+class _Occupation(Struct, rename="camel"):
+    train_number: str | int
+    timestamp: Instant
+    station: str
+    track_section: str | int
+    type: Literal["OCCUPY", "RELEASE"]
+    id: int | str | None = None
+    departure_date: str | None = None
+
+
+class _Run(Struct, rename="camel"):
+    """The rows, which are nearly all of a message, are decoded only for our own trains."""
+
+    train_number: str | int
+    time_table_rows: Raw = Raw(b"[]")
+    departure_date: str | None = None
+    version: int = 0
+    cancelled: bool = False
+
+
+class _Row(Struct, rename="camel"):
+    station_short_code: str
+    type: Literal["ARRIVAL", "DEPARTURE"]
+    scheduled_time: Instant
+    actual_time: Instant | None = None
+    live_estimate_time: Instant | None = None
+    cancelled: bool = False
+
+
+class Tracking(Adapter):
+    """`train-tracking`. Sections are named per station, so the table has `STATION/SECTION`."""
+
+    topics = ("train-tracking/#",)
+    has_positions = True
+
+    def __init__(self, scenario: Scenario, names: Names) -> None:
+        super().__init__(scenario, names)
+        self._stations = {name.partition("/")[0] for name in names.sections if "/" in name}
+        self._stations |= {name for name, place in names.stops.items() if place}
+        self._boundaries = {
+            track.section: place.id
+            for place in scenario.layout.places
+            if place.boundary
+            for track in place.tracks
+        }
+
+    def translate(self, payload: bytes, now: dt.datetime) -> list[Event]:
+        report = _decode(payload, _Occupation)
+        if report.station not in self._stations:
+            return []
+        theirs, number = f"{report.station}/{report.track_section}", str(report.train_number)
+        if theirs not in self.names.sections:
+            raise EventError(f"unknown section {theirs!r}")
+        if number in self.trains and number not in self.names.trains:
+            raise EventError(f"unknown train {number!r}: ours of that name has another in the feed")
+        # An unlisted train may have been added today: the dispatcher knows.
+        section, train = self.names.sections[theirs], self.names.trains.get(number, number)
+        if section is None or train is None:
+            return []
+        name = None if report.id is None else f"digitraffic-{report.id}"
+        time, day = report.timestamp, service_date(report.departure_date)
+        if report.type == "OCCUPY":
+            return [Position(id=name, time=time, train=train, date=day, section=section)]
+        if self._leaves_by(train, section):
+            return [TrainLeft(id=name, time=time, train=train, date=day)]
+        return []
+
+    def _leaves_by(self, train: str, section: str) -> bool:
+        """Where a train enters and leaves by one boundary, a release there could be either."""
+        if train not in self.trains:
+            return False
+        calls = self.trains[train].calls
+        return calls[0].place != calls[-1].place == self._boundaries.get(section)
+
+
+class Trains(Adapter):
+    """`trains`. Each message restates a whole run, and a higher `version` is newer."""
+
+    topics = ("trains/#",)
+
+    def __init__(self, scenario: Scenario, names: Names) -> None:
+        super().__init__(scenario, names)
+        self._versions: OrderedDict[tuple[str, dt.date | None], int] = OrderedDict()
+
+    def translate(self, payload: bytes, now: dt.datetime) -> list[Event]:
+        run = _decode(payload, _Run)
+        train = self.trains.get(self.names.trains.get(str(run.train_number)) or "")
+        if train is None:
+            return []
+        day, rows = service_date(run.departure_date), _decode(run.time_table_rows, list[_Row])
+        if not self._is_newest(train, day, run.version):
+            return []
+        name = f"digitraffic-{run.train_number}-{run.version}"
+        places = {call.place for call in train.calls}
+        ours = [row for row in rows if self._place(row) in places]
+        if run.cancelled or (ours and all(row.cancelled for row in ours)):
+            return [TrainCancelled(id=name, time=now, train=train.id, date=day)]
+        served = {self._place(row) for row in ours if not row.cancelled}
+        called_off = {self._place(row) for row in ours} - served
+        events: list[Event] = [
+            StopSkipped(id=name, time=now, train=train.id, date=day, place=call.place)
+            for call in train.calls
+            if call.stop and call.place in called_off
+        ]
+        if news := self._expectation([row for row in rows if not row.cancelled], places):
+            row, expected, known_at = news
+            place = self._place(row)
+            late_s = self.lateness(train, day, place, expected, leaving=row.type == "DEPARTURE")
+            if late_s is None:
+                late_s = (expected - row.scheduled_time).total_seconds()
+            # The message has no time of its own, and is no older than what it reports.
+            time = max(now, known_at or now) if row.actual_time is None else row.actual_time
+            events.append(
+                Delay(id=name, time=time, train=train.id, date=day, delay_s=late_s, place=place)
+            )
+        return events
+
+    def _place(self, row: _Row) -> str:
+        return self.names.stops.get(row.station_short_code) or ""
+
+    def _is_newest(self, train: Train, day: dt.date | None, version: int) -> bool:
+        if version < self._versions.get((train.id, day), version):
+            return False
+        self._versions[train.id, day] = version
+        if len(self._versions) > REMEMBERED_RUNS:
+            self._versions.popitem(last=False)
+        return True
+
+    def _expectation(
+        self, rows: list[_Row], places: set[str]
+    ) -> tuple[_Row, dt.datetime, dt.datetime | None] | None:
+        """Our next row, when the train is expected there, and when it was last seen.
+
+        A row without an estimate inherits the last lateness seen. Once all our rows are behind
+        the train, the last of them stands.
+        """
+        for row in rows:
+            times = (row.scheduled_time, row.actual_time, row.live_estimate_time)
+            if any(time and time.year not in YEARS for time in times):
+                raise EventError(f"a time at {row.station_short_code!r} is out of range")
+        passed = max((count for count, row in enumerate(rows, 1) if row.actual_time), default=0)
+        seen = rows[passed - 1] if passed else None
+        seen_at = seen.actual_time if seen else None
+        for row in rows[passed:]:
+            if self._place(row) not in places:
+                continue
+            if row.live_estimate_time:
+                return row, row.live_estimate_time, seen_at
+            if seen and seen_at:
+                return row, row.scheduled_time + (seen_at - seen.scheduled_time), seen_at
+            return None
+        for row in reversed(rows):
+            if row.actual_time and self._place(row) in places:
+                return row, row.actual_time, row.actual_time
+        return None
+
+
+def _decode(payload: bytes | Raw, kind: type[T]) -> T:
+    try:
+        return msgspec.json.decode(payload, type=kind)
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise EventError(f"not a Digitraffic message: {error}") from None
