@@ -19,10 +19,10 @@ class Endpoint(Struct, frozen=True, forbid_unknown_fields=True):
     url: str = DEFAULT_URL
     username: str | None = None
     password: str | None = None
-    password_file: Path | None = None
-    ca_file: Path | None = None
-    cert_file: Path | None = None
-    key_file: Path | None = None
+    password_file: str | None = None
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
     key_password: str = ""
     client_id: str | None = None
     keepalive_s: Annotated[int, Meta(ge=1, le=3600)] = 10
@@ -44,7 +44,7 @@ class Endpoint(Struct, frozen=True, forbid_unknown_fields=True):
         password = unquote(parts.password) if parts.password else self.password
         if password is None and self.password_file:
             try:
-                password = self.password_file.read_text("utf-8-sig").rstrip("\r\n")
+                password = Path(self.password_file).read_text("utf-8-sig").rstrip("\r\n")
             except (OSError, UnicodeError) as error:
                 cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8"
                 raise InputError(f"broker.password_file: {self.password_file}: {cause}") from None

@@ -52,6 +52,8 @@ class Link:
         self._inbox: deque[Message] = deque()
         self._stirred = asyncio.Event()
         self._failure: str | None = None
+        self._surveyed: tuple[str, ...] = ()
+        self._found: dict[str, bytes] = {}
         # aiomqtt offers neither late acknowledgement nor messages in batches; paho does.
         self._paho = client._client
         self._paho.on_message = self._on_message
@@ -82,19 +84,19 @@ class Link:
         self._paho.ack(message.packet, message.qos)
 
     async def retained(self, *patterns: str) -> dict[str, bytes]:
-        """What the broker has stored under some topics. For a link that does nothing else."""
-        await self.subscribe(*patterns, qos=0)
+        """What the broker has stored under some topics, to which we are not subscribed."""
+        self._surveyed = patterns
+        await self.subscribe(*patterns, qos=0)  # which passes any queue of a persistent session
         async with self._answered():
             # The broker answers in order, so all that is stored comes before this returns.
             await self._client.unsubscribe(list(patterns))
-        found, self._inbox = self._inbox, deque()
-        return {
-            message.topic: message.payload
-            for message in found
-            if message.payload and any(matches(pattern, message.topic) for pattern in patterns)
-        }
+        found, self._found, self._surveyed = self._found, {}, ()
+        return {topic: payload for topic, payload in found.items() if payload}
 
     def _on_message(self, _client: Any, _data: Any, message: MQTTMessage) -> None:
+        if any(matches(pattern, message.topic) for pattern in self._surveyed):
+            self._found[message.topic] = bytes(message.payload)
+            return
         if self._failure:
             return
         if len(self._inbox) < self._capacity:

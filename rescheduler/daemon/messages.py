@@ -24,6 +24,7 @@ class Counts(Struct):
 class Status(Struct, frozen=True, kw_only=True):
     """The heartbeat. `time` is the wall clock's; `clock` is the time that plans go by.
 
+    `settled` says that all events received are applied, and any plan that they need is published.
     The last will is written in advance, so it has only `area` and `state` filled in.
     """
 
@@ -36,6 +37,7 @@ class Status(Struct, frozen=True, kw_only=True):
     seq: int | None = None
     feed_age_s: float | None = None
     queued: int = 0
+    settled: bool = False
     counts: Counts | None = None
 
 
