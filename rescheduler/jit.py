@@ -27,7 +27,15 @@ def leaf(function: Function) -> Function:
 
     Counting is atomic, and would otherwise take most of the time of a small function.
     """
-    return _compile(function, _nrt=False)
+    return _compile(function, _nrt=False, no_cfunc_wrapper=True)
+
+
+def inner(function: Function) -> Function:
+    """A leaf that only other leaves call. With no way in from Python, it compiles much faster."""
+    compiler = numba.njit(
+        error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
+    )
+    return cast(Function, compiler(function))
 
 
 def _compile(function: Function, **options: Any) -> Function:

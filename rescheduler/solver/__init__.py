@@ -1,0 +1,39 @@
+"""Set packing: one path for each job, and no resource locked twice at once."""
+
+from rescheduler.solver.footprint import footprint
+from rescheduler.solver.graph import FOREVER, NO_MARK, Graph, GraphBuilder
+from rescheduler.solver.problem import (
+    Job,
+    Lateness,
+    Limits,
+    Order,
+    Path,
+    Problem,
+    Solution,
+    Span,
+    Statistics,
+    open_marks,
+)
+from rescheduler.solver.solver import Options, Solver
+from rescheduler.solver.warmup import compile_kernels
+
+__all__ = [
+    "FOREVER",
+    "NO_MARK",
+    "Graph",
+    "GraphBuilder",
+    "Job",
+    "Lateness",
+    "Limits",
+    "Options",
+    "Order",
+    "Path",
+    "Problem",
+    "Solution",
+    "Solver",
+    "Span",
+    "Statistics",
+    "compile_kernels",
+    "footprint",
+    "open_marks",
+]

@@ -1,0 +1,171 @@
+"""Local search: take out a few jobs that are in each other's way, and place them anew."""
+
+import math
+
+import numpy as np
+
+from rescheduler.jit import inner, leaf
+from rescheduler.solver.chance import below, uniform
+from rescheduler.solver.graph import FOREVER, Records
+from rescheduler.solver.model import NEVER, Model
+from rescheduler.solver.placing import place_pending
+from rescheduler.solver.schedule import (
+    Paths,
+    Schedule,
+    commit,
+    copy_path,
+    job_steps,
+    touch,
+    undo,
+)
+from rescheduler.solver.table import NONE, first_after
+
+BEFORE, AFTER, EITHER = 0, 1, 2
+LOOKS_FOR_A_LATE_JOB = 4
+
+
+@leaf
+def anneal(
+    model: Model,
+    schedule: Schedule,
+    best: Paths,
+    focus: Records,
+    temperature: float,
+    work: int,
+    tune: Records,
+) -> None:
+    """Try changes around the jobs in `focus` for so much work. `best` gets any cheaper answer."""
+    tally, random = schedule.tally[0], schedule.random
+    record = 0.0
+    for slot in best.slots:
+        record += slot.cost
+    end = tally.work + work
+    while tally.work < end:
+        tally.work += 1
+        for _ in range(LOOKS_FOR_A_LATE_JOB):
+            job = focus[below(random, len(focus))]
+            if _excess(schedule, job) > 0:
+                break
+        if _change(model, schedule, job, -temperature * math.log(uniform(random)), tune):
+            commit(schedule)
+        else:
+            undo(model, schedule)
+        if tally.cost < record:
+            record = tally.cost
+            for job in range(len(model.jobs)):
+                copy_path(model, schedule.paths, best, job)
+
+
+@leaf
+def gather(model: Model, schedule: Schedule, focus: Records) -> int:
+    """Fill `focus` with neighbours of its first job, and theirs. Return how many it then has."""
+    count = 1
+    schedule.status[focus[0]].touched = True
+    for _ in range(4 * len(focus)):
+        if count < len(focus):
+            member = focus[below(schedule.random, count)]
+            other, _, _ = _neighbour(model, schedule, member, np.int64(EITHER))
+            if other != NONE:
+                schedule.status[other].touched, focus[count] = True, other
+                count += 1
+    for job in focus[:count]:
+        schedule.status[job].touched = False
+    return count
+
+
+@inner
+def _excess(schedule: Schedule, job: int) -> float:
+    return float(schedule.paths.slots[job].cost - schedule.status[job].alone)
+
+
+@inner
+def _change(model: Model, schedule: Schedule, job: int, allowance: float, tune: Records) -> bool:
+    """Make one random change around a job. Return whether it costs at most `allowance`."""
+    random, ranks, tally = schedule.random, schedule.around.ranks, schedule.tally[0]
+    bias, keep = schedule.around.bias[0], np.int64(FOREVER)
+    touch(model, schedule, job, keep)
+    side = BEFORE if uniform(random) < tune[0] else EITHER
+    rival, contact, _ = _neighbour(model, schedule, job, side)
+    if rival != NONE:
+        touch(model, schedule, rival, keep)
+    while uniform(random) < tune[1]:
+        member = schedule.touched[below(random, tally.touched)]
+        other, _, _ = _neighbour(model, schedule, member, np.int64(EITHER))
+        if other != NONE:
+            touch(model, schedule, other, keep)
+    core = tally.touched
+    if uniform(random) < tune[2]:
+        _touch_followers(model, schedule, core + 1 + int(-tune[3] * math.log(uniform(random))))
+
+    detour = NONE
+    kind = uniform(random)
+    if kind < tune[4]:
+        detour = schedule.touched[below(random, core)]
+        _ban_a_lock(model, schedule, detour)
+    elif kind < tune[4] + tune[5] and rival != NONE:
+        first, second = min(ranks[job], ranks[rival]), max(ranks[job], ranks[rival])
+        if uniform(random) < 0.5:
+            ranks[job], ranks[rival] = first, first + max(1.0, abs(first) * 1e-15)
+        else:
+            ranks[job], ranks[rival] = second - max(1.0, abs(second) * 1e-15), second
+    else:
+        shuffled = core if uniform(random) < tune[6] else tally.touched
+        for index in range(1, shuffled):
+            one, other = schedule.touched[index], schedule.touched[below(random, index + 1)]
+            ranks[one], ranks[other] = ranks[other], ranks[one]
+
+    cut = -FOREVER
+    if uniform(random) < tune[7]:
+        cut = contact + int(tune[8] * model.unit * math.log(uniform(random)))
+    for member in schedule.touched[: tally.touched]:
+        touch(model, schedule, member, cut)
+    if uniform(random) < tune[9]:
+        bias.toll = -tune[10] * math.log(uniform(random))
+    pushes = 0
+    if uniform(random) < tune[11]:
+        pushes = tally.touched + 1 + int(-tune[12] * math.log(uniform(random)))
+    return place_pending(model, schedule, allowance, pushes, detour)
+
+
+@inner
+def _neighbour(model: Model, schedule: Schedule, job: int, side: int) -> tuple[int, int, int]:
+    """An untouched job next to this one on some resource, and where. The closer, the likelier."""
+    table = schedule.around.table
+    chosen, contact, resource, least = NONE, schedule.paths.slots[job].begins, NONE, np.inf
+    for span in job_steps(model, schedule.paths, job)[1]:
+        own = first_after(table, span.resource, span.begin)
+        for index in range(own - (side != AFTER), own + 1 + (side != BEFORE)):
+            if 0 <= index < table.counts[span.resource]:
+                entry = table.rows[span.resource, index]
+                if not schedule.status[entry.owner].touched:
+                    gap = max(entry.begin - span.end, span.begin - entry.end) / model.unit
+                    if gap + 10 < least * 30:
+                        score = (gap + 10) * uniform(schedule.random) ** 0.7
+                        if score < least:
+                            chosen, resource, least = entry.owner, span.resource, score
+                            contact = max(entry.begin, span.begin)
+    return chosen, contact, resource
+
+
+@inner
+def _touch_followers(model: Model, schedule: Schedule, most: int) -> None:
+    """Touch the late jobs hard behind the touched ones, and so on: they may gain by the change."""
+    table, tally, done = schedule.around.table, schedule.tally[0], 0
+    while done < tally.touched < most:
+        for span in job_steps(model, schedule.paths, schedule.touched[done])[1]:
+            index = first_after(table, span.resource, span.begin) + 1
+            if index < table.counts[span.resource]:
+                entry = table.rows[span.resource, index]
+                if entry.begin - span.end <= 10 * model.unit and _excess(schedule, entry.owner) > 0:
+                    touch(model, schedule, entry.owner, np.int64(FOREVER))
+        done += 1
+
+
+@inner
+def _ban_a_lock(model: Model, schedule: Schedule, job: int) -> None:
+    """Keep a job off one of the resources that it locks now, so that it finds another way."""
+    spans, bias = job_steps(model, schedule.paths, job)[1], schedule.around.bias[0]
+    if len(spans) > 0:
+        span = spans[below(schedule.random, len(spans))]
+        if span.begin > -NEVER and span.end < NEVER:
+            bias.resource, bias.begin, bias.end = span.resource, -FOREVER, FOREVER

@@ -1,0 +1,244 @@
+"""Kernels over a store of cuts. A cut is a path: its job's price may not exceed what it pays."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rescheduler.jit import inner, kernel, leaf
+from rescheduler.solver.clashes import USE
+from rescheduler.solver.graph import Records
+from rescheduler.solver.model import Model, View, view_of
+from rescheduler.solver.obstacles import Obstacles
+from rescheduler.solver.pricing import Workspace, cheapest, write_steps
+from rescheduler.solver.records import Record, record
+from rescheduler.solver.schedule import Paths, describe, job_steps
+from rescheduler.solver.table import NONE, Bans, Table, banned, first_after, insert
+from rescheduler.solver.trace import cost_of, write_spans
+
+TOLERANCE = 1e-5
+
+# `member` is the job's place in its cluster. A cut is `held` by the linear program, or else it is
+# in the pool. It was last needed at the round `used`. Its spans are the priced ones.
+CUT = record(
+    job="i8",
+    member="i8",
+    cost="f8",
+    first_step="i8",
+    end_step="i8",
+    first_span="i8",
+    end_span="i8",
+    used="i8",
+    held="?",
+    banned="?",
+)
+POINT = record(resource="i8", time="i8")
+
+
+class Cuts(NamedTuple):
+    """The arrays have room for one more path of every member. `count` says how many are in use."""
+
+    count: Records  # one number
+    items: Records
+    steps: Records
+    spans: Records
+    newest_span: Records
+
+
+@inner
+def _draft(cuts: Cuts) -> Record:
+    """The next free cut, ready for its steps."""
+    cut, count = cuts.items[cuts.count[0]], cuts.count[0]
+    cut.first_step = cuts.items[count - 1].end_step if count else 0
+    cut.first_span = cuts.items[count - 1].end_span if count else 0
+    cut.held = cut.banned = False
+    cut.used = 0
+    return cut
+
+
+@inner
+def _complete(view: View, cuts: Cuts, cut: Record, member: int, steps: int) -> None:
+    cut.job, cut.member, cut.end_step = view.job, member, cut.first_step + steps
+    path = cuts.steps[cut.first_step : cut.end_step]
+    cut.cost, cut.end_span = cost_of(view, path)[0], cut.first_span
+    if cut.cost < np.inf:
+        room = cuts.spans[cut.first_span :]
+        cut.end_span += write_spans(view, path, True, cuts.newest_span, room)
+
+
+@inner
+def _is_new(cuts: Cuts, cut: Record) -> bool:
+    path = cuts.steps[cut.first_step : cut.end_step]
+    for old in cuts.items[: cuts.count[0]]:
+        same = old.job == cut.job and old.end_step - old.first_step == len(path)
+        for index in range(len(path) if same else 0):
+            step = cuts.steps[old.first_step + index]
+            if step.move != path[index].move or step.start != path[index].start:
+                same = False
+                break
+        if same:
+            return False
+    return True
+
+
+@leaf
+def add_paths(model: Model, cuts: Cuts, members: Records, paths: Records, steps: Records) -> None:
+    """Pool the paths that are valid and new. Each row of `paths` is (member, number of steps)."""
+    first = 0
+    for index in range(len(paths)):
+        member, count, cut = paths[index, 0], paths[index, 1], _draft(cuts)
+        for step in range(count):
+            cuts.steps[cut.first_step + step] = steps[first + step]
+        first += count
+        _complete(view_of(model, members[member]), cuts, cut, member, count)
+        cuts.count[0] += cut.cost < np.inf and _is_new(cuts, cut)
+
+
+@leaf
+def keep_only(cuts: Cuts, kept: Records) -> None:
+    """Close up the store around these cuts, given in rising order."""
+    cuts.count[0] = 0
+    for index in kept:
+        old = cuts.items[index]
+        steps, spans = (
+            cuts.steps[old.first_step : old.end_step],
+            cuts.spans[old.first_span : old.end_span],
+        )
+        cuts.items[cuts.count[0]] = old
+        held, used, out = old.held, old.used, old.banned
+        cut = _draft(cuts)
+        cut.held, cut.used, cut.banned = held, used, out
+        cut.end_step, cut.end_span = cut.first_step + len(steps), cut.first_span + len(spans)
+        for offset in range(len(steps)):
+            cuts.steps[cut.first_step + offset] = steps[offset]
+        for offset in range(len(spans)):
+            cuts.spans[cut.first_span + offset] = spans[offset]
+        cuts.count[0] += 1
+
+
+@leaf
+def mark_banned(cuts: Cuts, bans: Bans) -> None:
+    for cut in cuts.items[: cuts.count[0]]:
+        cut.banned = banned(bans, cut.job, cuts.spans[cut.first_span : cut.end_span])
+
+
+@leaf
+def post_prices(table: Table, points: Records, prices: Records) -> None:
+    table.counts[:] = 0
+    for index in range(len(points)):
+        point = points[index]
+        if prices[index] > 0:
+            insert(table, point.resource, point.time, point.time + 1, np.int64(NONE), prices[index])
+
+
+@inner
+def _pays(cuts: Cuts, cut: Record, prices: Table) -> float:
+    total: float = cut.cost
+    for span in cuts.spans[cut.first_span : cut.end_span]:
+        first = first_after(prices, span.resource, span.begin)
+        for index in range(first, prices.counts[span.resource]):
+            if prices.rows[span.resource, index].begin >= span.end:
+                break
+            total += prices.rows[span.resource, index].price
+    return total
+
+
+@leaf
+def price_pool(cuts: Cuts, first: int, prices: Table, worth: Records, found: Records) -> None:
+    """Find each member's most violated pooled cut from `first` on, or NONE. `worth` is spent."""
+    found[:] = NONE
+    for index in range(first, cuts.count[0]):
+        cut = cuts.items[index]
+        if not cut.held and not cut.banned and cut.cost < worth[cut.member] - TOLERANCE:
+            pays = _pays(cuts, cut, prices)
+            if pays < worth[cut.member] - TOLERANCE:
+                worth[cut.member], found[cut.member] = pays, index
+
+
+@leaf
+def price_trees(
+    model: Model,
+    around: Obstacles,
+    space: Workspace,
+    cuts: Cuts,
+    members: Records,
+    first: int,
+    end: int,
+) -> float:
+    """Pool the cheapest path of each member in a range. Return the sum of what these pay."""
+    total = 0.0
+    for member in range(first, end):
+        view = view_of(model, members[member])
+        label, pays = cheapest(view, around, space, np.inf, view.stay)
+        total += pays
+        if label != NONE:
+            cut = _draft(cuts)
+            steps = write_steps(view, space, label, cuts.steps[cut.first_step :])
+            _complete(view, cuts, cut, member, steps)
+            cuts.count[0] += _is_new(cuts, cut)
+    return total
+
+
+@kernel
+def coverage(cuts: Cuts, chosen: Records, points: Records) -> tuple[Records, Records]:
+    """Which of the chosen cuts cover which points, as two arrays of places in those lists."""
+    order = np.argsort(points["resource"].copy())
+    resources, times = points["resource"][order], points["time"][order]
+    rows, columns = [], []
+    for row in range(len(chosen)):
+        cut = cuts.items[chosen[row]]
+        for span in cuts.spans[cut.first_span : cut.end_span]:
+            index = np.searchsorted(resources, span.resource)
+            while index < len(order) and resources[index] == span.resource:
+                if span.begin <= times[index] < span.end:
+                    rows.append(row)
+                    columns.append(order[index])
+                index += 1
+    return np.array(rows), np.array(columns)
+
+
+@kernel
+def uses_of_cuts(cuts: Cuts, chosen: Records, weights: Records) -> Records:
+    total = 0
+    for index in chosen:
+        total += cuts.items[index].end_span - cuts.items[index].first_span
+    uses, count = np.empty(total, USE), 0
+    for place in range(len(chosen)):
+        cut = cuts.items[chosen[place]]
+        spans = cuts.spans[cut.first_span : cut.end_span]
+        _write_uses(uses[count:], spans, cut.job, chosen[place], weights[place])
+        count += len(spans)
+    return uses
+
+
+@leaf
+def write_uses(model: Model, paths: Paths, jobs: Records, uses: Records) -> None:
+    count = 0
+    for job in jobs:
+        spans = job_steps(model, paths, job)[1]
+        _write_uses(uses[count:], spans, job, job, 1.0)
+        count += len(spans)
+
+
+def uses_of_paths(model: Model, paths: Paths, jobs: Records) -> Records:
+    uses = np.empty(int(paths.slots["spans"][jobs].sum()), USE)
+    write_uses(model, paths, jobs, uses)
+    return uses
+
+
+@inner
+def _write_uses(uses: Records, spans: Records, job: int, path: int, weight: float) -> None:
+    for index in range(len(spans)):
+        use, span = uses[index], spans[index]
+        use.begin, use.end, use.resource = span.begin, span.end, span.resource
+        use.job, use.path, use.weight = job, path, weight
+
+
+@leaf
+def write_paths(model: Model, cuts: Cuts, chosen: Records, paths: Paths) -> None:
+    """Make these cuts the paths of their jobs."""
+    for index in chosen:
+        cut = cuts.items[index]
+        first, count = model.jobs[cut.job].first_step, cut.end_step - cut.first_step
+        for step in range(count):
+            paths.steps[first + step] = cuts.steps[cut.first_step + step]
+        describe(model, view_of(model, cut.job), paths, count, cuts.newest_span)

@@ -1,0 +1,123 @@
+"""The graphs in use, side by side in three arrays, where they stay from one solve to the next."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from rescheduler.jit import inner, kernel
+from rescheduler.solver.graph import FOREVER, LOCK, MOVE, NODE, Graph, Records
+from rescheduler.solver.records import Growing
+
+SPARE_LOCKS = 200_000  # Graphs out of use are kept until they hold this many more than the rest.
+
+
+class Plot(NamedTuple):
+    """Where a graph lies in the forest, and the most moves and lock pieces on any of its paths."""
+
+    first_node: int
+    first_move: int
+    first_lock: int
+    most_moves: int
+    most_pieces: int
+    reach_back: int  # the longest that a lock begins before its move
+
+
+class Forest:
+    def __init__(self) -> None:
+        self._clear()
+
+    def _clear(self) -> None:
+        self.plots: dict[Graph, Plot] = {}
+        self.nodes, self.moves, self.locks = Growing(NODE), Growing(MOVE), Growing(LOCK)
+
+    def plant(self, graphs: Iterable[Graph]) -> None:
+        """Make sure that these graphs are in the forest. Others may be cleared away."""
+        wanted = dict.fromkeys(graphs)
+        if self.locks.count > 2 * sum(len(graph.locks) for graph in wanted) + SPARE_LOCKS:
+            self._clear()
+        for graph in wanted:
+            if graph not in self.plots:
+                node = self.nodes.extend(graph.nodes)
+                move = self.moves.extend(graph.moves)
+                lock = self.locks.extend(graph.locks)
+                reach_back = _choose_priced(graph.nodes, graph.moves, self.locks.used[lock:])
+                longest = _longest(graph.nodes, graph.moves)
+                self.plots[graph] = Plot(node, move, lock, *longest, reach_back)
+
+
+@kernel
+def _longest(nodes: Records, moves: Records) -> tuple[int, int]:
+    most_moves = np.zeros(len(nodes), np.int32)
+    most_pieces = np.zeros(len(nodes), np.int32)
+    for index in range(len(nodes) - 1, -1, -1):
+        node = nodes[index]
+        for move in moves[node.first_move : node.end_move]:
+            pieces = most_pieces[move.head] + move.end_lock - move.first_lock
+            most_moves[index] = max(most_moves[index], most_moves[move.head] + 1)
+            most_pieces[index] = max(most_pieces[index], pieces)
+        most_pieces[index] += node.end_hold - node.first_hold
+    return int(most_moves.max()), int(most_pieces.max())
+
+
+@kernel
+def _choose_priced(nodes: Records, moves: Records, locks: Records) -> int:
+    """Price every piece, but for one of any two on a path that could cover the same instant.
+
+    That happens where a job takes a resource again before its last lock on it has run out.
+    Paying twice would overstate the bound. Not paying only weakens it. Returns the longest that a
+    lock begins before its move.
+    """
+    resources, reach_back = 0, 0
+    for lock in locks:
+        lock.priced = True
+        resources = max(resources, lock.resource + 1)
+        reach_back = max(reach_back, -lock.begin)
+    last_piece = np.full(resources, -1, np.int32)
+    distances = np.full(len(nodes), FOREVER, np.int64)
+    queue = np.empty(len(nodes), np.int32)
+    for move in moves:
+        reach = -FOREVER
+        for piece in range(move.first_lock, move.end_lock):
+            lock, twin = locks[piece], last_piece[locks[piece].resource]
+            if twin >= 0 and locks[twin].end > lock.begin:
+                lock.priced = False
+            if twin < 0 or lock.end > locks[twin].end:
+                last_piece[lock.resource] = piece
+            reach = max(reach, lock.end + reach_back)
+        queue[0], distances[move.head] = move.head, move.duration
+        _look_ahead((nodes, moves, locks), last_piece, distances, queue, reach)
+        for lock in locks[move.first_lock : move.end_lock]:
+            last_piece[lock.resource] = -1
+    return reach_back
+
+
+@inner
+def _look_ahead(
+    graph: tuple[Records, Records, Records],
+    last_piece: Records,
+    distances: Records,
+    queue: Records,
+    reach: int,
+) -> None:
+    """Hold the pieces of one move against those within `reach`, from the node `queue[0]` on."""
+    nodes, moves, locks = graph
+    done, count = 0, 1
+    while done < count and distances[queue[0]] < reach:
+        for index in range(done + 1, count):  # The first in node order has its true distance.
+            if queue[index] < queue[done]:
+                queue[index], queue[done] = queue[done], queue[index]
+        node, distance = nodes[queue[done]], distances[queue[done]]
+        done += 1
+        for move in moves[node.first_move : node.end_move]:
+            for lock in locks[move.first_lock : move.end_lock]:
+                twin = last_piece[lock.resource]
+                if twin >= 0 and locks[twin].end > distance + lock.begin:
+                    (lock if lock.begin < 0 else locks[twin]).priced = False
+            if distance + move.duration < min(reach, distances[move.head]):
+                if distances[move.head] == FOREVER:
+                    queue[count] = move.head
+                    count += 1
+                distances[move.head] = distance + move.duration
+    for at in queue[:count]:
+        distances[at] = FOREVER

@@ -1,0 +1,96 @@
+"""What stays warm from one solve to the next: cuts, prices, and the bounds of untouched clusters."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from rescheduler.solver.cluster import Cluster
+from rescheduler.solver.cuts import POINT
+from rescheduler.solver.graph import Graph, Records
+from rescheduler.solver.problem import Job
+from rescheduler.solver.task import Task
+
+PATHS_PER_JOB = 8
+
+
+@dataclass
+class _Bound:
+    """A cluster's bound holds for as long as its jobs are the same, and no limit is lifted."""
+
+    jobs: list[Job]
+    limits: set[Hashable]
+    now: int
+    bound: float
+
+
+class Memory:
+    def __init__(self) -> None:
+        self._paths: dict[Hashable, tuple[Graph, list[Records]]] = {}
+        self._prices: dict[Hashable, dict[tuple[Hashable, int], float]] = {}
+        self._bounds: list[_Bound] = []
+
+    def forget_others(self, task: Task) -> None:
+        keys = {job.key for job in task.problem.jobs}
+        self._paths = {key: paths for key, paths in self._paths.items() if key in keys}
+        self._prices = {key: prices for key, prices in self._prices.items() if key in keys}
+
+    def paths(self, task: Task, members: Records) -> Iterator[tuple[int, Records]]:
+        """The members' pooled paths, from their present roots on."""
+        for index in members.tolist():
+            job = task.problem.jobs[index]
+            graph, paths = self._paths.get(job.key, (None, []))
+            if graph is job.graph:
+                first_move = graph.nodes["first_move"][job.root]
+                yield from (
+                    (index, steps[steps["move"].searchsorted(first_move) :]) for steps in paths
+                )
+
+    def prices(self, task: Task, members: Records) -> tuple[Records, Records]:
+        """The points and prices that the members' clusters last had."""
+        known: dict[tuple[Hashable, int], float] = {}
+        lists = (self._prices.get(task.problem.jobs[index].key, {}) for index in members.tolist())
+        for prices in {id(prices): prices for prices in lists}.values():
+            known |= prices
+        number = task.resource_numbers
+        known = {
+            (number[name], time): price for (name, time), price in known.items() if name in number
+        }
+        return np.array(list(known), POINT), np.array(list(known.values()), float)
+
+    def keep_paths_and_prices(self, task: Task, cluster: Cluster) -> None:
+        if (relaxation := cluster.relaxation) is None:
+            return
+        points, prices = cluster.root_prices or (relaxation.points, relaxation.prices)
+        priced = {
+            (task.resource_names[resource], time): price
+            for (resource, time), price in zip(points.tolist(), prices.tolist(), strict=True)
+            if price > 0
+        }
+        jobs = task.problem.jobs
+        for index in cluster.members.tolist():
+            self._paths[jobs[index].key] = jobs[index].graph, []
+            self._prices[jobs[index].key] = priced
+        for index, steps in relaxation.pool.recent(PATHS_PER_JOB):
+            self._paths[jobs[index].key][1].append(steps.view("u1").copy().view(steps.dtype))
+
+    def keep_bounds(self, task: Task, clusters: list[Cluster]) -> None:
+        self._bounds = [
+            _Bound(
+                [task.problem.jobs[index] for index in cluster.members],
+                task.limits_on(cluster.members),
+                task.problem.now,
+                cluster.bound,
+            )
+            for cluster in clusters
+            if len(cluster.members) > 1
+        ]
+
+    def untouched_clusters(self, task: Task) -> Iterator[tuple[Records, float]]:
+        """The members and bound of each earlier cluster whose bound still holds."""
+        place = {job: index for index, job in enumerate(task.problem.jobs)}
+        for old in self._bounds:
+            if old.now <= task.problem.now and all(job in place for job in old.jobs):
+                members = np.array(sorted(place[job] for job in old.jobs))
+                if old.limits <= task.limits_on(members):
+                    yield members, old.bound

@@ -1,0 +1,194 @@
+"""A problem as kernels see it: flat arrays, and each job's window on them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rescheduler.jit import inner
+from rescheduler.solver.forest import Forest
+from rescheduler.solver.graph import FOREVER, LOCK, Records
+from rescheduler.solver.problem import MARK, Problem
+from rescheduler.solver.records import Record, join, record
+
+NEVER = FOREVER // 2  # Any time from here on stands for FOREVER, whatever was added to it.
+MOST_HINGES = 3
+
+JOB = record(
+    first_node="i8",
+    first_move="i8",
+    first_lock="i8",
+    first_mark="i8",
+    first_estimate="i8",
+    first_hinge="i8",
+    first_step="i8",
+    first_span="i8",
+    nodes="i8",
+    hinges="i8",
+    root="i8",
+    start="i8",
+    stay="f8",
+)
+TERM = record(due="i8", rate="i8", step="i8")
+
+# From a node at time t, a job needs at least `time` more, and pays at least `cost` and, for each
+# of the node's hinges, `rate` for every unit by which t is past `due`.
+ESTIMATE = record(time="i8", cost="f8")
+HINGE = record(due="i8", rate="i8")
+
+
+class Model(NamedTuple):
+    """Mark k has the terms from term_index[k] to term_index[k + 1], and gates likewise.
+
+    A gate is a lock on the made-up resource of an order: the first job holds it until it passes
+    its mark, and the other from when it passes its own.
+    """
+
+    jobs: Records
+    nodes: Records
+    moves: Records
+    locks: Records
+    marks: Records
+    term_index: Records
+    terms: Records
+    gate_index: Records
+    gates: Records
+    estimates: Records
+    hinges: Records
+    resources: int
+    now: int
+    unit: int
+    steps: int
+    spans: int
+
+
+class View(NamedTuple):
+    """One job's part of a model, numbered as in its own graph."""
+
+    job: int
+    nodes: Records
+    moves: Records
+    locks: Records
+    marks: Records
+    term_index: Records
+    terms: Records
+    gate_index: Records
+    gates: Records
+    estimates: Records
+    hinges: Records
+    hinges_per_node: int
+    root: int
+    start: int
+    stay: float
+    now: int
+    unit: int
+
+
+@inner
+def view_of(model: Model, index: int) -> View:
+    job = model.jobs[index]
+    return View(
+        np.int64(index),
+        model.nodes[job.first_node : job.first_node + job.nodes],
+        model.moves[job.first_move :],
+        model.locks[job.first_lock :],
+        model.marks[job.first_mark :],
+        model.term_index[job.first_mark :],
+        model.terms,
+        model.gate_index[job.first_mark :],
+        model.gates,
+        model.estimates[job.first_estimate :],
+        model.hinges[job.first_hinge :],
+        job.hinges,
+        job.root,
+        job.start,
+        job.stay,
+        model.now,
+        model.unit,
+    )
+
+
+@inner
+def window(view: View, move: Record) -> tuple[int, int]:
+    """The first and last time at which a move may start."""
+    if move.mark < 0:
+        return view.now + move.lead, FOREVER
+    mark = view.marks[move.mark]
+    return max(view.now + move.lead, mark.earliest), mark.latest
+
+
+@inner
+def move_cost(view: View, move: Record, start: int) -> int:
+    if move.mark < 0:
+        return 0
+    cost: int = view.marks[move.mark].cost
+    for index in range(view.term_index[move.mark], view.term_index[move.mark + 1]):
+        term = view.terms[index]
+        if start >= term.due:
+            cost += term.step + term.rate * ((start - term.due) // view.unit)
+    return cost
+
+
+@inner
+def gates_of(view: View, move: Record) -> tuple[int, int]:
+    if move.mark < 0:
+        return 0, 0
+    return view.gate_index[move.mark], view.gate_index[move.mark + 1]
+
+
+def build_model(problem: Problem, forest: Forest) -> Model:
+    """Lay a problem out in arrays. Its estimates are still to be filled in."""
+    forest.plant(job.graph for job in problem.jobs)
+    gates_per_job = np.zeros(len(problem.jobs), np.int64)
+    for order in problem.orders:
+        gates_per_job[order.first] += 1
+        gates_per_job[order.then] += 1
+    rows, terms = [], []
+    marks = estimates = hinges = steps = spans = 0
+    for job, gates in zip(problem.jobs, gates_per_job.tolist(), strict=True):
+        plot, nodes = forest.plots[job.graph], len(job.graph.nodes)
+        per_node = min(MOST_HINGES, len(job.lateness))
+        stay = np.inf if job.stay is None else job.stay
+        firsts = (*plot[:3], marks, estimates, hinges, steps, spans)
+        rows.append((*firsts, nodes, per_node, job.root, job.start, stay))
+        terms += [(marks + term.mark, *term[1:]) for term in job.lateness]
+        marks += len(job.marks)
+        estimates += nodes
+        hinges += nodes * per_node
+        steps += plot.most_moves
+        spans += plot.most_pieces + gates
+    jobs = np.array(rows, JOB)
+    return Model(
+        jobs,
+        forest.nodes.used,
+        forest.moves.used,
+        forest.locks.used,
+        join((job.marks for job in problem.jobs), MARK),
+        *_by_mark(terms, marks, TERM),
+        *_by_mark(_gates(problem, jobs["first_mark"].tolist()), marks, LOCK),
+        np.empty(estimates, ESTIMATE),
+        np.empty(hinges, HINGE),
+        problem.resources + len(problem.orders),
+        int(problem.now),
+        int(problem.unit),
+        steps,
+        spans,
+    )
+
+
+def _gates(problem: Problem, first_mark: list[int]) -> list[tuple[int, ...]]:
+    gates: list[tuple[int, ...]] = []
+    for resource, order in enumerate(problem.orders, problem.resources):
+        first, then = first_mark[order.first], first_mark[order.then]
+        gates += [(first + mark, resource, True, -FOREVER, order.gap) for mark in order.first_marks]
+        gates += [(then + mark, resource, True, 0, FOREVER) for mark in order.then_marks]
+    return gates
+
+
+def _by_mark(
+    rows: list[tuple[int, ...]], marks: int, dtype: np.dtype[np.void]
+) -> tuple[Records, Records]:
+    """Group (mark, *fields) rows by mark: where each mark's begin, and the rows as records."""
+    rows.sort()
+    index = np.zeros(marks + 1, np.int64)
+    np.cumsum(np.bincount([row[0] for row in rows], minlength=marks), out=index[1:])
+    return index, np.array([row[1:] for row in rows], dtype)

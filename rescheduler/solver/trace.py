@@ -1,0 +1,99 @@
+"""Follow a given path: is it allowed, what does it cost, and what does it lock?"""
+
+import numpy as np
+
+from rescheduler.jit import inner
+from rescheduler.solver.graph import FOREVER, Records
+from rescheduler.solver.model import NEVER, View, gates_of, move_cost, window
+from rescheduler.solver.problem import Path
+from rescheduler.solver.records import record
+from rescheduler.solver.table import NONE
+
+STEP = record(start="i8", move="i8")
+SPAN = record(begin="i8", end="i8", resource="i4", earlier="i4")
+
+
+def steps_of(path: Path) -> Records:
+    steps = np.empty(len(path.moves), STEP)
+    steps["move"], steps["start"] = path.moves, path.starts
+    return steps
+
+
+@inner
+def cost_of(view: View, steps: Records) -> tuple[float, bool]:
+    """The cost of a path, infinite if it is not one of the job's, and whether it finishes."""
+    node, time, cost = view.nodes[view.root], view.start, 0
+    for step in steps:
+        if not node.first_move <= step.move < node.end_move:
+            return np.inf, False
+        move = view.moves[step.move]
+        earliest, latest = window(view, move)
+        if not max(time, earliest) <= step.start <= (latest if node.waits else min(latest, time)):
+            return np.inf, False
+        cost += move_cost(view, move, step.start)
+        node, time = view.nodes[move.head], step.start + move.duration
+    if node.final:
+        return float(cost), True
+    return cost + view.stay if node.waits else np.inf, False
+
+
+@inner
+def write_spans(view: View, steps: Records, priced: bool, newest: Records, spans: Records) -> int:
+    """Write a path's locks, or only the priced ones, with their pieces joined. Return how many.
+
+    `newest` has NONE for each resource, before and after.
+    """
+    node, time, count = view.nodes[view.root], view.start, 0
+    for index in range(len(steps) + 1):
+        leaves = steps[index].start if index < len(steps) else FOREVER
+        if leaves > time and not node.final:
+            for hold in view.locks[node.first_hold : node.end_hold]:
+                count = join_piece(spans, count, newest, hold.resource, time, leaves)
+        if index == len(steps):
+            break
+        move = view.moves[steps[index].move]
+        first, end = gates_of(view, move)
+        for locks in (view.locks[move.first_lock : move.end_lock], view.gates[first:end]):
+            for lock in locks:
+                if lock.priced or not priced:
+                    begin = leaves + lock.begin
+                    count = join_piece(
+                        spans, count, newest, lock.resource, begin, leaves + lock.end
+                    )
+        node, time = view.nodes[move.head], leaves + move.duration
+    return drop_empty(spans, count, newest)
+
+
+@inner
+def drop_empty(spans: Records, count: int, newest: Records) -> int:
+    kept = 0
+    for span in spans[:count]:
+        newest[span.resource] = NONE
+        if span.begin < span.end:
+            spans[kept] = span
+            kept += 1
+    return kept
+
+
+@inner
+def join_piece(
+    spans: Records, count: int, newest: Records, resource: int, begin: int, end: int
+) -> int:
+    """Add a piece to the spans that it touches, which become one, or else as a span of its own."""
+    if begin >= end:
+        return count
+    begin = -FOREVER if begin <= -NEVER else begin
+    end = FOREVER if end >= NEVER else end
+    home, index = NONE, newest[resource]
+    while index != NONE:
+        span = spans[index]
+        if span.begin < span.end and span.begin <= end and begin <= span.end:
+            begin, end, home = min(begin, span.begin), max(end, span.end), index
+            span.end = span.begin
+        index = span.earlier
+    if home == NONE:
+        home, count = count, count + 1
+        spans[home].resource, spans[home].earlier = resource, newest[resource]
+        newest[resource] = home
+    spans[home].begin, spans[home].end = begin, end
+    return count
