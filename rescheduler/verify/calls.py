@@ -1,0 +1,159 @@
+"""Whether a train's calls keep to the timetable, and its runs to its calls."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+from rescheduler.railway.layout import Track
+from rescheduler.verify.course import reverses
+from rescheduler.verify.journey import Journey
+from rescheduler.verify.times import NEVER, Fault, clock, seconds
+
+# Passing times are given to the second, and may have been rounded either way.
+ROUNDING_S = 1
+
+
+class Stand(NamedTuple):
+    """A time in which the train does not move, and the sections at which that counts as a stop."""
+
+    since: float
+    until: float
+    sections: list[str]
+
+
+def call_faults(journey: Journey) -> Iterator[Fault]:
+    yield from _order_faults(journey)
+    if not journey.courses:
+        if not journey.plan.runs:
+            times = (t for t in journey.arrivals + journey.departures if t < NEVER)
+            yield Fault("has times but no run", max(times, default=-NEVER))
+        return
+    stands = _stands(journey)
+    last = len(journey.train.calls) - 1
+    for index, call in enumerate(journey.plan.calls):
+        arrival, departure = journey.arrivals[index], journey.departures[index]
+        latest = max((time for time in (arrival, departure) if time < NEVER), default=-NEVER)
+        if latest < journey.courses[0].start:
+            continue
+        boundary = journey.rules.network.places[call.place].boundary
+        if (track := journey.tracks[index]) is None:
+            faults = iter([f"calls at {call.place} on no track of that place"])
+        elif boundary and index in (0, last):
+            faults = (_exit_faults if index else _entry_faults)(journey, track.section)
+        elif call.stop or index in (0, last):
+            faults = _stop_faults(journey, index, track, stands)
+        else:
+            runs = journey.plan.runs
+            passed = any(track.section in run.sections for run in runs)
+            faults = iter([] if passed else [f"does not pass {call.place} on track {track.id}"])
+        yield from (Fault(text, latest) for text in faults)
+    yield from _reversal_faults(journey)
+    yield from _end_faults(journey)
+
+
+def _order_faults(journey: Journey) -> Iterator[Fault]:
+    """Once a call lies ahead, each later one is made in its turn or the plan ends before it."""
+    latest, missed = -NEVER, None
+    for call, *times in zip(journey.plan.calls, journey.arrivals, journey.departures, strict=True):
+        known = [time for time in times if time < NEVER]
+        if not known:
+            missed = missed or Fault(f"misses its call at {call.place}", latest)
+        elif missed:
+            yield missed
+            missed = None
+        for time in known:
+            if time < latest:
+                yield Fault(f"is at {call.place} at {clock(time)}, out of turn", time)
+            latest = time
+
+
+def _stands(journey: Journey) -> list[Stand]:
+    stands: list[Stand] = []
+    for course in journey.courses:
+        moved = course is journey.courses[0]
+        for before, point in pairwise((course.points[0], *course.points)):
+            moved = moved or point.distance_m > before.distance_m
+            if point.speed_mps > 0:
+                continue
+            placed = point.distance_m == course.first_m
+            sections = (course.under if placed else course.ending_at)(point.distance_m)
+            stand = Stand(seconds(point.arrival), seconds(point.departure), sections)
+            if stands and not moved:
+                stand = stands.pop()._replace(until=stand.until)
+            stands.append(stand)
+            moved = False
+    return stands
+
+
+def _entry_faults(journey: Journey, section: str) -> Iterator[str]:
+    call, course, time = journey.train.calls[0], journey.courses[0], journey.departures[0]
+    first = course.points[0]
+    if course.steps[0].section != section or first.distance_m > 0 or course.start > time:
+        yield f"does not enter by {call.place} at {clock(time)}"
+    if first.speed_mps > journey.train.entry_speed_mps + 0.01:
+        yield f"enters at {first.speed_mps:g} m/s, above its entry speed"
+    if call.departure_s is not None:
+        due = journey.timetabled(call.departure_s) + min(0, journey.plan.reported_delay_s)
+        if course.start < due:
+            yield f"enters at {clock(course.start)}, and is not due until {clock(due)}"
+
+
+def _exit_faults(journey: Journey, section: str) -> Iterator[str]:
+    course, time = journey.courses[-1], journey.arrivals[-1]
+    leaves = course.leaves and course.steps[-1].section == section
+    if not leaves or abs(course.reaches(course.edges[-1]) - time) > ROUNDING_S + 0.1:
+        yield f"does not leave by {journey.train.calls[-1].place} at {clock(time)}"
+
+
+def _stop_faults(journey: Journey, index: int, track: Track, stands: list[Stand]) -> Iterator[str]:
+    call = journey.train.calls[index]
+    where = f"{call.place} track {track.id}"
+    arrival, departure = journey.arrivals[index], journey.departures[index]
+    last = index == len(journey.train.calls) - 1
+    since = max(min(arrival, departure), journey.courses[0].start)
+    until = since if last else departure
+    if not any(
+        s.since <= since and until <= s.until and track.section in s.sections for s in stands
+    ):
+        yield f"does not stand at {where} from {clock(since)} until {clock(until)}"
+    if (
+        track.length_m
+        and track.length_m < journey.kind.length_m
+        and since > journey.courses[0].start
+    ):
+        yield f"is too long for {where}"
+    if last or departure == NEVER:
+        return
+    if call.stop and departure - arrival < call.min_dwell_s and arrival < NEVER:
+        yield f"stands {departure - arrival:g} s at {call.place}, and needs {call.min_dwell_s} s"
+    if call.departure_s is not None and departure < (due := journey.timetabled(call.departure_s)):
+        yield f"leaves {call.place} at {clock(departure)}, and is not due until {clock(due)}"
+
+
+def _reversal_faults(journey: Journey) -> Iterator[Fault]:
+    turns = []
+    for before, after in pairwise(journey.courses):
+        if reverses(before, after):
+            turns.append(after.start)
+            moves = after.commits(after.first_m)
+            if moves - seconds(before.points[-1].arrival) < journey.kind.reversal_s:
+                yield Fault(f"changes ends at {clock(after.start)} in too little time", moves)
+    times = zip(
+        journey.train.calls[1:-1], journey.arrivals[1:], journey.departures[1:], strict=False
+    )
+    for call, arrival, departure in times:
+        planned = journey.courses[0].start < arrival <= departure < NEVER
+        if call.reverse and planned and not any(arrival <= turn <= departure for turn in turns):
+            yield Fault(f"does not reverse at {call.place}", arrival)
+
+
+def _end_faults(journey: Journey) -> Iterator[Fault]:
+    course, call = journey.courses[-1], journey.train.calls[-1]
+    if not journey.finishes:
+        if course.end < NEVER:
+            yield Fault(f"vanishes at {clock(course.end)}, short of {call.place}", course.end)
+    elif call.arrival_s is not None:
+        late_s = journey.arrivals[-1] - journey.timetabled(call.arrival_s)
+        if journey.plan.delay_s < late_s:
+            text = f"is {late_s:g} s late at {call.place}, not {journey.plan.delay_s} s"
+            yield Fault(text, journey.arrivals[-1])

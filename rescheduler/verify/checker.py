@@ -1,0 +1,126 @@
+"""The whole check of a plan."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from rescheduler.railway.network import Network
+from rescheduler.railway.plan import Plan, Restriction, TrainPlan
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.timetable import Train, instant
+from rescheduler.verify.calls import call_faults
+from rescheduler.verify.journey import Journey, Key, Rules
+from rescheduler.verify.links import link_faults
+from rescheduler.verify.overlaps import Rows, Zones
+from rescheduler.verify.pins import pin_faults
+from rescheduler.verify.roster import Roster
+from rescheduler.verify.times import Fault, clock, seconds
+
+
+class Verdict(NamedTuple):
+    """All that can be known of a train's plan without the others."""
+
+    journey: Journey
+    faults: list[Fault]
+    rows: Rows
+    restrictions: list[Restriction]
+
+
+class Checker:
+    """Checks plan after plan of one scenario. A TrainPlan that it saw last time costs little."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._area = scenario.layout.area
+        self._trains = {train.id: train for train in scenario.trains}
+        self._rules = Rules(Network(scenario.layout), scenario.zone, {})
+        for route in scenario.layout.routes:
+            self._rules.routes.setdefault(route.signal, []).append(route)
+        self._zones = Zones(self._rules.network)
+        self._roster = Roster(scenario)
+        self._verdicts: dict[Key, Verdict] = {}
+
+    def check(self, plan: Plan, previous: Plan | None = None) -> list[str]:
+        """Every fault, in words. With the plan before, it also finds trains that have vanished."""
+        if plan.area != self._area:
+            return [f"the plan is for area {plan.area}, not {self._area}"]
+        faults = [*_heading_faults(plan, previous), *self._judge_trains(plan)]
+        verdicts = self._verdicts.values()
+        journeys = {key: verdict.journey for key, verdict in self._verdicts.items()}
+        faults += self._zones.faults([*journeys.values()], [verdict.rows for verdict in verdicts])
+        faults += self._roster.faults(plan, journeys, previous)
+        now = seconds(plan.time)
+        for journey, own, *_ in verdicts:
+            found = (*own, *link_faults(journey, journeys, plan), *_closure_faults(journey, plan))
+            faults += (f"{journey.plan.id} {fault.text}" for fault in found if fault.over > now)
+        for pin in plan.pins:
+            faults += (fault.text for fault in pin_faults(pin, journeys) if fault.over > now)
+        return list(dict.fromkeys(faults))
+
+    def _judge_trains(self, plan: Plan) -> list[str]:
+        """Brings the verdicts up to date. Returns why any train cannot be judged at all."""
+        faults, verdicts = [], {}
+        for part in plan.trains:
+            key = (part.id, part.date)
+            verdict = self._verdicts.get(key)
+            if key in verdicts:
+                faults.append(f"{part.id} of {part.date} is in the plan twice")
+            elif verdict and _still_holds(verdict, part, plan):
+                verdicts[key] = verdict
+            elif (train := self._timetabled(part, plan)) is None:
+                faults.append(
+                    f"{part.id} is not a train of the timetable, with that type and calls"
+                )
+            else:
+                journey = Journey(self._rules, part, train, plan.restrictions)
+                own = [*journey.faults, *call_faults(journey)]
+                rows = self._zones.rows(journey)
+                verdicts[key] = Verdict(journey, own, rows, _restrictions(journey, plan))
+        self._verdicts = verdicts
+        return faults
+
+    def _timetabled(self, part: TrainPlan, plan: Plan) -> Train | None:
+        """An added train may have the id of one that runs on another day."""
+        network, places = self._rules.network, [call.place for call in part.calls]
+        fitting = [
+            train
+            for train in (*plan.added, self._trains.get(part.id))
+            if train
+            and (train.id, train.type) == (part.id, part.type)
+            and [call.place for call in train.calls] == places
+        ]
+        known = part.type in network.train_types and all(p in network.places for p in places)
+        if not (fitting and places and known):
+            return None
+        planned = seconds(part.calls[0].planned_departure)
+        zone = self._rules.zone
+        return min(
+            fitting, key=lambda t: instant(part.date, t.calls[0].departure_s or 0, zone) != planned
+        )
+
+
+def _restrictions(journey: Journey, plan: Plan) -> list[Restriction]:
+    return [rule for rule in plan.restrictions if rule.section in journey.locks]
+
+
+def _still_holds(verdict: Verdict, part: TrainPlan, plan: Plan) -> bool:
+    journey = verdict.journey
+    return journey.plan is part and verdict.restrictions == _restrictions(journey, plan)
+
+
+def _heading_faults(plan: Plan, previous: Plan | None) -> Iterator[str]:
+    if plan.lower_bound > plan.cost:
+        yield f"the lower bound {plan.lower_bound} is above the cost {plan.cost}"
+    if plan.optimal and plan.lower_bound < plan.cost:
+        yield f"the plan is called optimal, but its bound {plan.lower_bound} is below its cost"
+    if previous and plan.seq <= previous.seq:
+        yield f"seq does not rise from {previous.seq}"
+
+
+def _closure_faults(journey: Journey, plan: Plan) -> Iterator[Fault]:
+    for closure in plan.closures:
+        if closure.section in journey.locks:
+            since, until = seconds(closure.since), seconds(closure.until)
+            for time in journey.taken(closure.section):
+                if since <= time < until:
+                    yield Fault(
+                        f"locks {closure.section} at {clock(time)}, when it is closed", time + 1
+                    )

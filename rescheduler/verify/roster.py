@@ -1,0 +1,68 @@
+"""No train may be dropped without a word."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Mapping
+from datetime import date, timedelta
+from functools import lru_cache
+
+from rescheduler.railway.plan import Plan
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.timetable import instant
+from rescheduler.verify.journey import Journey, Key
+from rescheduler.verify.times import NEVER, seconds
+
+DAY_S = 86_400
+DAYS_KEPT = 8
+
+
+class Roster:
+    """Knows when each train of the timetable is due to start."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        starts = (train.calls[0].departure_s or 0 for train in scenario.trains)
+        self._days_back = max(starts, default=0) // DAY_S
+        self._starts = lru_cache(DAYS_KEPT)(self._starts_on)
+
+    def _starts_on(self, day: date) -> tuple[list[int], list[Key]]:
+        zone = self._scenario.zone
+        starts = sorted(
+            (instant(day, train.calls[0].departure_s or 0, zone), train.id)
+            for train in self._scenario.trains
+            if day.weekday() in train.days
+        )
+        return [time for time, _ in starts], [(name, day) for _, name in starts]
+
+    def _due(self, plan: Plan) -> Iterator[Key]:
+        if plan.horizon is None:
+            return
+        zone = self._scenario.zone
+        first = plan.time.astimezone(zone).date() - timedelta(self._days_back)
+        for offset in range((plan.horizon.astimezone(zone).date() - first).days + 1):
+            times, keys = self._starts(first + timedelta(offset))
+            start, end = (bisect_right(times, seconds(edge)) for edge in (plan.time, plan.horizon))
+            yield from keys[start:end]
+
+    def faults(
+        self, plan: Plan, journeys: Mapping[Key, Journey], previous: Plan | None
+    ) -> Iterator[str]:
+        now = seconds(plan.time)
+        excused = {(train.id, train.date) for train in (*plan.held, *plan.withdrawn)}
+        expected = dict.fromkeys(self._due(plan))
+        for key, journey in journeys.items():
+            if not journey.finishes and key not in excused:
+                yield f"{key[0]} does not reach {journey.train.calls[-1].place}, and is not held"
+            if journey.train.becomes and now < journey.arrivals[-1] < NEVER:
+                expected[journey.train.becomes, key[1]] = None
+        for train in previous.trains if previous else ():
+            if (train.id, train.date) not in journeys and now < seconds(
+                train.calls[-1].arrival
+            ) < NEVER:
+                expected[train.id, train.date] = None
+        for key in expected:
+            if key not in journeys and key not in excused and self._runs(key, plan):
+                yield f"{key[0]} of {key[1]} is neither planned, held nor withdrawn"
+
+    def _runs(self, key: Key, plan: Plan) -> bool:
+        trains = (*plan.added, *self._scenario.trains)
+        return any(train.id == key[0] and key[1].weekday() in train.days for train in trains)

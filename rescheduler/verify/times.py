@@ -1,0 +1,26 @@
+"""Unix times, in which an end that is not known is infinity."""
+
+import math
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+NEVER = math.inf
+# Plans round their distances and speeds, which shifts times by up to this.
+TOLERANCE_S = 0.05
+
+
+class Fault(NamedTuple):
+    """A broken rule. Facts beat the timetable, so one that is `over` by now no longer counts."""
+
+    text: str
+    over: float = NEVER
+
+
+def seconds(instant: datetime | None) -> float:
+    return NEVER if instant is None else instant.timestamp()
+
+
+def clock(time: float) -> str:
+    if time == NEVER:
+        return "further notice"
+    return datetime.fromtimestamp(round(time), UTC).strftime("%H:%M:%SZ")
