@@ -1,8 +1,15 @@
 """`rescheduler check`."""
 
-from rescheduler.cli.app import JsonOption, ScenarioArgument, app, out, print_json
-from rescheduler.formats import load_scenario
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rescheduler.cli.app import BAD_FINDING, JsonOption, ScenarioArgument, app, out, print_json
+from rescheduler.formats import load_scenario, read_plan
+from rescheduler.formats.scenario import check_scenario
 from rescheduler.railway.scenario import Scenario
+from rescheduler.verify import Checker
 
 
 def contents(scenario: Scenario) -> dict[str, int]:
@@ -18,10 +25,29 @@ def in_words(counts: dict[str, int]) -> str:
 
 
 @app.command()
-def check(scenario: ScenarioArgument, as_json: JsonOption = False) -> None:
-    """List all faults of a scenario."""
-    counts = contents(load_scenario(scenario))
-    if as_json:
-        print_json(counts)
+def check(
+    scenario: ScenarioArgument,
+    plan: Annotated[
+        Path | None, typer.Argument(metavar="[PLAN]", help="A plan, as JSON, to verify.")
+    ] = None,
+    timetable: Annotated[
+        Path | None, typer.Option(help="A timetable to use in place of the scenario's.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List all faults of a scenario's files, or of a plan for it."""
+    if plan is None:
+        counts, faults = contents(check_scenario(scenario, timetable)), []
     else:
-        out.print(f"{scenario} is sound: {in_words(counts)}.", soft_wrap=True)
+        checker, published = Checker(load_scenario(scenario, timetable)), read_plan(plan)
+        counts, faults = {"trains": len(published.trains)}, checker.check(published)
+    if as_json:
+        print_json({"valid": not faults, "faults": faults, **counts})
+    elif faults:
+        out.print(
+            *faults, f"{plan} has {in_words({'faults': len(faults)})}.", sep="\n", soft_wrap=True
+        )
+    else:
+        out.print(f"{plan or scenario} is valid: {in_words(counts)}.", soft_wrap=True)
+    if faults:
+        raise typer.Exit(BAD_FINDING)

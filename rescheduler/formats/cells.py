@@ -18,10 +18,13 @@ _EXCEL_DAY = re.compile(
 _DAY_FRACTION = re.compile(r"[01][.,]\d{3,}")
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _SPOILT_NAME = re.compile(r"\d[.,]\d+E\+\d+")
 
 
 def name(cell: str) -> str:
+    if _CONTROL.search(cell):
+        raise ValueError("holds a line break or another control character")
     if _SPOILT_NAME.fullmatch(cell):
         raise ValueError(
             "is a name that a spreadsheet took for a number; format the column as text"
@@ -65,6 +68,14 @@ def whole(cell: str) -> int:
     if not value.is_integer():
         raise ValueError("is not a whole number")
     return int(value)
+
+
+def seconds(cell: str) -> int:
+    return whole(cell.removesuffix("s").strip())
+
+
+def speed(cell: str) -> float:
+    return number(cell.removesuffix("m/s").strip())
 
 
 def flag(cell: str) -> bool:

@@ -56,7 +56,7 @@ def _refuse_constant(name: str) -> None:
     raise ValueError(f"{name} is not a number")
 
 
-def _event(message: Any) -> Event:
+def _event(message: Any, *, typed_by_hand: bool = False) -> Event:
     if not isinstance(message, dict):
         raise EventError("an event must be a JSON object")
     name = message.get("type")
@@ -65,7 +65,7 @@ def _event(message: Any) -> Event:
     if name not in EVENT_TYPES:
         raise EventError(unknown("event type", name[:200], EVENT_TYPES))
     try:
-        return _in_range(convert(message, EVENT_TYPES[name]))
+        return _in_range(convert(message, EVENT_TYPES[name], typed_by_hand=typed_by_hand))
     except InputError as error:
         raise EventError("; ".join(error.faults)) from None
 
@@ -82,12 +82,16 @@ def _in_range(event: Event) -> Event:
 
 def read_events(path: Path | str) -> list[Event]:
     """A recording's events, in the file's order. Raises InputError with every bad line."""
-    path = Path(path)
+    return [event for _, event in numbered_events(Path(path))]
+
+
+def numbered_events(path: Path) -> list[tuple[int, Event]]:
+    """As `read_events`, each with its line."""
     events = []
     faults: list[str] = []
     for line, message in _messages(path, faults):
         try:
-            events.append(_event(message))
+            events.append((line, _event(message, typed_by_hand=True)))
         except EventError as error:
             faults.append(f"{path}, line {line}: {error}")
     if faults:

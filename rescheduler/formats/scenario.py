@@ -1,11 +1,15 @@
 """A scenario's folder: layout.json, timetable.csv and, perhaps, events.jsonl."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 from rescheduler.formats.consistency import timetable_faults
+from rescheduler.formats.events import numbered_events
 from rescheduler.formats.layout import layout_faults, read_layout, write_layout
+from rescheduler.formats.spelling import as_in_layout
 from rescheduler.formats.timetable import Timetable, read_timetable, write_timetable
 from rescheduler.railway.errors import InputError, unknown
+from rescheduler.railway.events import Event, TrainAdded
 from rescheduler.railway.scenario import Scenario
 
 LAYOUT_FILE = "layout.json"
@@ -58,10 +62,11 @@ def load_scenario(source: str | Path, timetable: Path | None = None) -> Scenario
     except InputError as error:
         table = Timetable((), list(error.faults), {})
     try:
-        scenario = Scenario(read_layout(layout_path), table.trains)
+        layout = read_layout(layout_path)
     except InputError as error:
         raise InputError(*error.faults, *table.faults) from None
-    faults = [f"{layout_path}: {fault}" for fault in layout_faults(scenario.layout)]
+    scenario = Scenario(layout, as_in_layout(table.trains, layout))
+    faults = [f"{layout_path}: {fault}" for fault in layout_faults(layout)]
     found = timetable_faults(scenario, table.lines, follow_track=not faults)
     faults += table.faults
     faults += (
@@ -72,6 +77,42 @@ def load_scenario(source: str | Path, timetable: Path | None = None) -> Scenario
     if faults:
         raise InputError(*faults)
     return scenario
+
+
+def check_scenario(source: str | Path, timetable: Path | None = None) -> Scenario:
+    """As `load_scenario`, but the faults of the scenario's recording are listed too."""
+    recording = scenario_folder(source) / EVENTS_FILE
+    faults: list[str] = []
+    try:
+        events = numbered_events(recording) if recording.exists() else []
+    except InputError as error:
+        events, faults = [], list(error.faults)
+    try:
+        scenario = load_scenario(source, timetable)
+    except InputError as error:
+        raise InputError(*error.faults, *faults) from None
+    # The recording names the trains of the scenario's own timetable, not another's.
+    if timetable is None:
+        faults += (
+            f"{recording}, line {line}: {cause}" for line, cause in _strangers(events, scenario)
+        )
+    if faults:
+        raise InputError(*faults)
+    return scenario
+
+
+def _strangers(events: list[tuple[int, Event]], scenario: Scenario) -> Iterator[tuple[int, str]]:
+    """Names in a recording that the scenario lacks."""
+    added = (event.train for _, event in events if isinstance(event, TrainAdded))
+    known = {
+        "train": {*added, *(train.id for train in scenario.trains)},
+        "section": {section.id for section in scenario.layout.sections},
+        "place": {place.id for place in scenario.layout.places},
+    }
+    for line, event in events:
+        for kind, names in known.items():
+            if (name := getattr(event, kind, None)) and name not in names:
+                yield line, unknown(kind, name, names)
 
 
 def write_scenario(scenario: Scenario, folder: str | Path) -> None:

@@ -1,6 +1,7 @@
 """The one place where a user's file becomes text, and text becomes a file."""
 
 import codecs
+import re
 import unicodedata
 from pathlib import Path
 
@@ -17,6 +18,8 @@ MARKS = (
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 SAMPLE_BYTES = 400
 DOS_END_OF_FILE = "\x1a"
+# Another script, read as Windows-1252, gives words of accented letters and odd signs.
+_GARBLED = re.compile(r"[\xc0-\xff]{4}|[\xa2-\xaa\xac\xae\xaf\xb1-\xb9\xbc-\xbe][\xa1-\xff]")
 
 
 def read_text(path: Path) -> str:
@@ -28,12 +31,19 @@ def read_text(path: Path) -> str:
     if data.startswith(WORKBOOK_MARKS):
         raise InputError(f"{path}: this is a workbook or an archive, not text; save it as CSV")
     try:
-        text = data.decode(_encoding(data))
+        text = data.decode(encoding := _encoding(data))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: unreadable text; save the file as UTF-8") from None
     if "\0" in text:
-        raise InputError(f"{path}: this is not a text file")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path}, line {line}: a NUL byte; this is not a text file")
+    if encoding == "cp1252" and (garbled := _GARBLED.search(text)):
+        line = text.count("\n", 0, garbled.start()) + 1
+        raise InputError(
+            f"{path}, line {line}: {garbled[0]!r} is neither UTF-8 nor likely Windows-1252; "
+            "save the file as UTF-8"
+        )
     # Files that were joined end to end have byte-order marks in the middle.
     text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text.rstrip(DOS_END_OF_FILE))

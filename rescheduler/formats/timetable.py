@@ -34,26 +34,26 @@ CALL_COLUMNS = {
     "arrival": Column("arrival_s", cells.clock, cells.clock_text),
     "departure": Column("departure_s", cells.clock, cells.clock_text),
     "stop": Column("stop", cells.flag, _yes_or_no),
-    "min_dwell_s": Column("min_dwell_s", cells.whole),
+    "min_dwell_s": Column("min_dwell_s", cells.seconds),
     "reverse": Column("reverse", cells.flag, _yes_or_no),
     "group": Column("group", cells.name),
 }
 TRAIN_COLUMNS = {
     "type": Column("type", cells.name),
     "priority": Column("priority", cells.whole),
-    "entry_speed_mps": Column("entry_speed_mps", cells.number),
+    "entry_speed_mps": Column("entry_speed_mps", cells.speed),
     "days": Column("days", cells.days, cells.days_text),
     "becomes": Column("becomes", cells.name),
     "joins": Column("joins", cells.name),
     "splits_from": Column("splits_from", cells.name),
-    "coupling_s": Column("coupling_s", cells.whole),
+    "coupling_s": Column("coupling_s", cells.seconds),
     "leave_by": Column("leave_by_s", cells.clock, cells.clock_text),
-    "max_stay_s": Column("max_stay_s", cells.whole),
+    "max_stay_s": Column("max_stay_s", cells.seconds),
 }
 CONNECTION_COLUMNS = {
     "connects_from": Column("train", cells.name),
-    "transfer_s": Column("transfer_s", cells.whole),
-    "break_cost_s": Column("break_cost_s", cells.whole),
+    "transfer_s": Column("transfer_s", cells.seconds),
+    "break_cost_s": Column("break_cost_s", cells.seconds),
 }
 REQUIRED = ("train", "type", "place")
 COLUMNS = tuple(dict.fromkeys([*REQUIRED, *CALL_COLUMNS, *TRAIN_COLUMNS, *CONNECTION_COLUMNS]))
@@ -101,7 +101,10 @@ def _train(name: str, rows: list[Row], faults: list[tuple[int, str]]) -> Train |
     fields |= _fields({"train": name}, {"train": Column("id", cells.name)}, causes)
     train = None if found or causes else _build(fields, Train, causes)
     found += ((rows[0].line, cause) for cause in causes)
-    faults += ((line, f"train {name}: {cause}") for line, cause in found)
+    faults += (
+        (line, f"train {name if name.isprintable() else ascii(name)}: {cause}")
+        for line, cause in found
+    )
     return train
 
 

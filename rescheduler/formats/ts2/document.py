@@ -9,7 +9,7 @@ from msgspec import Struct, field
 
 from rescheduler.formats.documents import convert, read_json
 from rescheduler.railway.errors import InputError
-from rescheduler.railway.layout import Band
+from rescheduler.railway.layout import Amount, Band, Positive
 
 VERSION = "0.7"
 LINES = ("LineItem", "InvisibleLinkItem")
@@ -31,8 +31,8 @@ class Item(Record):
     next_ti_id: str | None = None
     reverse_ti_id: str | None = None
     conflict_ti_id: str | None = None
-    real_length: float = 0
-    max_speed: float = 0
+    real_length: Amount = 0
+    max_speed: Amount = 0
     place_code: str | None = None
     track_code: str | None = None
     signal_type: str = ""
@@ -99,7 +99,7 @@ class Unit(Record):
     train_type_code: str
     appear_time: str
     train_head: Head
-    initial_speed: float = 0
+    initial_speed: Amount = 0
 
 
 class State(Record):
@@ -129,7 +129,7 @@ class SignalLibrary(Record):
 
 
 class Options(Record):
-    default_max_speed: float
+    default_max_speed: Positive
     current_time: str = "00:00:00"
     title: str = ""
     default_delay_at_entry: Any = None
@@ -161,11 +161,11 @@ def read_ts2(path: Path) -> Document:
 
 def bands(option: Any) -> tuple[Band, ...]:
     """A distribution: a number, or a list of `[from, to, percent]`, perhaps written as text."""
-    try:
-        value = json.loads(option.translate(str.maketrans("()", "[]"))) if option else []
-    except AttributeError:
-        value = option
-    except ValueError:
-        raise InputError(f"options: {option!r} is not a number or a list of bands") from None
+    value = option or []
+    if isinstance(value, str):
+        try:
+            value = json.loads(value.translate(str.maketrans("()", "[]")))
+        except ValueError:
+            raise InputError(f"options: {option!r} is not a number or a list of bands") from None
     rows = [[value, value, 100]] if isinstance(value, int | float) else value
     return tuple(Band(*row) for row in convert(rows, tuple[tuple[int, int, float], ...]))
