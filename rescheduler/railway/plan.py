@@ -75,6 +75,7 @@ class TrainPlan(Struct, frozen=True):
     `runs` start at the entry, or where the train was last found off its plan. `locks` cover them.
     At a turnaround, the next service takes over the locks at the moment of arrival. `calls` has
     one item for each call of the timetable. `delay_s` is the lateness at the train's end.
+    `reported_delay_s` is the lateness last reported. If it is negative, the entry may be early.
     """
 
     id: str
@@ -86,10 +87,19 @@ class TrainPlan(Struct, frozen=True):
     waits: tuple[Wait, ...]
     runs: tuple[Run, ...]
     changes: tuple[str, ...] = ()
+    reported_delay_s: int = 0
 
 
 class Held(Struct, frozen=True):
     """A train with no way through. If it is in the area, `trains` has its locks too."""
+
+    id: str
+    date: dt.date
+    reason: str
+
+
+class Withdrawn(Struct, frozen=True):
+    """A train that needs no plan any more: it is cancelled, has left, or has been given up."""
 
     id: str
     date: dt.date
@@ -113,7 +123,7 @@ class Restriction(Struct, frozen=True):
 
 
 class BrokenConnection(Struct, frozen=True):
-    """`train` leaves `place` without the passengers of `feeder`."""
+    """`train` leaves `place` without the passengers of `feeder`, or the two fail to couple."""
 
     train: str
     date: dt.date
@@ -122,12 +132,16 @@ class BrokenConnection(Struct, frozen=True):
 
 
 class Plan(Struct, frozen=True, kw_only=True):
-    """A conflict-free routing of every train within the horizon, and the facts it rests on."""
+    """A conflict-free routing of every train within the horizon, and the facts it rests on.
+
+    Every train that is due to start from `time` to `horizon` is in `trains`, `held` or `withdrawn`.
+    """
 
     version: int = PLAN_VERSION
     area: str
     seq: int
     time: dt.datetime
+    horizon: dt.datetime | None = None
     cause: tuple[str, ...] = ()
     cost: int
     lower_bound: int
@@ -135,6 +149,7 @@ class Plan(Struct, frozen=True, kw_only=True):
     solve_ms: int
     trains: tuple[TrainPlan, ...]
     held: tuple[Held, ...] = ()
+    withdrawn: tuple[Withdrawn, ...] = ()
     warnings: tuple[str, ...] = ()
     closures: tuple[Closure, ...] = ()
     restrictions: tuple[Restriction, ...] = ()
