@@ -1,0 +1,1 @@
+"""Simulated trains, and what is built on them: replay, soak and the demo."""

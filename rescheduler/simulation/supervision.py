@@ -1,0 +1,91 @@
+"""Runs a simulation to its end, finds deadlock, and accounts for every train."""
+
+from collections.abc import Callable
+
+from rescheduler.simulation.duties import moment
+from rescheduler.simulation.units import Unit
+from rescheduler.simulation.world import Outcome, World
+
+LOOK_S = 60
+# Trains that have waited for each other for this long are deadlocked: no new plan came to help.
+DEADLOCK_S = 900
+# With no train moving for this long, and none waiting for a known time, none ever will.
+STALL_S = 3600
+# However slowly things go, a run ends this long after its script does.
+OVERTIME_S = 2 * 86_400
+
+
+class Supervisor:
+    """Looks at who waits for whom, whatever the control believes."""
+
+    def __init__(self, world: World) -> None:
+        self.world = world
+        self._looked = world.now
+
+    def goes_on(self) -> bool:
+        world = self.world
+        if world.outcome.faults or not world.unfinished:
+            return False
+        if world.now < self._looked + LOOK_S:
+            return True
+        self._looked = world.now
+        if cycle := self._deadlock():
+            waits = "; ".join(_waiting(unit) for unit in cycle)
+            world.outcome.faults.append(f"deadlock at {moment(world.now).isoformat()}: {waits}")
+        return not (cycle or self._stalled() or world.now > world.script.end + OVERTIME_S)
+
+    def _deadlock(self) -> list[Unit]:
+        since = self.world.now - DEADLOCK_S
+        waits_for = {
+            unit: unit.obstacle.unit
+            for unit in self.world.present
+            if unit.obstacle and unit.waiting_since and unit.waiting_since <= since
+        }
+        for start in waits_for:
+            chain = [start]
+            while (other := waits_for.get(chain[-1])) and other not in chain:
+                chain.append(other)
+            if other is start:
+                return chain
+        return []
+
+    def _stalled(self) -> bool:
+        world = self.world
+        if world.now < max(world.last_movement, world.last_change) + STALL_S:
+            return False
+        return all(unit.waiting_since and unit in world.present for unit in world.unfinished)
+
+    def outcome(self) -> Outcome:
+        """Closes the books. A train may be left behind only by a closure that still stands."""
+        world, outcome = self.world, self.world.outcome
+        outcome.stopped = world.now
+        left = [world.units[duty] for duty in world.script.measured]
+        left = [unit for unit in left if not unit.gone]
+        for unit in left:
+            for service in unit.duty.services:
+                if service.key not in outcome.ends and service.key not in outcome.cancelled:
+                    outcome.held[service.key] = unit.obstacle.reason if unit.obstacle else "not due"
+        if left and not outcome.faults and not world.interlocking.closed(world.now):
+            left.sort(key=lambda unit: (not unit.begun, unit.waiting_since or world.now))
+            waits = "; ".join(_waiting(unit) for unit in left[:5])
+            outcome.faults.append(
+                f"standstill since {moment(world.last_movement).isoformat()}, with no closure to "
+                f"explain it, and {len(outcome.held)} trains unfinished: {waits}"
+            )
+        return outcome
+
+
+def _waiting(unit: Unit) -> str:
+    where = f"on {unit.motion.under[-1].section}" if unit.motion.under else "outside"
+    return f"{unit.name} waits {where}: {unit.obstacle.reason if unit.obstacle else 'not due'}"
+
+
+def run(world: World, step: Callable[[], None] | None = None) -> Outcome:
+    """Simulates until the measured trains have all finished, or cannot. `step` moves time on."""
+    supervisor = Supervisor(world)
+    while supervisor.goes_on():
+        if step:
+            step()
+        else:
+            world.advance(world.now + LOOK_S)
+    return supervisor.outcome()

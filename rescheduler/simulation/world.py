@@ -1,0 +1,374 @@
+"""The simulated railway: trains ask for routes, drive, stop, turn and leave.
+
+Only units that move, or are about to, are stepped. The others sleep until a set time, or until
+the unit that they wait for stirs, and time skips ahead while all of them do.
+"""
+
+import heapq
+from collections import deque
+from dataclasses import dataclass, field
+from itertools import count
+from math import ceil, inf
+
+from rescheduler.railway.events import SectionClosed
+from rescheduler.railway.network import Step
+from rescheduler.simulation import platforms
+from rescheduler.simulation.control import Control
+from rescheduler.simulation.driving import Stretch
+from rescheduler.simulation.duties import Key, Service, moment, seconds
+from rescheduler.simulation.interlocking import Interlocking
+from rescheduler.simulation.script import Script
+from rescheduler.simulation.units import Halt, Obstacle, Unit
+from rescheduler.simulation.ways import OUTSIDE, TOUCHING_M, Hop
+
+RETRY_S = 15  # a unit that is refused a route asks again this often, at least
+REMOVAL_S = 300  # a cancelled train stands for this long before it is taken off
+LATE_S = 2  # a driver who is this far behind his advice makes up time
+NEAR_M = 1.0
+
+
+@dataclass
+class Outcome:
+    """When each service reached its end, and all that went wrong."""
+
+    ends: dict[Key, int] = field(default_factory=dict)
+    cancelled: set[Key] = field(default_factory=set)
+    held: dict[Key, str] = field(default_factory=dict)
+    missed_connections: int = 0
+    faults: list[str] = field(default_factory=list)
+    stopped: int = 0
+
+
+class Observer:
+    """Is told of what a look at the track would miss."""
+
+    def arrived(self, unit: Unit, now: int) -> None:
+        """The unit has come to a stand at a stop, and has not yet turned or changed service."""
+
+    def left(self, unit: Unit, now: int) -> None:
+        """The unit has left the area, or was taken off."""
+
+
+class World:
+    """Acts out a script under a control. `now` is the last second that has been simulated."""
+
+    def __init__(
+        self, script: Script, control: Control, interlocking: Interlocking | None = None
+    ) -> None:
+        self.script = script
+        self.control = control
+        self.interlocking = interlocking or Interlocking(script.network)
+        self.observer = Observer()
+        self.outcome = Outcome()
+        self.now = self.last_movement = script.start
+        self.units = {duty: Unit.of(duty, script.luck[duty]) for duty in script.duties}
+        self.present: dict[Unit, None] = {}  # on the track, or asking to be
+        self.unfinished = {self.units[duty] for duty in script.measured}
+        signalling = script.network.layout.signalling
+        self._lead_s = signalling.route_setting_s + signalling.sighting_s
+        self._changes = deque(script.changes)
+        self._cancellations = deque(script.cancellations)
+        self._awake: dict[Unit, None] = {}
+        self._alarms: list[tuple[int, int, Unit]] = []
+        self._alarm: dict[Unit, int] = {}
+        self._watchers: dict[Unit, dict[Unit, None]] = {}
+        self._tie = count()
+        control.take_charge(self.interlocking, self.units)
+        for unit in self.units.values():
+            self._sleep(unit, unit.appears - self._approach_s(unit))
+
+    @property
+    def next_time(self) -> float:
+        """The next second in which anything can happen."""
+        if self._awake:
+            return self.now + 1
+        times = (
+            self._alarms[0][0] if self._alarms else inf,
+            seconds(self._changes[0].time) if self._changes else inf,
+            self._cancellations[0][0] if self._cancellations else inf,
+            self.interlocking.next_release,
+        )
+        return max(min(times), self.now + 1)
+
+    @property
+    def last_change(self) -> int:
+        """The last time at which the script closes, opens or frees anything."""
+        changes = self.script.changes
+        times = [event.time for event in changes]
+        times += [e.until for e in changes if isinstance(e, SectionClosed) and e.until]
+        return max(map(seconds, times), default=self.script.start)
+
+    def advance(self, until: int) -> None:
+        while (time := self.next_time) <= until:
+            self.now = int(time)
+            self._tick()
+        self.now = until
+
+    def stir(self) -> None:
+        """Something has changed for all: every unit that waits looks again."""
+        for unit in self.present:
+            self._wake(unit)
+
+    def _tick(self) -> None:
+        """The second that ends at `now`: trains move, and then routes are set for the next."""
+        for unit in list(self._awake):
+            self._drive(unit)
+        self._disturb()
+        for unit in self.interlocking.release(self.now):
+            self._alert(unit)
+        while self._alarms and self._alarms[0][0] <= self.now:
+            time, _, unit = heapq.heappop(self._alarms)
+            if self._alarm.get(unit) == time:
+                self._wake(unit)
+        for unit in sorted(self._awake, key=lambda unit: unit.waiting_since or self.now):
+            self._attend(unit)
+
+    def _disturb(self) -> None:
+        while self._changes and seconds(self._changes[0].time) <= self.now:
+            self.interlocking.change(self._changes.popleft())
+            self.stir()
+        while self._cancellations and self._cancellations[0][0] <= self.now:
+            self._cancel(self._cancellations.popleft()[1])
+            self.stir()
+
+    def _cancel(self, service: Service) -> None:
+        """A unit ends with the service before. If it is past that, it stops where it can."""
+        unit = self.units[service.duty]
+        if unit.gone or service.key in self.outcome.ends:
+            return
+        self.outcome.cancelled.add(service.key)
+        on_its_way = service.first == 0 or unit.service is service
+        unit.last_point = min(unit.last_point, -1 if on_its_way else service.first)
+        if unit.last_point < 0:
+            self.control.forget(unit)
+            unit.waiting_since = None
+            if not unit.begun:
+                self._remove(unit)
+
+    # Sleeping and waking.
+
+    def _sleep(self, unit: Unit, until: float, watched: Unit | None = None) -> None:
+        self._awake.pop(unit, None)
+        self._alarm[unit] = time = max(ceil(until), self.now + 1)
+        heapq.heappush(self._alarms, (time, next(self._tie), unit))
+        if watched:
+            self._watchers.setdefault(watched, {})[unit] = None
+
+    def _wake(self, unit: Unit) -> None:
+        if not unit.gone:
+            self._alarm.pop(unit, None)
+            self._awake[unit] = None
+
+    def _alert(self, unit: Unit) -> None:
+        for watcher in self._watchers.pop(unit, ()):
+            self._wake(watcher)
+
+    # Routes.
+
+    def _attend(self, unit: Unit) -> None:
+        """Sets the routes that a unit needs, and sends it off or to sleep."""
+        if unit not in self.present:
+            self._come(unit)
+        if unit.last_point < 0 and unit.motion.speed == 0:
+            self._strand(unit)
+            return
+        if not (unit.begun or unit.duty.enters) and (refusal := self._set_route(unit)):
+            self._wait(unit, refusal)
+            self._sleep(unit, min(refusal.until, self.now + RETRY_S), refusal.unit)
+            return
+        self._turn(unit)
+        stop = None
+        if unit.standing_at is not None:
+            stop = platforms.readiness(unit, unit.standing_at, self.control)
+        ready = stop.until if stop else self.now
+        refusal = None
+        while not refusal and self._needs_route(unit, ready):
+            refusal = self._set_route(unit)
+        while unit.clearing and unit.clearing[0][0] <= self.now:
+            unit.authority = unit.clearing.popleft()[1]
+        self._wait(unit, refusal or (stop if stop and stop.unit else None))
+        if unit.motion.speed == 0:
+            self._set_off(unit, ready, refusal)
+
+    def _wait(self, unit: Unit, obstacle: Obstacle | None) -> None:
+        unit.obstacle = obstacle
+        unit.waiting_since = (unit.waiting_since or self.now) if obstacle else None
+
+    def _approach_s(self, unit: Unit) -> int:
+        """How long before it appears a unit must be watched, to get its first route in time."""
+        first = unit.duty.services[0]
+        speed = first.train.entry_speed_mps if unit.duty.enters else 0
+        return self._lead_s + (ceil(speed / first.type.braking_mps2 / 2) + 1 if speed else 0)
+
+    def _come(self, unit: Unit) -> None:
+        """A train that enters at speed is driven up to the boundary, as to a signal."""
+        self.present[unit] = None
+        motion, first = unit.motion, unit.duty.services[0]
+        motion.effort = unit.luck[0].effort
+        if unit.duty.enters:
+            motion.speed = min(first.train.entry_speed_mps, first.type.max_speed_mps)
+            motion.position = -motion.speed * max(unit.appears - self.now, 0)
+            unit.rolling = motion.speed > 0
+
+    def _needs_route(self, unit: Unit, ready: float) -> bool:
+        ahead_s = self._lead_s + 1 - max(ready - self.now, 0)
+        open_ended = unit.point <= unit.last_point and not unit.halts
+        return open_ended and ahead_s > 0 and unit.motion.nears_end(ahead_s)
+
+    def _set_route(self, unit: Unit) -> Obstacle | None:
+        refusal = self.control.obstacle(unit, self.now) or platforms.meet_host(unit, self.control)
+        hop = unit.next_hop
+        if refusal or hop is None or not hop.steps:
+            return refusal or Obstacle("it has no way on")
+        if not (refusal := self.interlocking.obstacle(unit, hop.steps, self.now)):
+            self._take(unit, hop)
+        return refusal
+
+    def _take(self, unit: Unit, hop: Hop) -> None:
+        motion, first = unit.motion, len(unit.motion.track)
+        motion.extend(self.interlocking.lock(unit, hop.steps))
+        if hop.leaves:
+            motion.extend([Stretch(OUTSIDE, inf, motion.track[-1].limit_mps)])
+        unit.halts.extend(Halt(first + index, point) for index, point in hop.stops)
+        unit.taken, unit.point = unit.taken + 1, hop.point
+        placed = not unit.begun and not unit.duty.enters
+        unit.begun = True
+        self.control.took(unit, hop)
+        self._alert(unit)
+        if placed:
+            motion.stand(motion.ends[-1] - hop.short_m)
+            unit.authority = motion.ends[-1]
+            self._watch(unit, motion.under)
+            self._arrive(unit)
+        else:
+            unit.clearing.append((self.now + self._lead_s, motion.ends[-1]))
+
+    def _turn(self, unit: Unit) -> None:
+        hop = unit.next_hop
+        if hop and not hop.steps and unit.standing_at is not None and not unit.halts:
+            motion, kind = unit.motion, unit.motion.kind
+            motion.kind = unit.duty.points[unit.standing_at].arriving.type
+            self.interlocking.free(unit, motion.turn(), self.now)
+            motion.kind = kind
+            unit.authority, unit.advice, unit.has_turned = motion.ends[-1], None, not unit.has_turned
+            unit.clearing.clear()
+            unit.taken += 1
+            self.control.took(unit, hop)
+
+    # Movement.
+
+    def _set_off(self, unit: Unit, ready: float, refusal: Obstacle | None) -> None:
+        """A unit at rest stays awake only if it will move in the coming second."""
+        if unit.standing_at is not None and unit.standing_at >= unit.last_point:
+            if ready <= self.now:
+                self._remove(unit)
+                return
+        elif ready <= self.now and self._stop_at(unit) > unit.motion.position + TOUCHING_M:
+            ready = max(self._advised_departure(unit), unit.appears)
+            if ready <= self.now:
+                self._depart(unit)
+                return
+        times = [ready - self._lead_s] if ready > self.now else []
+        times += [unit.clearing[0][0]] if unit.clearing else []
+        times += [refusal.until] if refusal else []
+        if unit.obstacle or not times:
+            times.append(self.now + RETRY_S)
+        self._sleep(unit, min(times), unit.obstacle.unit if unit.obstacle else None)
+
+    def _depart(self, unit: Unit) -> None:
+        unit.rolling = True
+        if (index := unit.standing_at) is not None:
+            missed = platforms.missed_connections(unit, index, self.now, self.control)
+            self.outcome.missed_connections += missed
+            platforms.part(unit)
+            unit.motion.effort = unit.luck[index].effort
+            unit.standing_at, unit.has_turned, unit.advice = None, False, None
+
+    def _stop_at(self, unit: Unit) -> float:
+        halt = unit.motion.ends[unit.halts[0].stretch] if unit.halts else inf
+        return min(halt, unit.authority)
+
+    def _advised_departure(self, unit: Unit) -> float:
+        self._cruise_mps(unit)
+        here = (a for a in unit.advice or () if abs(a.position - unit.motion.position) < NEAR_M)
+        return max((a.departure for a in here if a.departure > a.arrival), default=self.now)
+
+    def _cruise_mps(self, unit: Unit) -> float:
+        """The advised speed, unless the train is behind the time that goes with it."""
+        if unit.advice is None:
+            unit.advice = self.control.advice(unit)
+        advice, position = unit.advice, unit.motion.position
+        while len(advice) > 1 and advice[1].position < position - NEAR_M:
+            advice.popleft()
+        if len(advice) < 2 or position < advice[0].position - NEAR_M:
+            return inf
+        passed = 1 if len(advice) > 2 and advice[1].position <= position + TOUCHING_M else 0
+        here, there = advice[passed], advice[passed + 1]
+        left_s = (there.position - position) / here.cruise_mps if here.cruise_mps else inf
+        return inf if self.now + left_s > there.arrival + LATE_S else here.cruise_mps
+
+    def _drive(self, unit: Unit) -> None:
+        motion = unit.motion
+        if not unit.rolling:
+            return
+        stop_at = self._stop_at(unit)
+        outside = motion.position < -motion.speed
+        motion.drive(stop_at, unit.service.train.entry_speed_mps if outside else self._cruise_mps(unit))
+        unit.rolling = motion.speed > 0
+        self.last_movement = self.now
+        halted = motion.speed == 0 and unit.halts and stop_at == motion.ends[unit.halts[0].stretch]
+        if entered := motion.move_head(unit.halts[0].stretch if halted else 0):
+            self._watch(unit, entered)
+        if cleared := motion.move_tail():
+            self.interlocking.free(unit, cleared, self.now)
+        if halted:
+            self._arrive(unit)
+        elif motion.tail and motion.track[motion.tail].step is OUTSIDE:
+            self._remove(unit)
+
+    def _watch(self, unit: Unit, entered: list[Step]) -> None:
+        for step in entered:
+            if step is OUTSIDE:
+                self._end(unit.service)
+            elif other := self.interlocking.enter(unit, step.section):
+                self.outcome.faults.append(
+                    f"double occupation at {moment(self.now).isoformat()}: "
+                    f"{unit.name} ran into {step.section}, where {other.name} is"
+                )
+
+    def _arrive(self, unit: Unit) -> None:
+        index = unit.standing_at = unit.halts.popleft().point
+        point = unit.duty.points[index]
+        unit.arrivals[index] = self.now
+        self.observer.arrived(unit, self.now)
+        if index == point.arriving.last:
+            self._end(point.arriving)
+        if index < unit.last_point:
+            unit.service, unit.motion.kind = point.leaving, point.leaving.type
+        self._alert(unit)
+
+    def _end(self, service: Service) -> None:
+        if service.key not in self.outcome.cancelled:
+            self.outcome.ends[service.key] = self.now
+
+    def _strand(self, unit: Unit) -> None:
+        """A cancelled unit keeps the track that it stands on, until it is taken off."""
+        unit.waiting_since = unit.waiting_since or self.now
+        unit.obstacle = Obstacle("it is cancelled", until=unit.waiting_since + REMOVAL_S)
+        if unit.obstacle.until <= self.now:
+            self._remove(unit)
+        else:
+            self._sleep(unit, unit.obstacle.until)
+
+    def _remove(self, unit: Unit) -> None:
+        unit.gone = True
+        self.interlocking.free(unit, unit.motion.locked, self.now)
+        self.control.forget(unit)
+        self._awake.pop(unit, None)
+        self.present.pop(unit, None)
+        self.unfinished.discard(unit)
+        self._alert(unit)
+        if unit.begun:
+            self.observer.left(unit, self.now)
+        unit.hops, unit.advice = (), None
+        unit.motion.clear()
