@@ -91,7 +91,8 @@ class FirstComeFirstServed(Booked):
         self._outlooks: dict[Duty, Outlook] = {}
         self._inside: dict[Unit, None] = {}
         self._outside: dict[Unit, None] = {}
-        self._refusals: dict[Unit, Obstacle] = {}
+        self._rethink: dict[Unit, int] = {}  # when a refused unit next looks for another way
+        self._unsafe: set[Unit] = set()  # refused for safety, since any unit last moved on
 
     def obstacle(self, unit: Unit, now: int) -> Obstacle | None:
         if not unit.next_hop:
@@ -99,35 +100,38 @@ class FirstComeFirstServed(Booked):
         if not unit.begun and (ahead := self._ahead_at_entry(unit)):
             return Obstacle(f"{ahead.name} enters first", ahead)
         blocked = self._blocked(unit, unit.hops, now)
-        refusal = self._refusals.get(unit)
-        if refusal and now < refusal.until and (blocked or not refusal.unit):
-            return refusal
-        for way in self._choices(unit, now, blocked is not None):
-            if not self._blocked(unit, way, now) and self._is_safe(unit, way, now):
-                unit.hops = way
-                self._refusals.pop(unit, None)
-                return None
-        refusal = blocked or Obstacle("going on could end in deadlock")
-        self._refusals[unit] = refusal._replace(until=min(refusal.until, now + RETHINK_S))
-        return self._refusals[unit]
+        known = blocked or unit in self._unsafe
+        if not known or now >= self._rethink.get(unit, 0):
+            for way in self._choices(unit, now, blocked is not None):
+                if not self._blocked(unit, way, now) and self._is_safe(unit, way, now):
+                    unit.hops = way
+                    return None
+            self._rethink[unit] = now + RETHINK_S
+        if blocked:
+            return blocked._replace(until=min(blocked.until, self._rethink[unit]))
+        self._unsafe.add(unit)
+        return Obstacle("going on could end in deadlock", until=now + 1)
 
     def took(self, unit: Unit, hop: Hop) -> None:
         self._inside[unit] = None
+        self._unsafe.clear()
         self._outside.pop(unit, None)
         self.log.setdefault(unit.duty, []).append(hop._replace(rank=next(self._ranks)))
 
     def forget(self, unit: Unit) -> None:
-        for units in (self._inside, self._outside, self._refusals):
+        for units in (self._inside, self._outside, self._rethink):
             units.pop(unit, None)
         self._outlooks.pop(unit.duty, None)
+        self._unsafe.clear()
 
     def _ahead_at_entry(self, unit: Unit) -> Unit | None:
-        """Trains queue at a boundary. One that a train inside waits for is let through."""
+        """Trains queue at a boundary, but not those that wait for another or are waited for."""
         self._outside[unit] = None
         if not unit.duty.enters or unit.duty in self._state():
             return None
         entry = unit.hops[0].steps[0]
-        first = next(other for other in self._outside if other.hops[0].steps[0] == entry)
+        queue = (other for other in self._outside if other.hops[0].steps[0] == entry)
+        first = next(other for other in queue if other is unit or not self._outlook(other).needs)
         return None if first is unit else first
 
     def _blocked(self, unit: Unit, way: Sequence[Hop], now: int) -> Obstacle | None:

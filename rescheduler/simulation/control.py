@@ -1,12 +1,12 @@
 """What the simulator asks of whoever dispatches its trains."""
 
-from collections import deque
 from collections.abc import Iterable
 from math import inf
 
+from rescheduler.simulation.advice import Advice
 from rescheduler.simulation.duties import Duty, Feeder
 from rescheduler.simulation.interlocking import Interlocking
-from rescheduler.simulation.units import Advice, Obstacle, Unit
+from rescheduler.simulation.units import Obstacle, Unit
 from rescheduler.simulation.ways import Hop
 
 
@@ -29,9 +29,9 @@ class Control:
     def forget(self, unit: Unit) -> None:
         """The unit will take no more hops."""
 
-    def advice(self, unit: Unit) -> deque[Advice]:
-        """How to drive on from here. With none, the driver goes as fast as he may."""
-        return deque()
+    def advice(self, unit: Unit) -> Advice:
+        """How to drive on from here."""
+        return Advice()
 
     def patience_s(self, unit: Unit, feeder: Feeder) -> float:
         """How long a unit that is ready to leave waits for a connection."""
@@ -70,6 +70,6 @@ class Queues:
         for section, _ in hop.steps:
             for name in self._fouled[section]:
                 for other, ranks in self._claims[name].items():
-                    if ranks[0] < hop.rank and other is not unit and other not in unit.partners:
+                    if ranks[0] < hop.rank and other is not unit and other is not unit.host:
                         return Obstacle(f"{other.name} goes first at {name}", other)
         return None

@@ -1,5 +1,6 @@
 """One train's movement along the track that is locked for it, a second at a time."""
 
+from bisect import bisect_left, bisect_right
 from math import inf, sqrt
 from typing import NamedTuple
 
@@ -83,14 +84,23 @@ class Motion:
 
     def nears_end(self, ahead_s: float) -> bool:
         """Whether, in so many seconds, it would have to brake for the end of its locked track."""
-        kind = self.kind
-        speed = min(self.speed + kind.acceleration_mps2 * ahead_s, max(self._limit, self.speed))
-        position = self.position + (self.speed + speed) / 2 * ahead_s
-        stopping = 2 * kind.braking_mps2 * self.ends[-1]
+        rate, braking, now = self.kind.acceleration_mps2, self.kind.braking_mps2, self.speed
+        stopping = 2 * braking * self.ends[-1] - TOUCHING_M
+        speed = now + rate * ahead_s
+        if speed * speed + braking * (2 * self.position + (now + speed) * ahead_s) < stopping:
+            return False
+        speed = min(speed, max(self._limit_at(self.position + now * ahead_s), now))
+        position = self.position + speed * ahead_s - (speed - now) ** 2 / (2 * rate)
         curve, binds_to = self._curves[self.head]
         if curve < stopping and position < binds_to:
             return False
-        return speed**2 + 2 * kind.braking_mps2 * position >= stopping - TOUCHING_M
+        return speed * speed + 2 * braking * position >= stopping
+
+    def _limit_at(self, position: float) -> float:
+        """The limit that binds with the head at a position, on the locked track."""
+        first = min(bisect_right(self.ends, position - self.kind.length_m), len(self.ends) - 1)
+        last = max(bisect_left(self.ends, position), first)
+        return min(self.kind.max_speed_mps, *(s.limit_mps for s in self.track[first : last + 1]))
 
     def drive(self, stop_at: float, cruise_mps: float) -> None:
         """One second of driving, as fast as `cruise_mps`, the limits and the next stop allow."""
@@ -98,13 +108,18 @@ class Motion:
         if self.position + speed / 2 >= stop_at - TOUCHING_M:
             self.position, self.speed = stop_at, 0.0
             return
-        curve = min(self._curves[self.head][0], 2 * braking * stop_at)
-        room = max(curve - braking * (2 * self.position + speed), 0)
         self.speed = min(
             speed + self.kind.acceleration_mps2 * self.effort,
             max(min(self._limit * self.effort, cruise_mps), speed - braking),
-            (sqrt(braking * braking + 4 * room) - braking) / 2,
         )
+        # The second is taken as a whole, so a limit that begins within it binds at its end.
+        reach, index = self.position + (speed + self.speed) / 2, self.head
+        while index < len(self.track) - 1 and self.ends[index] < reach:
+            index += 1
+            self.speed = min(self.speed, self.track[index].limit_mps)
+        curve = min(self._curves[index][0], 2 * braking * stop_at)
+        room = max(curve - braking * (2 * self.position + speed), 0)
+        self.speed = min(self.speed, (sqrt(braking * braking + 4 * room) - braking) / 2)
         self.position += (speed + self.speed) / 2
 
     def move_head(self, least: int = 0) -> list[Step]:

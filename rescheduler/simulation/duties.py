@@ -69,6 +69,7 @@ class Point:
     track: str | None
     arriving: Service
     leaving: Service
+    group: str | None = None
     stop: bool = False
     reverse: bool = False
     due: int | None = None  # to leave
@@ -144,11 +145,12 @@ def _add_points(service: Service, zone: ZoneInfo) -> None:
     points = service.duty.points
     for index, call in enumerate(service.train.calls, start=service.first):
         if index == len(points):
-            points.append(Point(call.place, call.track, service, service, call.stop))
+            points.append(Point(call.place, call.track, service, service, stop=call.stop))
         point = points[index]
         point.stop |= point.arriving is not service
         point.leaving = service
         point.track = point.track or call.track
+        point.group = point.group or call.group
         point.reverse |= call.reverse
         point.least_dwell_s = max(point.least_dwell_s, call.min_dwell_s)
         if call.departure_s is not None and index < service.last:
@@ -186,7 +188,7 @@ def _couple(service: Service, services: dict[Key, Service]) -> None:
     train = service.train
     for name, index in ((train.joins, service.last), (train.splits_from, service.first)):
         host, point = services.get(Key(name or "", service.key.date)), service.duty.points[index]
-        meeting = host and _point_at(point.place, host, leaving=index == service.last)
+        meeting = _point_at(point.place, host, leaving=index == service.last) if host else None
         if host and meeting is not None:
             point.host = Meeting(host.duty, meeting, train.coupling_s)
             host.duty.points[meeting].guests.append(Meeting(service.duty, index, train.coupling_s))

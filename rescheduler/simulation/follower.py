@@ -1,6 +1,5 @@
 """Trains that follow the newest plan: its routes, its order on each section, and its advice."""
 
-from collections import deque
 from collections.abc import Iterator
 from itertools import accumulate
 from math import inf
@@ -8,10 +7,11 @@ from typing import NamedTuple
 
 from rescheduler.railway.network import Network, Step
 from rescheduler.railway.plan import Plan, Run, TrainPlan
+from rescheduler.simulation.advice import Advice, Advised
 from rescheduler.simulation.control import Control, Queues
 from rescheduler.simulation.duties import Duty, Feeder, Key, Service, seconds
 from rescheduler.simulation.interlocking import Interlocking
-from rescheduler.simulation.units import Advice, Obstacle, Unit
+from rescheduler.simulation.units import Obstacle, Unit
 from rescheduler.simulation.ways import Hop, Pace, body, cut, turned
 
 NEAR_M = 0.5
@@ -39,8 +39,10 @@ def courses(network: Network, train: TrainPlan) -> list[Course]:
             if lock.since <= last.arrival or run is train.runs[-1]
         }
         # A train that joins another does not lock their platform: that goes with the step before.
-        ranks = accumulate((taken.get(step.section, 0) for step in steps), lambda a, b: b or a)
-        laid.append(Course(run, steps, ends, list(ranks)))
+        ranks = [0]
+        for step in steps:
+            ranks.append(taken.get(step.section, ranks[-1]))
+        laid.append(Course(run, steps, ends, ranks[1:]))
     return laid
 
 
@@ -59,12 +61,16 @@ class Follower(Control):
     def take_charge(self, interlocking: Interlocking, units: dict[Duty, Unit]) -> None:
         super().take_charge(interlocking, units)
         self._queues = Queues(interlocking.fouled)
-        self._units = {service.key: unit for duty, unit in units.items() for service in duty.services}
+        self._units = {
+            service.key: unit for duty, unit in units.items() for service in duty.services
+        }
 
     def follow(self, plan: Plan) -> None:
         trains = {Key(train.id, train.date): train for train in plan.trains}
         changed = [key for key in self._trains if key not in trains]
-        changed += [key for key, train in trains.items() if not _alike(train, self._trains.get(key))]
+        changed += [
+            key for key, train in trains.items() if not _alike(train, self._trains.get(key))
+        ]
         self._trains = trains
         self._broken = {(Key(c.train, c.date), c.feeder) for c in plan.broken_connections}
         for key in changed:
@@ -95,14 +101,16 @@ class Follower(Control):
     def forget(self, unit: Unit) -> None:
         self._queues.leave(unit)
 
-    def advice(self, unit: Unit) -> deque[Advice]:
+    def advice(self, unit: Unit) -> Advice:
         motion = unit.motion
         index = min(max(motion.head, 1), len(motion.track) - 1)
         for course in self.planned(unit.service)[1]:
             if motion.track[index].step in course.steps:
-                shift = motion.ends[index] - course.ends[course.steps.index(motion.track[index].step)]
-                return deque(
-                    Advice(
+                shift = (
+                    motion.ends[index] - course.ends[course.steps.index(motion.track[index].step)]
+                )
+                return Advice(
+                    Advised(
                         point.distance_m + shift,
                         point.arrival.timestamp(),
                         (point.departure or point.arrival).timestamp(),
@@ -110,7 +118,7 @@ class Follower(Control):
                     )
                     for point in course.run.points
                 )
-        return deque()
+        return Advice()
 
     def patience_s(self, unit: Unit, feeder: Feeder) -> float:
         return 0 if (unit.service.key, feeder.service.key.id) in self._broken else inf

@@ -50,7 +50,7 @@ class Interlocking:
         """Another unit that holds a section, or one that it crosses."""
         for name in self.fouled[section]:
             for holder in self.holders[name]:
-                if holder is not unit and holder not in unit.partners:
+                if holder is not unit and holder is not unit.host:
                     return holder
         return None
 
@@ -92,10 +92,10 @@ class Interlocking:
         met = None
         for name in self.fouled[section]:
             other = self._last_entered.get(name, unit)
-            strange = other is not unit and other not in unit.partners and not other.gone
+            strange = other is not unit and other is not unit.host and not other.gone
             if strange and any(step.section == name for step in other.motion.under):
                 met = other
-        if not any(partner is self._last_entered.get(section) for partner in unit.partners):
+        if self._last_entered.get(section, unit) is not unit.host:
             self._last_entered[section] = unit
         return met
 

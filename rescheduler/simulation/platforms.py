@@ -68,19 +68,18 @@ def meet_host(unit: Unit, control: Control) -> Obstacle | None:
     hop = unit.next_hop
     for _, index in hop.stops if hop else ():
         meeting = unit.duty.points[index].host
-        if meeting and (host := control.units.get(meeting.duty)) and host not in unit.partners:
+        if meeting and (host := control.units.get(meeting.duty)):
             if host.will_reach(meeting.point):
                 return Obstacle(f"it is coupled with {host.name}", host)
             if host.standing_at == meeting.point and not host.gone:
-                unit.partners.append(host)
-                host.partners.append(unit)
+                unit.host = host
     return None
 
 
-def part(unit: Unit) -> None:
-    """A host that sets off shares its track no more."""
-    for guest in unit.partners[:]:
-        host = guest.duty.points[0].host or guest.duty.points[-1].host
-        if host and host.duty is unit.duty:
-            unit.partners.remove(guest)
-            guest.partners.remove(unit)
+def part(unit: Unit, control: Control) -> None:
+    """A host that is about to set off shares its track no more."""
+    if unit.standing_at is None:
+        return
+    for meeting in unit.duty.points[unit.standing_at].guests:
+        if guest := control.units.get(meeting.duty):
+            guest.host = None

@@ -102,7 +102,8 @@ class Search:
         self._budget = budget
 
     def is_safe(self, start: State) -> bool:
-        waiting, seen = [start], set()
+        waiting = [start]
+        seen: set[tuple[tuple[Duty, int], ...]] = set()
         while waiting and len(seen) < self._budget:
             state = self._reduced(waiting.pop())
             if not state:
@@ -127,8 +128,12 @@ class Search:
                     del state[duty]
                     moved = True
                 elif reach > state[duty]:
-                    wanted = _union(self._outlooks[d].future[state[d]] for d in state if d is not duty)
-                    aside = (i for i in range(reach, state[duty], -1) if not outlook.holds[i] & wanted)
+                    wanted = _union(
+                        self._outlooks[d].future[state[d]] for d in state if d is not duty
+                    )
+                    aside = (
+                        i for i in range(reach, state[duty], -1) if not outlook.holds[i] & wanted
+                    )
                     if taken := next(aside, 0):
                         state[duty], moved = taken, True
         return state
@@ -147,8 +152,12 @@ class Search:
                 return index
         return len(outlook.hops)
 
-    def _held(self, state: State, *but: Duty) -> int:
-        return _union(self._outlooks[d].holds[taken] for d, taken in state.items() if d not in but)
+    def _held(self, state: State, duty: Duty, host: Duty | None = None) -> int:
+        held = 0
+        for other, taken in state.items():
+            if other is not duty and other is not host:
+                held |= self._outlooks[other].holds[taken]
+        return held
 
     def _is_met(self, state: State, need: Need) -> bool:
         duty, point = need

@@ -5,7 +5,7 @@ The dispatcher and both baselines are run against one script, so they meet the s
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from msgspec.structs import replace
 
@@ -60,6 +60,11 @@ class Script:
         """The same trains, with nothing going wrong."""
         luck = {duty: chance.no_luck(duty) for duty in self.duties}
         return Script(self.scenario, self.network, self.start, self.end, self.duties, luck)
+
+
+def starting_at(scenario: Scenario, start: datetime) -> Scenario:
+    local = start.astimezone(scenario.zone).replace(tzinfo=None, microsecond=0)
+    return replace(scenario, layout=replace(scenario.layout, start=local))
 
 
 def write_script(

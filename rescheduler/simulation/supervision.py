@@ -1,7 +1,5 @@
 """Runs a simulation to its end, finds deadlock, and accounts for every train."""
 
-from collections.abc import Callable
-
 from rescheduler.simulation.duties import moment
 from rescheduler.simulation.units import Unit
 from rescheduler.simulation.world import Outcome, World
@@ -21,6 +19,11 @@ class Supervisor:
     def __init__(self, world: World) -> None:
         self.world = world
         self._looked = world.now
+        self._measured = len(world.unfinished)
+
+    @property
+    def share_done(self) -> float:
+        return 1 - len(self.world.unfinished) / max(self._measured, 1)
 
     def goes_on(self) -> bool:
         world = self.world
@@ -55,7 +58,7 @@ class Supervisor:
             return False
         return all(unit.waiting_since and unit in world.present for unit in world.unfinished)
 
-    def outcome(self) -> Outcome:
+    def outcome(self, *, cut_short: bool = False) -> Outcome:
         """Closes the books. A train may be left behind only by a closure that still stands."""
         world, outcome = self.world, self.world.outcome
         outcome.stopped = world.now
@@ -65,7 +68,7 @@ class Supervisor:
             for service in unit.duty.services:
                 if service.key not in outcome.ends and service.key not in outcome.cancelled:
                     outcome.held[service.key] = unit.obstacle.reason if unit.obstacle else "not due"
-        if left and not outcome.faults and not world.interlocking.closed(world.now):
+        if left and not (cut_short or outcome.faults or world.interlocking.closed(world.now)):
             left.sort(key=lambda unit: (not unit.begun, unit.waiting_since or world.now))
             waits = "; ".join(_waiting(unit) for unit in left[:5])
             outcome.faults.append(
@@ -80,12 +83,9 @@ def _waiting(unit: Unit) -> str:
     return f"{unit.name} waits {where}: {unit.obstacle.reason if unit.obstacle else 'not due'}"
 
 
-def run(world: World, step: Callable[[], None] | None = None) -> Outcome:
-    """Simulates until the measured trains have all finished, or cannot. `step` moves time on."""
+def run(world: World) -> Outcome:
+    """Simulates until the measured trains have all finished, or cannot."""
     supervisor = Supervisor(world)
     while supervisor.goes_on():
-        if step:
-            step()
-        else:
-            world.advance(world.now + LOOK_S)
+        world.advance(world.now + LOOK_S)
     return supervisor.outcome()

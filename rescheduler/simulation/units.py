@@ -7,6 +7,7 @@ from math import inf
 from typing import NamedTuple
 
 from rescheduler.railway.network import Step
+from rescheduler.simulation.advice import Advice
 from rescheduler.simulation.chance import Luck
 from rescheduler.simulation.driving import Motion
 from rescheduler.simulation.duties import Duty, Service
@@ -19,15 +20,6 @@ class Obstacle(NamedTuple):
     reason: str
     unit: "Unit | None" = None
     until: float = inf
-
-
-class Advice(NamedTuple):
-    """To be at `position` at `arrival`, leave at `departure`, and go on at up to `cruise_mps`."""
-
-    position: float
-    arrival: float
-    departure: float
-    cruise_mps: float
 
 
 class Halt(NamedTuple):
@@ -55,8 +47,8 @@ class Unit:
     standing_at: int | None = None
     has_turned: bool = False
     arrivals: dict[int, int] = field(default_factory=dict)
-    advice: deque[Advice] | None = None
-    partners: list["Unit"] = field(default_factory=list)  # that it shares a platform with
+    advice: Advice | None = None
+    host: "Unit | None" = None  # whose platform it may share
     obstacle: Obstacle | None = None
     waiting_since: int | None = None
     begun: bool = False

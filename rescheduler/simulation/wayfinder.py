@@ -6,8 +6,9 @@ from functools import cache, lru_cache
 from itertools import count
 from typing import NamedTuple
 
+from rescheduler.railway.layout import Track
 from rescheduler.railway.network import Network, Step
-from rescheduler.simulation.duties import Duty
+from rescheduler.simulation.duties import Duty, Point
 from rescheduler.simulation.ways import Hop, Pace, body, cut, turned
 
 # In seconds of running time. A train keeps its platform and direction wherever it can.
@@ -74,12 +75,13 @@ class Wayfinder:
         targets = []
         for index, point in enumerate(duty.points):
             length_m = point.arriving.type.length_m
-            other = OTHER_PLATFORM_S if point.stop or index == 0 else OTHER_LINE_S
+            booked_entry = point.track if index == 0 and duty.enters else None
             prices = tuple(
-                (track.section, 0 if point.track in (None, track.id) else other)
+                (track.section, _price(point, track))
                 for track in self.network.places[point.place].tracks
                 if not (point.stop and track.length_m and track.length_m < length_m)
                 and platforms.get(index, track.section) == track.section
+                and booked_entry in (None, track.id)
             )
             targets.append(Target(prices, point.stop, point.reverse, length_m))
         return Errand(tuple(targets), duty.enters, duty.leaves, duty.services[0].type.max_speed_mps)
@@ -129,7 +131,9 @@ class Wayfinder:
     def _placed(self, head: Step, length_m: float) -> Steps:
         """The track under a train that is put on a platform."""
         steps: Steps = (head,)
-        while (behind := self.network.linked(steps[0].reversed())) and behind[0] not in turned(steps):
+        while (behind := self.network.linked(steps[0].reversed())) and behind[0] not in turned(
+            steps
+        ):
             longer = (behind[0].reversed(), *steps)
             if body(self.network, longer, length_m) != longer:
                 break
@@ -150,12 +154,15 @@ class Wayfinder:
 
     def _through(self, errand: Errand, label: Label, steps: Steps, cost: float) -> Iterator[Label]:
         """The labels at each place in a block where the train may stop or leave, and at its end."""
-        point, last, paces = label.point, len(errand.targets) - 1, []
+        point, last = label.point, len(errand.targets) - 1
+        paces: list[Pace] = []
         for index, step in enumerate(steps, start=1):
             section = self.network.sections[step.section]
             cost += section.length_m / min(section.max_speed_mps, errand.speed_mps)
             target = errand.targets[point]
-            while (price := target.price(section.id)) is not None and point < last and not target.stop:
+            while (
+                (price := target.price(section.id)) is not None and point < last and not target.stop
+            ):
                 point, cost, target = point + 1, cost + price, errand.targets[point + 1]
             if price is not None and (target.stop or not self.network.linked(step)):
                 under = body(self.network, label.body + steps[:index], target.length_m)
@@ -187,3 +194,10 @@ class Wayfinder:
             label = label.before
         first = [Hop(label.body, 1, ((len(label.body) - 1, 0),))] if placed else []
         return (*first, *cut(self.network, paces, leaves=errand.leaves))
+
+
+def _price(point: Point, track: Track) -> int:
+    other_s = OTHER_PLATFORM_S if point.stop else OTHER_LINE_S
+    return other_s * (
+        (point.track not in (None, track.id)) + (point.group not in (None, track.group))
+    )

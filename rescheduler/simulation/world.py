@@ -4,15 +4,15 @@ Only units that move, or are about to, are stepped. The others sleep until a set
 the unit that they wait for stirs, and time skips ahead while all of them do.
 """
 
-import heapq
 from collections import deque
 from dataclasses import dataclass, field
-from itertools import count
 from math import ceil, inf
 
 from rescheduler.railway.events import SectionClosed
 from rescheduler.railway.network import Step
 from rescheduler.simulation import platforms
+from rescheduler.simulation.advice import Advice
+from rescheduler.simulation.agenda import Agenda
 from rescheduler.simulation.control import Control
 from rescheduler.simulation.driving import Stretch
 from rescheduler.simulation.duties import Key, Service, moment, seconds
@@ -21,10 +21,9 @@ from rescheduler.simulation.script import Script
 from rescheduler.simulation.units import Halt, Obstacle, Unit
 from rescheduler.simulation.ways import OUTSIDE, TOUCHING_M, Hop
 
+WARM_UP_S = 120  # a train that is due at the very start has been approaching before it
 RETRY_S = 15  # a unit that is refused a route asks again this often, at least
 REMOVAL_S = 300  # a cancelled train stands for this long before it is taken off
-LATE_S = 2  # a driver who is this far behind his advice makes up time
-NEAR_M = 1.0
 
 
 @dataclass
@@ -60,7 +59,7 @@ class World:
         self.interlocking = interlocking or Interlocking(script.network)
         self.observer = Observer()
         self.outcome = Outcome()
-        self.now = self.last_movement = script.start
+        self.now = self.last_movement = script.start - WARM_UP_S
         self.units = {duty: Unit.of(duty, script.luck[duty]) for duty in script.duties}
         self.present: dict[Unit, None] = {}  # on the track, or asking to be
         self.unfinished = {self.units[duty] for duty in script.measured}
@@ -68,11 +67,7 @@ class World:
         self._lead_s = signalling.route_setting_s + signalling.sighting_s
         self._changes = deque(script.changes)
         self._cancellations = deque(script.cancellations)
-        self._awake: dict[Unit, None] = {}
-        self._alarms: list[tuple[int, int, Unit]] = []
-        self._alarm: dict[Unit, int] = {}
-        self._watchers: dict[Unit, dict[Unit, None]] = {}
-        self._tie = count()
+        self._agenda = Agenda()
         control.take_charge(self.interlocking, self.units)
         for unit in self.units.values():
             self._sleep(unit, unit.appears - self._approach_s(unit))
@@ -80,10 +75,10 @@ class World:
     @property
     def next_time(self) -> float:
         """The next second in which anything can happen."""
-        if self._awake:
+        if self._agenda.awake:
             return self.now + 1
         times = (
-            self._alarms[0][0] if self._alarms else inf,
+            self._agenda.next_alarm,
             seconds(self._changes[0].time) if self._changes else inf,
             self._cancellations[0][0] if self._cancellations else inf,
             self.interlocking.next_release,
@@ -107,20 +102,17 @@ class World:
     def stir(self) -> None:
         """Something has changed for all: every unit that waits looks again."""
         for unit in self.present:
-            self._wake(unit)
+            self._agenda.wake(unit)
 
     def _tick(self) -> None:
         """The second that ends at `now`: trains move, and then routes are set for the next."""
-        for unit in list(self._awake):
+        for unit in list(self._agenda.awake):
             self._drive(unit)
         self._disturb()
         for unit in self.interlocking.release(self.now):
-            self._alert(unit)
-        while self._alarms and self._alarms[0][0] <= self.now:
-            time, _, unit = heapq.heappop(self._alarms)
-            if self._alarm.get(unit) == time:
-                self._wake(unit)
-        for unit in sorted(self._awake, key=lambda unit: unit.waiting_since or self.now):
+            self._agenda.stirred(unit)
+        self._agenda.ring(self.now)
+        for unit in sorted(self._agenda.awake, key=lambda unit: unit.waiting_since or self.now):
             self._attend(unit)
 
     def _disturb(self) -> None:
@@ -134,7 +126,7 @@ class World:
     def _cancel(self, service: Service) -> None:
         """A unit ends with the service before. If it is past that, it stops where it can."""
         unit = self.units[service.duty]
-        if unit.gone or service.key in self.outcome.ends:
+        if service.key in self.outcome.ends:
             return
         self.outcome.cancelled.add(service.key)
         on_its_way = service.first == 0 or unit.service is service
@@ -145,23 +137,8 @@ class World:
             if not unit.begun:
                 self._remove(unit)
 
-    # Sleeping and waking.
-
     def _sleep(self, unit: Unit, until: float, watched: Unit | None = None) -> None:
-        self._awake.pop(unit, None)
-        self._alarm[unit] = time = max(ceil(until), self.now + 1)
-        heapq.heappush(self._alarms, (time, next(self._tie), unit))
-        if watched:
-            self._watchers.setdefault(watched, {})[unit] = None
-
-    def _wake(self, unit: Unit) -> None:
-        if not unit.gone:
-            self._alarm.pop(unit, None)
-            self._awake[unit] = None
-
-    def _alert(self, unit: Unit) -> None:
-        for watcher in self._watchers.pop(unit, ()):
-            self._wake(watcher)
+        self._agenda.sleep(unit, max(ceil(until), self.now + 1), watched)
 
     # Routes.
 
@@ -233,8 +210,9 @@ class World:
         unit.taken, unit.point = unit.taken + 1, hop.point
         placed = not unit.begun and not unit.duty.enters
         unit.begun = True
+        platforms.part(unit, self.control)
         self.control.took(unit, hop)
-        self._alert(unit)
+        self._agenda.stirred(unit)
         if placed:
             motion.stand(motion.ends[-1] - hop.short_m)
             unit.authority = motion.ends[-1]
@@ -250,7 +228,11 @@ class World:
             motion.kind = unit.duty.points[unit.standing_at].arriving.type
             self.interlocking.free(unit, motion.turn(), self.now)
             motion.kind = kind
-            unit.authority, unit.advice, unit.has_turned = motion.ends[-1], None, not unit.has_turned
+            unit.authority, unit.advice, unit.has_turned = (
+                motion.ends[-1],
+                None,
+                not unit.has_turned,
+            )
             unit.clearing.clear()
             unit.taken += 1
             self.control.took(unit, hop)
@@ -264,7 +246,7 @@ class World:
                 self._remove(unit)
                 return
         elif ready <= self.now and self._stop_at(unit) > unit.motion.position + TOUCHING_M:
-            ready = max(self._advised_departure(unit), unit.appears)
+            ready = max(self._advice(unit).departure(unit.motion.position), unit.appears)
             if ready <= self.now:
                 self._depart(unit)
                 return
@@ -280,7 +262,6 @@ class World:
         if (index := unit.standing_at) is not None:
             missed = platforms.missed_connections(unit, index, self.now, self.control)
             self.outcome.missed_connections += missed
-            platforms.part(unit)
             unit.motion.effort = unit.luck[index].effort
             unit.standing_at, unit.has_turned, unit.advice = None, False, None
 
@@ -288,32 +269,20 @@ class World:
         halt = unit.motion.ends[unit.halts[0].stretch] if unit.halts else inf
         return min(halt, unit.authority)
 
-    def _advised_departure(self, unit: Unit) -> float:
-        self._cruise_mps(unit)
-        here = (a for a in unit.advice or () if abs(a.position - unit.motion.position) < NEAR_M)
-        return max((a.departure for a in here if a.departure > a.arrival), default=self.now)
-
-    def _cruise_mps(self, unit: Unit) -> float:
-        """The advised speed, unless the train is behind the time that goes with it."""
+    def _advice(self, unit: Unit) -> Advice:
         if unit.advice is None:
             unit.advice = self.control.advice(unit)
-        advice, position = unit.advice, unit.motion.position
-        while len(advice) > 1 and advice[1].position < position - NEAR_M:
-            advice.popleft()
-        if len(advice) < 2 or position < advice[0].position - NEAR_M:
-            return inf
-        passed = 1 if len(advice) > 2 and advice[1].position <= position + TOUCHING_M else 0
-        here, there = advice[passed], advice[passed + 1]
-        left_s = (there.position - position) / here.cruise_mps if here.cruise_mps else inf
-        return inf if self.now + left_s > there.arrival + LATE_S else here.cruise_mps
+        return unit.advice
 
     def _drive(self, unit: Unit) -> None:
         motion = unit.motion
         if not unit.rolling:
             return
         stop_at = self._stop_at(unit)
-        outside = motion.position < -motion.speed
-        motion.drive(stop_at, unit.service.train.entry_speed_mps if outside else self._cruise_mps(unit))
+        if motion.position < -motion.speed:
+            motion.drive(stop_at, unit.service.train.entry_speed_mps)
+        else:
+            motion.drive(stop_at, self._advice(unit).cruise_mps(motion.position, self.now - 1))
         unit.rolling = motion.speed > 0
         self.last_movement = self.now
         halted = motion.speed == 0 and unit.halts and stop_at == motion.ends[unit.halts[0].stretch]
@@ -345,7 +314,7 @@ class World:
             self._end(point.arriving)
         if index < unit.last_point:
             unit.service, unit.motion.kind = point.leaving, point.leaving.type
-        self._alert(unit)
+        self._agenda.stirred(unit)
 
     def _end(self, service: Service) -> None:
         if service.key not in self.outcome.cancelled:
@@ -364,10 +333,10 @@ class World:
         unit.gone = True
         self.interlocking.free(unit, unit.motion.locked, self.now)
         self.control.forget(unit)
-        self._awake.pop(unit, None)
+        self._agenda.awake.pop(unit, None)
         self.present.pop(unit, None)
         self.unfinished.discard(unit)
-        self._alert(unit)
+        self._agenda.stirred(unit)
         if unit.begun:
             self.observer.left(unit, self.now)
         unit.hops, unit.advice = (), None

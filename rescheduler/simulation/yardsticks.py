@@ -27,7 +27,9 @@ class Yardsticks:
         """When each measured service should end: by the timetable, or else running unhindered."""
         services = [service for duty in self.script.measured for service in duty.services]
         timed = {service.key: service.due for service in services if service.due is not None}
-        unhindered = {} if len(timed) == len(services) else self._alone(self.script.undisturbed()).ends
+        unhindered = (
+            {} if len(timed) == len(services) else self._alone(self.script.undisturbed()).ends
+        )
         times = unhindered | timed
         return {service.key: times[service.key] for service in services if service.key in times}
 
