@@ -39,12 +39,14 @@ class Run(Struct, frozen=True):
 
     `sections` begins with the rearmost one under the train at the first waypoint, which is run
     in `direction`, and ends with the last one locked. A train that leaves the area has a waypoint
-    at the boundary, and a last one a train's length beyond it.
+    at the boundary, and a last one a train's length beyond it. `restricted_mps` has the speed
+    restrictions that the advice keeps to, among them any that came too late to bind the train.
     """
 
     sections: tuple[str, ...]
     direction: Direction
     points: tuple[Waypoint, ...]
+    restricted_mps: dict[str, float] = field(default_factory=dict)
 
 
 class PlannedCall(Struct, frozen=True):

@@ -38,7 +38,13 @@ class Course:
         self._check_ends()
         # A limit binds from when the head meets it until the tail has cleared it.
         self._limits = [
-            Limit(start, end + kind.length_m, min(s.max_speed_mps, restricted.get(s.id, NEVER)))
+            Limit(
+                start,
+                end + kind.length_m,
+                min(
+                    s.max_speed_mps, *(r.get(s.id, NEVER) for r in (restricted, run.restricted_mps))
+                ),
+            )
             for s, (start, end) in zip(sections, pairwise(self.edges), strict=True)
         ]
         for point in run.points:

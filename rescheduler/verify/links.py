@@ -20,7 +20,11 @@ def link_faults(journey: Journey, journeys: Mapping[Key, Journey], plan: Plan) -
         (train.joins, _join_faults),
         (train.splits_from, _split_faults),
     ):
-        if name and (other := journeys.get((name, day))):
+        given_up = any(
+            (broken.train, broken.date, broken.feeder) == (name, day, train.id)
+            for broken in (plan.broken_connections if name != train.becomes else ())
+        )
+        if name and not given_up and (other := journeys.get((name, day))):
             yield from check(journey, other)
     for index, call in enumerate(train.calls):
         for connection in call.connections:
@@ -97,7 +101,7 @@ def _sharing_faults(
 ) -> Iterator[Fault]:
     """The guest does not lock the platform, so the host must, while the guest moves on it."""
     track = guest.tracks[own]
-    if track is None or not guest.courses:
+    if track is None or not guest.courses or track.section in guest.locks:
         return
     if track != host.tracks[index]:
         yield Fault(f"and {host.plan.id} are on different platforms", time)

@@ -74,6 +74,9 @@ def needs(course: Course) -> Iterator[tuple[str, Span]]:
         # The route that a train is on at the start was set before.
         since = course.commits(signal_m) - lead_s if _ahead(course, block.start) else course.start
         for index in block:
+            if course.first_m > 0 and _ahead(course, index) and not _ahead(course, block.start):
+                # A train that turns, appears or is found within a block takes the rest as it goes.
+                since = course.commits(course.edges[index]) - lead_s
             last = together[-1] if index in together else index
             margin_s = signalling.clearing_s if index in together else signalling.release_s
             cleared = course.reaches(course.edges[last + 1] + course.kind.length_m)

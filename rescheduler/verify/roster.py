@@ -47,7 +47,7 @@ class Roster:
         self, plan: Plan, journeys: Mapping[Key, Journey], previous: Plan | None
     ) -> Iterator[str]:
         now = seconds(plan.time)
-        excused = {(train.id, train.date) for train in (*plan.held, *plan.withdrawn)}
+        excused = {(t.id, t.date) for t in plan.held} | {(t.id, t.date) for t in plan.withdrawn}
         expected = dict.fromkeys(self._due(plan))
         for key, journey in journeys.items():
             if not journey.finishes and key not in excused:

@@ -1,0 +1,99 @@
+"""What the parts of the dispatcher share: the area, and the board of units in it."""
+
+from copy import copy
+from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
+
+from rescheduler.dispatch.facts import Facts
+from rescheduler.dispatch.roster import Roster
+from rescheduler.dispatch.settings import Settings
+from rescheduler.dispatch.times import clock, seconds, seconds_or_never
+from rescheduler.dispatch.unit import Unit
+from rescheduler.dispatch.workings import Service
+from rescheduler.paths import Forest, Itinerary, Tracks
+from rescheduler.paths.legs import Leg
+from rescheduler.railway.events import SectionClosed
+from rescheduler.railway.network import Network
+from rescheduler.railway.scenario import Scenario
+from rescheduler.solver.graph import FOREVER
+
+
+class Area:
+    """All that no event changes."""
+
+    def __init__(self, scenario: Scenario, settings: Settings) -> None:
+        self.layout = scenario.layout
+        self.zone = scenario.zone
+        self.settings = settings
+        self.tracks = Tracks(Network(scenario.layout))
+        self.forest = Forest(self.tracks, settings.detail)
+        self.roster = Roster(scenario, self.tracks)
+
+    def clock(self, time: int) -> str:
+        return clock(time, self.zone)
+
+
+class Slowing(NamedTuple):
+    """A speed restriction, and when the plan first took it into account."""
+
+    limit_mps: float
+    since: int
+
+
+@dataclass
+class Board:
+    """The units in the horizon. Each new plan is drafted on a copy, so a failure changes nothing.
+
+    Trains due before `started` are taken to have run. A board is `blank` until its first plan.
+    """
+
+    area: Area
+    facts: Facts
+    now: int
+    started: int
+    admitted_until: int
+    blank: bool = True
+    forgotten: date | None = None
+    units: dict[str, Unit] = field(default_factory=dict)
+    slowings: dict[int, Slowing] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def copy(self) -> "Board":
+        twin = copy(self)
+        twin.units = {key: copy(unit) for key, unit in self.units.items()}
+        twin.warnings = []
+        return twin
+
+    @property
+    def moment(self) -> int:
+        """The first second that a new plan may change."""
+        return self.now + self.area.settings.freeze_s
+
+    @property
+    def open_from(self) -> int:
+        """When locks may be taken. A first plan has no earlier one to stand by."""
+        return -FOREVER if self.blank else self.moment
+
+    def planned(self) -> list[Unit]:
+        """The units that have a part in the plan."""
+        return [unit for unit in self.units.values() if unit.footing and not unit.over]
+
+    def partner(self, name: str, service: Service) -> tuple[Unit, Service] | None:
+        """The unit that forms another train of the same service date, and that train."""
+        working = self.area.roster.find(name, service.date, self.facts.added)
+        unit = self.units.get(working.key) if working else None
+        return (unit, unit.working.service(name)) if unit else None
+
+    def legs(self, itinerary: Itinerary) -> tuple[Leg, ...]:
+        limits = {section: slowing.limit_mps for section, slowing in self.slowings.items()}
+        return self.area.forest.legs(itinerary, limits)
+
+    def closures(self) -> dict[int, tuple[int, int]]:
+        """From when and until when each closed section is closed."""
+        numbers = self.area.tracks.numbers
+        return {
+            numbers[name]: (seconds(event.time), seconds_or_never(event.until))
+            for name, event in sorted(self.facts.closures.items())
+            if isinstance(event, SectionClosed) and seconds_or_never(event.until) > self.now
+        }

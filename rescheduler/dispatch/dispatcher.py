@@ -1,0 +1,270 @@
+"""Events and the time go in, and verified plans come out."""
+
+import datetime as dt
+import time
+from collections.abc import Iterable
+from copy import copy
+from dataclasses import replace as with_changes
+
+from msgspec.structs import replace
+
+from rescheduler.dispatch import admission, tracking
+from rescheduler.dispatch.area import Area, Board
+from rescheduler.dispatch.commitments import commit_begun
+from rescheduler.dispatch.facts import FACTS_VERSION, Extra, Facts, TrainFacts, run_key
+from rescheduler.dispatch.pins import checked_pin
+from rescheduler.dispatch.pricing import timetable_tree
+from rescheduler.dispatch.publishing import publish, same_advice
+from rescheduler.dispatch.restoring import restore
+from rescheduler.dispatch.routing import Outcome, PlanError, route
+from rescheduler.dispatch.screening import extra_train, screen
+from rescheduler.dispatch.settings import Settings
+from rescheduler.dispatch.times import seconds, seconds_or_never, span
+from rescheduler.dispatch.workings import Working
+from rescheduler.railway.errors import EventError, InputError
+from rescheduler.railway.events import Event, Pin, PinLifted, Position, TrainAdded
+from rescheduler.railway.plan import Plan
+from rescheduler.railway.scenario import Scenario
+from rescheduler.solver import FOREVER, Limits, Solver
+from rescheduler.verify import Checker
+
+# Facts about a service date are kept for this many days after it.
+DAYS_REMEMBERED = 2
+MOST_CAUSES = 1000
+# After this many searches for a better plan have failed, the next event is awaited.
+MOST_IDLE_SEARCHES = 10
+# The time kept back for writing and checking a plan follows the longest recent one.
+FIRST_RESERVE_S = 0.01
+RESERVE_DECAY = 0.9
+
+
+class Dispatcher:
+    """Keeps the plan of one area. Use it from one thread at a time.
+
+    With the `facts` and the `plan` of a stopped dispatcher, it carries on where that left off.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        settings: Settings = Settings(),  # noqa: B008
+        *,
+        start: dt.datetime | None = None,
+        facts: Facts | None = None,
+        plan: Plan | None = None,
+        solver: Solver | None = None,
+    ) -> None:
+        if facts and facts.version > FACTS_VERSION:
+            raise InputError(f"the stored facts are of version {facts.version}, which is too new")
+        known = [time for time in (start, facts and facts.time, plan and plan.time) if time]
+        facts = facts.copy() if facts else Facts(time=scenario.start)
+        facts.time = max(known, default=scenario.start)
+        began = seconds(plan.time if plan else facts.time)
+        self.settings = settings
+        self._board = Board(Area(scenario, settings), facts, began, began, began)
+        self._solver = solver or Solver()
+        self._checker = Checker(scenario)
+        self._plan = plan
+        if plan:
+            restore(self._board, plan)
+        self._board.now = seconds(facts.time)
+        # The workings with news that the plan may not reflect, and those of it not yet looked at.
+        runs: list[TrainFacts | Extra] = [*facts.trains.values(), *facts.added.values()]
+        self._news = {w.key: w for w in map(self._working_of, runs) if w}
+        self._unchecked: dict[str, Working] = {}
+        self._causes: dict[str, None] = {}
+        self._reports: dict[str, str] = {}
+        self._stale, self._alarm = True, FOREVER
+        self._searches_left, self._reserve_s = 0, FIRST_RESERVE_S
+
+    @property
+    def now(self) -> dt.datetime:
+        return self._board.facts.time
+
+    @property
+    def plan(self) -> Plan | None:
+        """The last plan that was published."""
+        return self._plan
+
+    @property
+    def facts(self) -> Facts:
+        """A copy of all that events have told."""
+        return self._board.facts.copy()
+
+    def prepare(self) -> None:
+        """Build the trees of a day's timetable ahead of need."""
+        area = self._board.area
+        for working in area.roster.day(area.roster.date_of(self._board.now)):
+            timetable_tree(area, working)
+
+    def advance(self, now: dt.datetime) -> None:
+        """Time passes. It never goes back."""
+        if now > self.now:
+            self._board.facts.time, self._board.now = now, seconds(now)
+
+    def apply(self, event: Event, now: dt.datetime | None = None) -> None:
+        """Take in an event, or raise EventError and change nothing.
+
+        Without `now`, the clock follows the feed: an accepted event moves it on to its own time.
+        """
+        settings = self.settings
+        limit_s = settings.future_limit_s if now else settings.feed_jump_limit_s
+        if (ahead_s := (event.time - (now or self.now)).total_seconds()) > limit_s:
+            raise EventError(
+                f"its time is {span(int(ahead_s))} ahead; the limit is {span(limit_s)}"
+            )
+        working, news = self._record(event, max(self.now, now or event.time))
+        self.advance(now or event.time)
+        if not news:
+            return
+        if working:
+            self._news[working.key] = self._unchecked[working.key] = working
+        self._stale |= working is None or isinstance(event, Pin | TrainAdded)
+        if working and isinstance(event, Position):
+            self._reports[working.key] = event.id or ""
+        elif event.id and len(self._causes) < MOST_CAUSES:
+            self._causes[event.id] = None
+
+    @property
+    def needs_plan(self) -> bool:
+        """Whether a fact or the clock calls for a new plan. A report that fits does not."""
+        board = self._board
+        while self._unchecked and not self._stale:
+            key, working = self._unchecked.popitem()
+            unit = board.units.get(key)
+            if tracking.confirm(unit, board) if unit else not admission.concerns(working, board):
+                self._reports.pop(key, None)
+                self._alarm = min(self._alarm, tracking.alarm(unit, board) if unit else FOREVER)
+            else:
+                self._stale = True
+        if not self._stale and board.now >= self._alarm:
+            self._set_alarm()
+        due = self._stale or board.now >= self._alarm
+        return due or admission.next_horizon(board) > board.admitted_until
+
+    def replan(self, limits: Limits) -> Plan | None:
+        """The new plan, or None if nothing that is published has changed.
+
+        Raises PlanError, and keeps the last plan, if the new one fails verification.
+        """
+        started = time.monotonic()
+        draft, outcome = self._draft(limits)
+        return self._adopt(draft, outcome, limits, started)
+
+    @property
+    def can_improve(self) -> bool:
+        """Whether a search may yet find a plan that is better by more than `min_gain_s`."""
+        return self._searches_left > 0
+
+    def improve(self, limits: Limits) -> Plan | None:
+        """A plan that is better by more than `min_gain_s`, if one is found within the limits."""
+        if self.needs_plan:
+            return self.replan(limits)
+        started = time.monotonic()
+        draft, outcome = self._draft(limits)
+        if outcome.gain > self.settings.min_gain_s:
+            return self._adopt(draft, outcome, limits, started)
+        hopeless = outcome.cost + outcome.gain - outcome.lower_bound <= self.settings.min_gain_s
+        self._searches_left = 0 if hopeless else self._searches_left - 1
+        return None
+
+    def what_if(self, events: Iterable[Event], limits: Limits) -> Plan:
+        """The plan that events would cause. Raises EventError for one that would be refused."""
+        twin = copy(self)
+        twin._board = self._board.copy()
+        twin._board.facts = self.facts
+        twin._news, twin._unchecked, twin._causes, twin._reports = dict(self._news), {}, {}, {}
+        twin._solver = Solver(self._solver.options)
+        for event in events:
+            twin.apply(event, self.now if event.time <= self.now else None)
+        started = time.monotonic()
+        draft, outcome = twin._draft(limits)
+        plan = twin._verified(twin._written(draft, outcome), limits, started)
+        return replace(plan, seq=self._plan.seq if self._plan else 0)
+
+    def _record(self, event: Event, now: dt.datetime) -> tuple[Working | None, bool]:
+        """The working that an event concerns, and whether the event was news."""
+        board, facts = self._board, self._board.facts
+        if isinstance(event, TrainAdded):
+            extra = extra_train(event, board)
+            news = run_key(event.train, extra.date) not in facts.added
+            facts.added[run_key(event.train, extra.date)] = extra
+            return board.area.roster.extra(extra), news
+        event, working = screen(event, board)
+        if isinstance(event, Pin) and working:
+            if _superseded(event, facts.pins.get(event.pin)):
+                return working, False
+            event = checked_pin(event, working, with_changes(board, now=seconds(now)))
+        return working, facts.record(event)
+
+    def _draft(self, limits: Limits) -> tuple[Board, Outcome]:
+        """The whole story: admit trains, fix what has begun, follow the facts, and solve."""
+        draft = self._board.copy()
+        slowed = admission.update_slowings(draft)
+        admission.admit(draft, self._news.values(), admission.newcomers(draft))
+        for unit in draft.units.values():
+            if not unit.over or unit.working.key in self._news:
+                commit_begun(unit, draft.moment)
+                tracking.follow(unit, draft, slowed)
+        admission.retire(draft)
+        if limits.deadline is not None:
+            limits = with_changes(limits, deadline=limits.deadline - self._reserve_s)
+        return draft, route(draft, self._solver, limits)
+
+    def _adopt(self, draft: Board, outcome: Outcome, limits: Limits, started: float) -> Plan | None:
+        plan = self._written(draft, outcome)
+        changed = self._plan is None or not same_advice(plan, self._plan)
+        if changed:
+            self._plan = self._verified(plan, limits, started)
+            self._causes = {}
+        if limits.deadline is not None:
+            spent_s = time.monotonic() - outcome.solved_at
+            self._reserve_s = max(1.25 * spent_s, RESERVE_DECAY * self._reserve_s)
+        draft.blank = False
+        self._board, self._stale = draft, False
+        self._news, self._unchecked, self._reports = {}, {}, {}
+        gap = outcome.cost - outcome.lower_bound
+        self._searches_left = MOST_IDLE_SEARCHES if gap > self.settings.min_gain_s else 0
+        self._set_alarm()
+        self._forget()
+        return self._plan if changed else None
+
+    def _written(self, draft: Board, outcome: Outcome) -> Plan:
+        reports = (name for _, name in sorted(self._reports.items()) if name)
+        return replace(publish(draft, outcome, self._plan), cause=(*self._causes, *reports))
+
+    def _verified(self, plan: Plan, limits: Limits, started: float) -> Plan:
+        """Without a deadline the time is not told, so that the same calls give the same bytes."""
+        if faults := self._checker.check(plan, self._plan):
+            raise PlanError("; ".join(faults))
+        if limits.deadline is None:
+            return plan
+        return replace(plan, solve_ms=round(1000 * (time.monotonic() - started)))
+
+    def _set_alarm(self) -> None:
+        board = self._board
+        closures = self._plan.closures if self._plan else ()
+        ends = (seconds_or_never(closure.until) for closure in closures)
+        alarms = (tracking.alarm(unit, board) for unit in board.units.values())
+        self._alarm = min((*alarms, *ends), default=FOREVER)
+
+    def _forget(self) -> None:
+        board = self._board
+        before = board.area.roster.date_of(board.now) - dt.timedelta(DAYS_REMEMBERED)
+        if before != board.forgotten:
+            keep = {service.key for u in board.units.values() for service in u.working.services}
+            board.facts.forget(before, keep)
+            board.forgotten = before
+
+    def _working_of(self, run: TrainFacts | Extra) -> Working | None:
+        name = run.train if isinstance(run, TrainFacts) else run.train.id
+        return self._board.area.roster.find(name, run.date, self._board.facts.added)
+
+
+def _superseded(pin: Pin, known: Pin | PinLifted | None) -> bool:
+    """A late copy of a pin is not tried again, since its train may have moved on."""
+    if known is None or known.time != pin.time:
+        return known is not None and known.time > pin.time
+    return isinstance(known, PinLifted) or known == replace(
+        pin, id=None, place=pin.place or known.place
+    )

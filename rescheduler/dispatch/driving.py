@@ -1,0 +1,110 @@
+"""Turns a path through a tree into a course."""
+
+from collections.abc import Container, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rescheduler.dispatch.course import BEFORE_ANY_MOVE, Course, Hold, Point, Times, Way
+from rescheduler.paths import State, Tree
+from rescheduler.paths.options import Option
+from rescheduler.solver.graph import FOREVER
+
+
+class Driver:
+    """Follows a tree from its root, where the unit is at `time` and locked each resource `since`.
+
+    At the visits in `handovers`, the unit becomes another service.
+    """
+
+    def __init__(
+        self, tree: Tree, time: int, since: Mapping[int, int], handovers: Container[int]
+    ) -> None:
+        self.tree = tree
+        self.handovers = handovers
+        self.ways: list[Way] = []
+        self.holds: list[Hold] = []
+        self.times: Times = {}
+        self.speed_mps = tree.speed_mps
+        root = tree.root
+        self.open = {
+            resource: (since[resource], BEFORE_ANY_MOVE, root.visit)
+            for resource in tree.legs[root.visit].held(root)
+        }
+        if root.steps:
+            self._new_way(root, time, [-FOREVER] * len(root.steps))
+
+    def drive(self, moves: NDArray[np.int32], starts: NDArray[np.int64], ready: int) -> Course:
+        tree, graph = self.tree, self.tree.graph
+        if self.ways:
+            self.ways[0].points[0].ready = ready
+        rows = zip(tree.drives[moves].tolist(), graph.moves[moves], starts.tolist(), strict=True)
+        for index, ((number, cruise, speed), move, start) in enumerate(rows):
+            option, end = tree.options[number], start + int(move["duration"])
+            self.times.update({label[:2]: (start, label.which) for label in option.mark.labels})
+            locks = graph.locks[move["first_lock"] : move["end_lock"]].tolist()
+            self._take(option, [locks[at] for at in option.takes], index, start)
+            for at in option.frees:
+                resource, _, _, until = locks[at]
+                self._free(resource, start + until, index, option.during.visit)
+            if option.shape.length_m:
+                self._run(option, start, end, cruise, speed)
+            elif option.after is None or option.after.visit > option.during.visit:
+                self._stand(option, start, end)
+            self.speed_mps = speed
+        last_visit = self.ways[-1].points[-1].visit if self.ways else 0
+        for resource in list(self.open):
+            self._free(resource, FOREVER, FOREVER, last_visit)
+        finished = bool(len(moves) and graph.nodes["final"][graph.moves["head"][moves[-1]]])
+        return Course(self.ways, self.holds, self.times, finished, moves, starts)
+
+    def _take(
+        self, option: Option, locks: list[tuple[int, bool, int, int]], index: int, start: int
+    ) -> None:
+        stands = option.after is not None and not option.shape.length_m
+        visit = option.after.visit if stands and option.after else option.during.visit
+        begins = {resource: start + begin for resource, _, begin, _ in locks}
+        self.open.update({resource: (since, index, visit) for resource, since in begins.items()})
+        since = [
+            min((begins[s >> 1] for s in block.steps if s >> 1 in begins), default=start)
+            for block in option.mark.blocks
+            for _ in block.steps
+        ]
+        if self.ways:
+            self.ways[-1].steps += [step for block in option.mark.blocks for step in block.steps]
+            self.ways[-1].since += since
+        elif since:
+            self._new_way(option.during, start, since)
+            self.ways[0].points[0].ready = start
+
+    def _free(self, resource: int, until: int, index: int, visit: int) -> None:
+        since, taken, first_visit = self.open.pop(resource)
+        self.holds.append(Hold(resource, since, until, taken, index, (first_visit, visit)))
+
+    def _run(self, option: Option, start: int, end: int, cruise: float, speed: float) -> None:
+        points = self.ways[-1].points
+        point = points[-1]
+        point.departure, point.cruise_mps, point.visit = start, cruise, option.during.visit
+        distance_m = point.distance_m + option.shape.length_m
+        departure = FOREVER if option.after else end
+        points.append(Point(distance_m, end, speed, point.visit, point.limits, departure))
+
+    def _stand(self, option: Option, start: int, end: int) -> None:
+        way, after = self.ways[-1], option.after
+        arrival = way.points[-1]
+        arrival.departure = start if after else end
+        if after is None:
+            return
+        if after.steps != option.during.steps or option.during.visit in self.handovers:
+            self.speed_mps = 0.0
+            self._new_way(after, start, [-FOREVER] * len(after.steps))
+        else:
+            limits = self.tree.legs[after.visit].limits
+            point = Point(arrival.distance_m, start, 0.0, after.visit, limits, standing=True)
+            way.points.append(point)
+        self.ways[-1].points[-1].ready = end
+
+    def _new_way(self, state: State, time: int, since: list[int]) -> None:
+        limits, standing = self.tree.legs[state.visit].limits, bool(state.standing)
+        point = Point(state.head_m, time, self.speed_mps, state.visit, limits, standing=standing)
+        self.ways.append(Way(list(state.steps), since, [point]))

@@ -1,0 +1,145 @@
+"""Writes a unit's course as one published part for each of its services."""
+
+from collections.abc import Iterator, Sequence
+
+from rescheduler.dispatch.area import Board
+from rescheduler.dispatch.course import Hold, Point, Times, Way
+from rescheduler.dispatch.times import stamp, stamp_or_none
+from rescheduler.dispatch.unit import Unit
+from rescheduler.dispatch.workings import Service
+from rescheduler.paths import Act, Kind, Tracks
+from rescheduler.paths.tracks import EPSILON_M
+from rescheduler.railway.layout import Direction
+from rescheduler.railway.plan import Lock, PlannedCall, Run, TrainPlan, Wait, Waypoint
+from rescheduler.solver.graph import FOREVER
+
+DECIMALS = 3
+
+
+def ways_of(unit: Unit, service: Service) -> list[Way]:
+    ways = unit.course.ways if unit.course else ()
+    return [way for way in ways if service.first < way.points[0].visit <= service.last]
+
+
+def part(
+    unit: Unit, service: Service, board: Board, locks: Sequence[Lock], waits: Sequence[Wait] = ()
+) -> TrainPlan:
+    ways, times = ways_of(unit, service), unit.times
+    calls = tuple(
+        _call(unit, service, v, times, board) for v in range(service.first, service.last + 1)
+    )
+    return TrainPlan(
+        id=service.id,
+        date=service.date,
+        type=service.train.type,
+        delay_s=_delay(unit, service, times),
+        locks=tuple(locks),
+        calls=calls,
+        waits=tuple(waits),
+        runs=tuple(_run(way, board.area.tracks) for way in ways),
+        reported_delay_s=_reported_delay(service, calls[0], board),
+    )
+
+
+def locks_of(unit: Unit, service: Service, tracks: Tracks) -> list[Lock]:
+    """At a turnaround, the next service takes over the locks as the unit arrives."""
+    assert unit.course is not None
+    spans: list[list[int]] = []
+    latest: dict[int, list[int]] = {}
+    for since, until, section in sorted(_spans(unit.course.holds, unit.course.times, service)):
+        if section >= len(tracks.names):
+            continue
+        if (last := latest.get(section)) and since <= last[1]:
+            last[1] = max(last[1], until)
+        elif since < until:
+            spans.append(latest.setdefault(section, []) if section not in latest else [])
+            spans[-1] += since, until, section
+            latest[section] = spans[-1]
+    return [Lock(tracks.names[n], stamp(since), stamp_or_none(until)) for since, until, n in spans]
+
+
+def _spans(holds: Sequence[Hold], times: Times, service: Service) -> Iterator[tuple[int, int, int]]:
+    for resource, since, until, _, _, (first, last) in holds:
+        if first <= service.last and last > service.first:
+            if first <= service.first:
+                since = times[Act.ARRIVE, service.first][0]
+            if last > service.last:
+                until = times[Act.ARRIVE, service.last][0]
+            yield since, until, resource
+
+
+def _run(way: Way, tracks: Tracks) -> Run:
+    tail_m = way.points[0].distance_m - way.points[0].limits.dynamics.length_m
+    first = next((n for n, end in enumerate(way.ends) if end > tail_m + EPSILON_M), 0)
+    behind_m = way.span(first)[0]
+    points: list[Waypoint] = []
+    for point in way.points:
+        if point.standing and points:
+            points.pop()
+        points.append(_waypoint(point, behind_m))
+    sections = tuple(tracks.names[step >> 1] for step in way.steps[first:])
+    heeded = {n: limit for p in way.points for n, limit in p.limits.restrictions.items()}
+    restricted = {tracks.names[s >> 1]: heeded[s >> 1] for s in way.steps if s >> 1 in heeded}
+    direction: Direction = "backward" if way.steps[first] & 1 else "forward"
+    return Run(sections, direction, tuple(points), restricted)
+
+
+def _waypoint(point: Point, behind_m: float) -> Waypoint:
+    return Waypoint(
+        round(point.distance_m - behind_m, DECIMALS),
+        stamp(point.arrival),
+        stamp_or_none(point.departure),
+        round(point.speed_mps, DECIMALS),
+        round(point.cruise_mps, DECIMALS),
+    )
+
+
+def _call(unit: Unit, service: Service, visit: int, times: Times, board: Board) -> PlannedCall:
+    booking, call = unit.working.bookings[visit], service.train.calls[visit - service.first]
+    visits = unit.brief.itinerary.visits
+    came = times.get((Act.ARRIVE, visit)) or times.get((Act.APPEAR, visit))
+    left = times.get((Act.DEPART, visit))
+    passes = visit < len(visits) and visits[visit].kind is Kind.PASS
+    arrival = times.get((Act.ARRIVE, visit)) or (left if passes else None)
+    arrives, leaves = visit > service.first, visit < service.last
+    where = [done[1] for done in (came, left) if done]
+    if (ways := ways_of(unit, service)) and ways[0].points[0].visit == visit + 1:
+        stands = ways[0].points[0].standing
+        under = ways[0].steps[: ways[0].step_at(ways[0].distances[0]) + 1]
+        where = [step >> 1 for step in under if stands] + where
+    tracks = {board.area.tracks.numbers[t.section]: t.id for t in reversed(booking.place.tracks)}
+    tracks |= {
+        n: t.id
+        for t in booking.place.tracks
+        if t.id == call.track
+        for n in [board.area.tracks.numbers[t.section]]
+    }
+    return PlannedCall(
+        place=call.place,
+        platform=next((tracks[section] for section in where[::-1] if section in tracks), None),
+        planned_platform=call.track,
+        stop=call.stop and not passes,
+        planned_arrival=stamp_or_none(booking.arrival if arrives or not visit else None),
+        planned_departure=stamp_or_none(booking.departure if leaves else None),
+        arrival=stamp(arrival[0]) if arrival and arrives else None,
+        departure=stamp(left[0]) if left and leaves else None,
+    )
+
+
+def _delay(unit: Unit, service: Service, times: Times) -> int:
+    """The lateness at the service's end, or at the last call that a held one gets to."""
+    for visit in range(service.last, service.first - 1, -1):
+        booking = unit.working.bookings[visit]
+        dues = (Act.DEPART, booking.departure), (Act.ARRIVE, (unit.dues or {}).get(visit))
+        for act, due in dues[visit == service.last : 2 - (visit == service.first)]:
+            if due is not None and due < FOREVER and (act, visit) in times:
+                return max(0, times[act, visit][0] - due)
+    return 0
+
+
+def _reported_delay(service: Service, first: PlannedCall, board: Board) -> int:
+    """The last one, or the one that let the train in early."""
+    delays = board.facts.of(service.id, service.date).delays
+    if first.departure and first.planned_departure and first.departure < first.planned_departure:
+        return int((first.departure - first.planned_departure).total_seconds())
+    return round(delays[-1].delay_s) if delays else 0

@@ -1,0 +1,149 @@
+"""Has the solver route the units of a draft, and gives each its course."""
+
+import time
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rescheduler.dispatch import footings
+from rescheduler.dispatch.area import Board
+from rescheduler.dispatch.commitments import commit
+from rescheduler.dispatch.disputes import settle
+from rescheduler.dispatch.driving import Driver
+from rescheduler.dispatch.jobs import Jobs, hint
+from rescheduler.dispatch.links import Link, Links
+from rescheduler.dispatch.pricing import stay_cost
+from rescheduler.dispatch.tracking import keep_watch
+from rescheduler.dispatch.uncoupling import uncouple
+from rescheduler.dispatch.unit import Unit
+from rescheduler.solver import Limits, Path, Problem, Solver
+
+# What one solve shows may call for another, which only mends the first.
+MOST_ROUNDS = 8
+MENDING_WORK = 200
+
+
+class PlanError(RuntimeError):
+    """No verified plan could be made. The last one stands."""
+
+
+class Outcome(NamedTuple):
+    """The cost of a draft, a bound on it, and what it gains on the courses that it began with."""
+
+    cost: int
+    lower_bound: int
+    gain: int
+    links: list[Link]
+    solved_at: float
+
+
+def route(board: Board, solver: Solver, limits: Limits) -> Outcome:
+    """Fix what is committed, settle disputes, grow the trees that are needed, and solve."""
+    commit(board)
+    settle(board)
+    while uncouple(board):
+        settle(board)
+    links, bound = None, 0
+    for _ in range(MOST_ROUNDS):
+        for unit in board.planned():
+            if unit.loose:
+                footings.plant(unit, board)
+        first = links is None
+        links = links or Links(board)
+        cost, lower_bound, gain = _solve(board, links, solver, limits)
+        bound, solved_at = lower_bound if first else bound, limits.deadline or 0.0
+        solved_at = min(solved_at, time.monotonic())
+        if not links.bar_unmet():
+            if not _give_back_routes(board):
+                break
+            links = None
+        limits = _mending(limits)
+    else:
+        raise PlanError(f"no plan was settled in {MOST_ROUNDS} rounds")
+    for unit in board.planned():
+        keep_watch(unit, board)
+    return Outcome(cost, min(bound, cost), gain, links.links, solved_at)
+
+
+def _mending(limits: Limits) -> Limits:
+    if limits.deadline is not None and limits.deadline > time.monotonic():
+        return limits
+    return replace(limits, work=limits.work or MENDING_WORK)
+
+
+def _solve(board: Board, links: Links, solver: Solver, limits: Limits) -> tuple[int, int, int]:
+    maker = Jobs(board)
+    units = maker.units
+    jobs = [maker.job(unit, links.windows.get(unit, ())) for unit in units]
+    hints = [hint(unit) for unit in units]
+    resources = len(board.area.tracks.resource_names)
+    problem = Problem(resources, jobs, links.orders, board.open_from)
+    solution = solver.solve(problem, limits, hints)
+    if solution.paths is None:
+        raise PlanError("the solver found no plan, not even one that holds trains")
+    settled = sum(_settled_cost(unit) for unit in board.units.values() if not unit.over)
+    before = sum(_open_cost(unit) for unit in units)
+    for unit, path, old in zip(units, solution.paths, hints, strict=True):
+        if unit.tree and (old is None or not _same(path, old)):
+            _adopt(unit, path, board)
+    return solution.cost + settled, solution.lower_bound + settled, before - solution.cost
+
+
+def unit_cost(unit: Unit) -> int:
+    return _settled_cost(unit) + _open_cost(unit)
+
+
+def _settled_cost(unit: Unit) -> int:
+    """What the unit costs whatever the solver does."""
+    if unit.footing is None:
+        return stay_cost(unit.working) if unit.held else 0
+    if unit.pricing is None:
+        return 0
+    cost = unit.pricing.past_cost(unit.history)
+    if unit.course and not unit.loose:
+        cost += unit.pricing.cost(unit.course, slice(unit.committed))
+    return cost
+
+
+def _open_cost(unit: Unit) -> int:
+    """What the rest of its present course costs."""
+    if unit.pricing is None or unit.course is None or unit.loose:
+        return 0
+    cost = unit.pricing.cost(unit.course, slice(unit.committed, None))
+    return cost + (0 if unit.course.finished else unit.pricing.stay)
+
+
+def _same(path: Path, other: Path) -> bool:
+    return np.array_equal(path.moves, other.moves) and np.array_equal(path.starts, other.starts)
+
+
+def _adopt(unit: Unit, path: Path, board: Board) -> None:
+    assert unit.tree is not None and unit.footing is not None
+    moves, starts = path.moves, path.starts
+    if unit.course and unit.committed:
+        moves = np.concatenate((unit.course.moves[: unit.committed], moves))
+        starts = np.concatenate((unit.course.starts[: unit.committed], starts))
+    handovers = {service.first for service in unit.working.services[1:]}
+    driver = Driver(unit.tree, unit.footing.time, unit.since, handovers)
+    unit.course, unit.loose = driver.drive(moves, starts, unit.footing.ready), False
+
+
+def _give_back_routes(board: Board) -> bool:
+    """A train that stands with no way on does not keep the route ahead of it from others."""
+    freed = False
+    for unit in board.planned():
+        course = unit.course
+        if course is None or course.finished or not course.ways:
+            continue
+        stays = course.ways[-1].points[-1].arrival <= board.moment
+        if stays and (footing := course.footing_at(board.moment)):
+            state = footings.shortened(board.area.tracks, footing.state, 0)
+            if (
+                board.area.tracks.ends(footing.state.steps)[-1]
+                > board.area.tracks.ends(state.steps)[-1]
+            ):
+                held = unit.held
+                footings.put(unit, board, footing._replace(state=state))
+                unit.held, freed = held, True
+    return freed

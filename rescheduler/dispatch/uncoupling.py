@@ -1,0 +1,47 @@
+"""Gives up a join or a split that the facts have made impossible."""
+
+from rescheduler.dispatch import footings
+from rescheduler.dispatch.area import Board
+from rescheduler.dispatch.briefs import brief_for
+from rescheduler.dispatch.links import Coupling, Deed, coupling, lapsed
+from rescheduler.paths import Act
+
+
+def uncouple(board: Board) -> bool:
+    """A guest that cannot share its host's platform locks one of its own. Returns if any does."""
+    changed = False
+    for unit in board.planned():
+        for visit in unit.working.couplings:
+            if visit in unit.alone or unit.state is None:
+                continue
+            pair = coupling(unit, visit, board)
+            unformed = not (visit or unit.seen or unit.state.steps)
+            if pair and unformed and lapsed(Deed(pair.host, Act.ARRIVE, pair.host_visit)):
+                reason = f"its stock was to come from {pair.host_service.id}, which does not stop"
+                footings.take_off(unit, board, withdrawn=reason)
+            elif pair is None or _impossible(pair, board):
+                unit.alone |= {visit}
+                unit.brief = brief_for(unit, board)
+                footings.cut(unit, board)
+                changed = True
+    return changed
+
+
+def _impossible(pair: Coupling, board: Board) -> bool:
+    """Whether the host will not be there, or is not on the platform that the guest is using."""
+    guest, host, state = pair.guest, pair.host, pair.guest.state
+    assert state is not None
+    leg = footings.leg_of(guest, board, state)
+    near = leg.last == pair.visit if pair.joins else leg.first == 1
+    platforms = guest.working.visits[pair.visit].sections
+    using = {step >> 1 for step in state.steps if near and step >> 1 in platforms}
+    if not pair.joins and not using and (state.steps or state.visit > 1):
+        return False
+    if pair.host_visit + 1 >= len(host.brief.itinerary.visits) or host.brief.halts:
+        return True
+    if host.state is None:
+        return bool(using) or not host.held
+    if Deed(host, Act.DEPART, pair.host_visit).done():
+        return True
+    stands = host.state.visit == pair.host_visit + 1
+    return bool(using) and not (stands and using <= {step >> 1 for step in host.state.steps})

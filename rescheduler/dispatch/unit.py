@@ -1,0 +1,139 @@
+"""One unit of stock on the board: what is known of it, and what is planned for it."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+from rescheduler.dispatch.course import Course, Footing, Times
+from rescheduler.dispatch.workings import Service, Working
+from rescheduler.paths import Act, Itinerary, State, Tree
+from rescheduler.railway.events import Position
+from rescheduler.railway.plan import TrainPlan
+from rescheduler.solver.graph import FOREVER
+
+if TYPE_CHECKING:
+    from rescheduler.dispatch.jobs import Offer
+    from rescheduler.dispatch.pricing import Pricing
+
+
+class Bound(NamedTuple):
+    """A time before which something cannot happen, and why not. A `firm` one is an order."""
+
+    time: int
+    why: str
+    firm: bool = False
+
+
+class Brief(NamedTuple):
+    """A working as events have changed it. `cancelled` is its first service that will not run."""
+
+    itinerary: Itinerary
+    unpinned: Itinerary
+    bounds: dict[tuple[Act, int], Bound]
+    cancelled: Service | None = None
+    halts: bool = False
+
+
+class Place(NamedTuple):
+    """A step of a course: its way's number, and its index in the way."""
+
+    way: int
+    step: int
+
+
+class Watch(NamedTuple):
+    """When the unit should be reported further on, and where it is if it is not."""
+
+    time: int
+    footing: Footing | None
+
+
+UNSEEN = Place(-1, -1)
+
+
+@dataclass(eq=False)
+class Unit:
+    """Every field holds a value that is never changed in place, so a shallow copy is a true one."""
+
+    working: Working
+    brief: Brief
+    assumed_before: int
+
+    # The unit starts at the visit `first`, and is `expected` there. At a boundary it is `queued`
+    # by that time, or by when it was last overdue. At the visits in `alone` it cannot couple.
+    first: int = 0
+    expected: int | None = None
+    queued: int = 0
+    alone: frozenset[int] = frozenset()
+
+    # The last reports taken in, where they put the unit, and where that is in the course. The
+    # place is None if the course has since begun anew beyond it.
+    reports: tuple[Position, ...] = ()
+    seen: Footing | None = None
+    place: Place | None = UNSEEN
+    watch: Watch | None = None
+
+    # The tree grows from `footing`, at which each resource had been locked `since`. A unit is
+    # `loose` from when it gets a new footing until it has a course from there.
+    footing: Footing | None = None
+    since: dict[int, int] = field(default_factory=dict)
+    history: Times = field(default_factory=dict)
+    used: frozenset[int] = frozenset()
+    loose: bool = False
+    tree: Tree | None = None
+    course: Course | None = None
+    committed: int = 0
+
+    # Why it is not planned to its end. A `displaced` unit was reported where another one is.
+    held: str = ""
+    withdrawn: str = ""
+    silent: bool = False
+    displaced: bool = False
+    over: bool = False
+    ended: int = 0
+
+    note: str = ""
+    published: frozenset[int] = frozenset()
+    parts: tuple[TrainPlan, ...] = ()
+    rendered: Course | None = None
+    dues: dict[int, int] | None = None
+    pricing: "Pricing | None" = None
+    offer: "Offer | None" = None
+
+    @property
+    def name(self) -> str:
+        """The service that the unit forms at the end of what is settled."""
+        state = self.state or (self.seen.state if self.seen else None)
+        return self.working.running(state.visit if state else self.first + 1).id
+
+    @property
+    def state(self) -> State | None:
+        """Its state at the end of what is settled. None if it is off the plan, or through."""
+        if self.footing is None:
+            return None
+        if self.loose or not self.committed or self.tree is None or self.course is None:
+            return self.footing.state if self.loose or self.tree else None
+        option = self.tree.drives["option"][self.course.moves[self.committed - 1]]
+        return self.tree.options[int(option)].after
+
+    @property
+    def confirmed(self) -> int:
+        """How many visits the unit is known to have left behind."""
+        return self.seen.state.visit - bool(self.seen.state.standing) if self.seen else 0
+
+    @property
+    def times(self) -> Times:
+        """When it has done, or is to do, each thing."""
+        return self.history if self.loose or not self.course else self.history | self.course.times
+
+    @property
+    def end(self) -> int:
+        return self.course.end if self.course and not self.loose else FOREVER
+
+
+def behind(act: Act, visit: int, state: State) -> bool:
+    """Whether a unit in a state has done something already."""
+    if not state.steps:
+        return visit < state.visit - 1
+    if act in (Act.APPEAR, Act.ARRIVE):
+        return visit < state.visit
+    return visit < state.visit - bool(state.standing)

@@ -1,0 +1,298 @@
+"""Grows a graph of timed moves from a graph of track states, by giving each state its speeds."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rescheduler.jit import kernel, leaf
+from rescheduler.paths.kernels.motion import (
+    KNOT,
+    KNOTS_PER_PIECE,
+    TINY,
+    needing,
+    passing,
+    top_speed,
+    trace,
+)
+from rescheduler.solver.graph import FOREVER, LOCK, MOVE, NO_MARK, NODE, Graph, Records
+
+# One way onward from a track state: a stretch of `length_m`, or else a stand of `duration_s`.
+# It may be begun at `entry_mps` and ended at `exit_mps` at most, and is `clear` if the latter is
+# a speed limit rather than a braking curve. It is only taken if it needs the track beyond
+# `needs_m`. Below `min_speed_mps` the train runs only if it must.
+OPTION = np.dtype(
+    [
+        ("length_m", "f8"),
+        ("duration_s", "i8"),
+        ("entry_mps", "f8"),
+        ("exit_mps", "f8"),
+        ("clear", "i8"),
+        ("needs_m", "f8"),
+        ("min_speed_mps", "f8"),
+        ("acceleration", "f8"),
+        ("braking", "f8"),
+        ("pieces", "i8"),
+        ("claims", "i8"),
+    ]
+)
+
+# A resource is locked `lead_s` before the train needs the track beyond `take_m`, and freed
+# `margin_s` after the head passes `free_m`.
+CLAIM = np.dtype(
+    [("resource", "i8"), ("take_m", "f8"), ("lead_s", "i8"), ("free_m", "f8"), ("margin_s", "i8")]
+)
+HELD = -math.inf
+KEPT = math.inf
+
+# Where an option leads, and where its pieces and claims begin.
+EDGE = np.dtype([("head", "i8"), ("mark", "i8"), ("first_piece", "i8"), ("first_claim", "i8")])
+SPOT = np.dtype([("end_option", "i8"), ("end_hold", "i8"), ("waits", "?"), ("final", "?")])
+
+# How a move is driven.
+DRIVE = np.dtype([("option", "i4"), ("cruise_mps", "f8"), ("speed_mps", "f8")], align=True)
+
+# A node before it has its number. It is `exact` if the train has run flat out to it.
+_BUD = np.dtype(
+    [("speed", "f8"), ("sibling", "i4"), ("number", "i4"), ("phase", "i1"), ("exact", "?")],
+    align=True,
+)
+HOLD, ACCELERATE, BRAKE = 0, 1, 2
+CRAWL_MPS = 3.0
+AT_THE_SIGNAL_M = 1.0
+NO_BUD = -1
+
+
+class Skeleton(NamedTuple):
+    """Track states (`spots`) in an order in which each option leads to a later one."""
+
+    spots: Records
+    holds: NDArray[np.int64]
+    options: Records
+    edges: Records
+    pieces: Records
+    claims: Records
+
+
+class _Room(NamedTuple):
+    """What is being written. `used` counts buds, moves and locks."""
+
+    buds: Records
+    first_bud: NDArray[np.int32]
+    nodes: Records
+    moves: Records
+    drives: Records
+    locks: Records
+    knots: Records
+    used: NDArray[np.int64]
+
+
+_BUDS, _MOVES, _LOCKS = 0, 1, 2
+_FIRST_GUESS = 16
+_GROWTH = 8
+
+
+def grow(skeleton: Skeleton, speed_mps: float, speed_class_mps: float) -> tuple[Graph, Records]:
+    """The graph from the first spot at a speed, and how each of its moves is driven."""
+    options = skeleton.options
+    moves = _FIRST_GUESS * (len(options) + 1) if speed_class_mps else 1 << 20
+    widest = int(options["claims"].max(initial=0)) + 1
+    while True:
+        room = _Room(
+            np.empty(moves + 1, _BUD),
+            np.full(len(skeleton.spots), NO_BUD, np.int32),
+            np.empty(moves + 1, NODE),
+            np.empty(moves, MOVE),
+            np.empty(moves, DRIVE),
+            np.empty(moves * widest + len(skeleton.holds), LOCK),
+            np.empty(KNOTS_PER_PIECE * int(options["pieces"].max(initial=0)) + 1, KNOT),
+            np.zeros(3, np.int64),
+        )
+        if _grow(skeleton, room, speed_mps, speed_class_mps):
+            break
+        moves *= _GROWTH
+    sizes = room.used[[_BUDS, _MOVES, _MOVES, _LOCKS]]
+    for array, size in zip((room.nodes, room.moves, room.drives, room.locks), sizes, strict=True):
+        array.resize(size, refcheck=False)
+    return Graph(room.nodes, room.moves, room.locks), room.drives
+
+
+@leaf
+def _grow(skeleton: Skeleton, room: _Room, speed: float, speed_class: float) -> bool:
+    """Returns false if the room is too small."""
+    used = room.used
+    _bud(room, 0, speed, HOLD, True)
+    count = first_option = first_held = 0
+    for index in range(len(skeleton.spots)):
+        spot = skeleton.spots[index]
+        first_hold = used[_LOCKS]
+        for resource in skeleton.holds[first_held : spot["end_hold"]]:
+            _lock(room, resource, 0, 0)
+        end_hold = used[_LOCKS]
+        at = room.first_bud[index]
+        while at != NO_BUD:
+            bud, node = room.buds[at], room.nodes[count]
+            bud["number"] = count
+            node["waits"] = spot["waits"] and bud["speed"] == 0
+            node["final"] = spot["final"]
+            node["first_hold"], node["end_hold"] = first_hold, end_hold
+            node["first_move"] = used[_MOVES]
+            for option in range(first_option, spot["end_option"]):
+                if used[_MOVES] + 3 > len(room.moves):
+                    return False
+                _branch(skeleton, room, at, option, speed_class)
+            node["end_move"] = used[_MOVES]
+            count, at = count + 1, bud["sibling"]
+        first_option, first_held = spot["end_option"], spot["end_hold"]
+    for move in room.moves[: used[_MOVES]]:
+        move["head"] = room.buds[move["head"]]["number"]
+    return True
+
+
+@leaf
+def _branch(skeleton: Skeleton, room: _Room, tail: int, index: int, speed_class: float) -> None:
+    """Add the moves that accelerate, hold and brake along one option."""
+    option, bud = skeleton.options[index], room.buds[tail]
+    speed, head = bud["speed"], skeleton.edges[index]["head"]
+    if speed > option["entry_mps"] + TINY:
+        return
+    if option["length_m"] == 0:
+        _move(skeleton, room, index, _merged(room, head, 0.0, 0.0, HOLD, True, speed_class), 0, 0.0)
+        return
+    first = skeleton.edges[index]["first_piece"]
+    pieces = skeleton.pieces[first : first + option["pieces"]]
+    fastest = min(top_speed(pieces, speed, math.inf, option["acceleration"]), option["exit_mps"])
+    steady = min(top_speed(pieces, speed, speed, option["acceleration"]), option["exit_mps"])
+    slowest = math.sqrt(max(speed * speed - 2 * option["braking"] * option["length_m"], 0.0))
+    least = max(option["min_speed_mps"], CRAWL_MPS)
+    gains = fastest > speed + TINY
+    for choice in (ACCELERATE, HOLD, BRAKE):
+        cruise, last, phase, exact = speed, steady, HOLD, False
+        if choice == ACCELERATE:
+            if bud["phase"] == BRAKE and gains and speed >= least:
+                continue
+            cruise, last, phase = math.inf, fastest, ACCELERATE if gains else HOLD
+            exact = bud["exact"] if last < option["exit_mps"] else option["clear"] == 1
+        elif choice == HOLD:
+            if not gains or speed < least:
+                continue
+        else:
+            last, phase = max(slowest, speed / 2, least), BRAKE
+            if bud["phase"] == ACCELERATE or last > steady - max(speed_class / 2, TINY):
+                continue
+        # Rounding down must leave the speed within reach, and the authority needed.
+        wanted = 2 * option["braking"] * (option["needs_m"] + TINY - option["length_m"])
+        if last * last <= wanted:
+            continue
+        lowest = max(last - speed_class, slowest, min(last, least), math.sqrt(max(wanted, 0.0)))
+        if phase == ACCELERATE:
+            lowest = max(lowest, (speed + last) / 2)
+        onward = _merged(room, head, last if exact else lowest, last, phase, exact, speed_class)
+        _move(skeleton, room, index, onward, speed, cruise)
+
+
+@leaf
+def _merged(
+    room: _Room, spot: int, lowest: float, speed: float, phase: int, exact: bool, speed_class: float
+) -> int:
+    """The spot's fastest bud from `lowest` up to `speed`, or else a new one."""
+    if speed == 0:
+        phase, exact = HOLD, True
+    best = NO_BUD
+    at = room.first_bud[spot] if speed_class > 0 else NO_BUD
+    while at != NO_BUD:
+        bud = room.buds[at]
+        fits = bud["phase"] == phase and lowest - 1e-9 <= bud["speed"] <= speed + 1e-9
+        if fits and (best == NO_BUD or bud["speed"] > room.buds[best]["speed"]):
+            best = at
+        at = bud["sibling"]
+    if best == NO_BUD:
+        return _bud(room, spot, speed, phase, exact)
+    room.buds[best]["exact"] |= exact
+    return best
+
+
+@leaf
+def _bud(room: _Room, spot: int, speed: float, phase: int, exact: bool) -> int:
+    index = room.used[_BUDS]
+    bud = room.buds[index]
+    bud["speed"], bud["phase"], bud["exact"] = speed, phase, exact
+    bud["sibling"] = room.first_bud[spot]
+    room.first_bud[spot] = index
+    room.used[_BUDS] += 1
+    return int(index)
+
+
+@leaf
+def _move(
+    skeleton: Skeleton, room: _Room, index: int, head: int, speed: float, cruise: float
+) -> None:
+    """Time a move and its locks. Every rounding lengthens them."""
+    option, edge, knots = skeleton.options[index], skeleton.edges[index], room.knots
+    last = room.buds[head]["speed"]
+    duration, slack, count, peak = option["duration_s"], 0.0, 1, 0.0
+    knots[0]["at_m"] = knots[0]["speed_mps"] = knots[0]["time_s"] = 0.0
+    if option["length_m"] > 0:
+        pieces = skeleton.pieces[edge["first_piece"] : edge["first_piece"] + option["pieces"]]
+        speeds = (float(speed), cruise, last)
+        count = trace(pieces, speeds, option["acceleration"], option["braking"], knots)
+        duration = max(math.ceil(knots[count - 1]["time_s"] - TINY), 1)
+        slack = duration - knots[count - 1]["time_s"]
+        for piece in pieces:
+            peak = max(peak, min(piece["limit_mps"], cruise))
+    move, drive = room.moves[room.used[_MOVES]], room.drives[room.used[_MOVES]]
+    room.used[_MOVES] += 1
+    drive["option"], drive["cruise_mps"], drive["speed_mps"] = index, peak, last
+    move["head"], move["mark"], move["duration"], move["lead"] = head, edge["mark"], duration, 0
+    move["first_lock"] = room.used[_LOCKS]
+    for claim in skeleton.claims[edge["first_claim"] : edge["first_claim"] + option["claims"]]:
+        begin, end = 0, duration
+        if claim["take_m"] != HELD:
+            begin = _taking(knots, count, claim["take_m"], option["braking"]) - claim["lead_s"]
+            move["lead"] = max(move["lead"], -begin)
+        if claim["free_m"] != KEPT:
+            cleared = passing(knots, count, claim["free_m"])[0] + slack
+            end = math.ceil(cleared - TINY) + claim["margin_s"]
+        _lock(room, claim["resource"], begin, end)
+    move["end_lock"] = room.used[_LOCKS]
+
+
+@leaf
+def _taking(knots: Records, count: int, signal_m: float, braking: float) -> int:
+    """When the track beyond a signal is needed. At an entry, that is before the move starts."""
+    speed = knots[0]["speed_mps"]
+    if speed == 0 and signal_m <= AT_THE_SIGNAL_M:
+        return 0
+    overrun = speed * speed / (2 * braking) - signal_m
+    if speed > 0 and overrun > TINY:
+        return math.floor(float(TINY - overrun / speed))
+    return math.floor(needing(knots, count, signal_m, braking) + TINY)
+
+
+@leaf
+def _lock(room: _Room, resource: int, begin: int, end: int) -> None:
+    lock = room.locks[room.used[_LOCKS]]
+    lock["resource"], lock["priced"], lock["begin"], lock["end"] = resource, True, begin, end
+    room.used[_LOCKS] += 1
+
+
+@kernel
+def earliest_starts(
+    nodes: Records, moves: Records, earliest: NDArray[np.int64], root: int, start: int
+) -> NDArray[np.int64]:
+    """When a train that is alone, and obeys each mark's `earliest`, can first pass each mark."""
+    never = FOREVER
+    reached = np.full(len(nodes), never)
+    passed = np.full(len(earliest), never)
+    reached[root] = start
+    for index in range(len(nodes)):
+        if reached[index] == never:
+            continue
+        for move in moves[nodes[index]["first_move"] : nodes[index]["end_move"]]:
+            time = reached[index]
+            if move["mark"] != NO_MARK:
+                time = max(time, earliest[move["mark"]])
+                passed[move["mark"]] = min(passed[move["mark"]], time)
+            reached[move["head"]] = min(reached[move["head"]], time + move["duration"])
+    return passed

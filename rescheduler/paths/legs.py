@@ -1,0 +1,247 @@
+"""The track states of one leg: from an entry or a stop, to the next stop or the exit.
+
+A *stretch* takes the head to the next border: a signal, a place's track, an approach point, or
+a section's end once `merge_m` has been gathered. Each option of a state adds zero or more blocks
+to the train's authority, and runs one stretch.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from rescheduler.paths.goals import Goal
+from rescheduler.paths.itinerary import NO_STOP, Act, Label, State
+from rescheduler.paths.kernels.growth import HELD, KEPT
+from rescheduler.paths.options import Claim, Mark, Option, Shape, once_each
+from rescheduler.paths.tracks import EPSILON_M, Block, Limits
+
+# Approach points lie these shares of the sighting and braking distance before a signal. The
+# first keeps the next route open until it is needed. The second lets a train slow without a stop.
+APPROACH_SHARES = (1.0, 0.25)
+SHORTEST_APPROACH_M = 100.0
+
+
+class _Authority(NamedTuple):
+    """A state with `blocks` added to it."""
+
+    state: State
+    blocks: tuple[Block, ...] = ()
+
+
+class Leg:
+    """Leads to the visits from `first` on. The sections in `shared` are another train's to lock."""
+
+    def __init__(
+        self,
+        goal: Goal,
+        limits: Limits,
+        first: int,
+        *,
+        exits: bool,
+        shared: frozenset[int],
+        merge_m: float,
+    ) -> None:
+        self.goal = goal
+        self.limits = limits
+        self.tracks = limits.tracks
+        self.dynamics = limits.dynamics
+        self.first = first
+        self.last = first + len(goal.passes)
+        self.exits = exits
+        self.shared = shared
+        self.merge_m = merge_m
+        self._options: dict[State, list[Option]] = {}
+
+    def options(self, state: State, *, remember: bool = True) -> list[Option]:
+        """The stretches from a state on the track. There are none at the leg's stop."""
+        options = self._options.get(state)
+        if options is None:
+            options = list(self._run_on(state))
+            if remember:
+                self._options[state] = options
+        return options
+
+    def entries(self, step: int) -> Iterator[Option]:
+        """The stretches that come in from outside over a step."""
+        outside = State(self.first)
+        labels = (Label(Act.DEPART, self.first - 1, step >> 1),)
+        for block in self.tracks.entry_blocks(step):
+            authority = _Authority(outside._replace(steps=block.steps), (block,))
+            yield from self._stretches(outside, authority, labels)
+
+    def halt(self, state: State) -> list[Option]:
+        """The stretch to the end of the authority, for a train that goes no further."""
+        ends = self.tracks.ends(state.steps)
+        if not ends or ends[-1] < state.head_m + EPSILON_M:
+            return []
+        return [self._stretch(state, _Authority(state), (), ends[-1])]
+
+    def held(self, state: State) -> list[int]:
+        """The resources that a train in a state has locked."""
+        ends = self.tracks.ends(state.steps)
+        releases = self.tracks.releases(state.steps, ends, self.dynamics.length_m)
+        steps = (
+            s for s, at in zip(state.steps, releases, strict=True) if at > state.head_m + EPSILON_M
+        )
+        return list(dict.fromkeys(r for step in steps for r in self.resources(step)))
+
+    def resources(self, step: int) -> list[int]:
+        return [] if step >> 1 in self.shared else self.tracks.resources[step >> 1]
+
+    def ahead(self, state: State) -> list[int]:
+        """The steps whose ends the train has yet to deal with."""
+        least = state.head_m + (EPSILON_M if state.standing else -EPSILON_M)
+        ends = self.tracks.ends(state.steps)
+        return [step for step, end in zip(state.steps, ends, strict=True) if end > least]
+
+    def serves(self, state: State) -> bool:
+        """Whether the leg's end can be reached from a state on the track."""
+        passed = state.visit - self.first
+        if ahead := self.ahead(state):
+            return self.goal.served_by(ahead, passed)
+        return self.goal.leads(state.steps[-1], passed)
+
+    def passing(self, state: State) -> tuple[State, tuple[Label, ...], list[int]]:
+        """The state once the places at the head are passed, their labels, and the steps there."""
+        ends = self.tracks.ends(state.steps)
+        pairs = zip(state.steps, ends, strict=True)
+        here = [step for step, end in pairs if abs(end - state.head_m) <= EPSILON_M]
+        visit, labels = state.visit, []
+        for step in here:
+            while visit < self.last and step >> 1 in self.goal.passes[visit - self.first]:
+                labels.append(Label(Act.DEPART, visit, step >> 1))
+                visit += 1
+        return state._replace(visit=visit), tuple(labels), here
+
+    def _run_on(self, before: State) -> Iterator[Option]:
+        state, labels, _ = self.passing(before)
+        yield from self._stretches(before, _Authority(state), labels)
+
+    def _stretches(
+        self, before: State, authority: _Authority, labels: tuple[Label, ...]
+    ) -> Iterator[Option]:
+        """Each choice of a stop within the authority, and of blocks beyond it."""
+        state = authority.state
+        if state.stop != NO_STOP:
+            yield from self._to_stop(before, authority, labels)
+            return
+        targets, passed = self.goal.scan(self.ahead(state), state.visit - self.first)
+        for target in targets:
+            aimed = authority._replace(state=state._replace(stop=target))
+            yield from self._to_stop(before, aimed, labels)
+        if not self.goal.leads(state.steps[-1], passed):
+            return
+        ends = self.tracks.ends(state.steps)
+        if ends[-1] > state.head_m + EPSILON_M:
+            border = self._border(state, ends, ends[-1])
+            # A train does not leave its platform only to draw up to the signal.
+            creeps = not authority.blocks and border > ends[-1] - EPSILON_M
+            if not (before.standing and (creeps or state.steps[-1] not in self.tracks.signals)):
+                option = self._stretch(before, authority, labels, border)
+                yield option
+                if option.shape.clear:
+                    return
+        used = {step >> 1 for step in state.steps}
+        for block in self.tracks.blocks(state.steps[-1]):
+            fresh = used.isdisjoint(step >> 1 for step in block.steps)
+            if fresh and self.goal.served_by(block.steps, passed):
+                longer = state._replace(steps=state.steps + block.steps)
+                yield from self._stretches(
+                    before, _Authority(longer, (*authority.blocks, block)), labels
+                )
+
+    def _to_stop(
+        self, before: State, authority: _Authority, labels: tuple[Label, ...]
+    ) -> Iterator[Option]:
+        state = authority.state
+        ends = self.tracks.ends(state.steps)
+        stop_m = ends[state.steps.index(state.stop)]
+        if stop_m > state.head_m + EPSILON_M:
+            yield self._stretch(before, authority, labels, self._border(state, ends, stop_m))
+        elif self.exits:
+            labels = (*labels, Label(Act.ARRIVE, self.last, state.stop >> 1))
+            yield self._stretch(before, authority, labels, stop_m + self.dynamics.length_m)
+
+    def _border(self, state: State, ends: list[float], limit_m: float) -> float:
+        """Where the next stretch ends. Borders are counted back from there, so that ways merge."""
+        passed = state.visit - self.first
+        places = self.goal.passes[passed] if passed < len(self.goal.passes) else ()
+        ahead = [
+            (step, end)
+            for step, end in zip(state.steps, ends, strict=True)
+            if state.head_m + EPSILON_M < end <= limit_m
+        ]
+        step, signal_m = next((p for p in ahead if p[0] in self.tracks.signals), ahead[-1])
+        border = min([signal_m, *(end for step, end in ahead if step >> 1 in places)])
+        if self.shared:
+            releases = self.tracks.releases(state.steps, ends, self.dynamics.length_m)
+            clear = (
+                at for s, at in zip(state.steps, releases, strict=True) if s >> 1 in self.shared
+            )
+            border = min([border, *(at for at in clear if at > state.head_m + EPSILON_M)])
+        points = [(end, self.merge_m) for _, end in ahead]
+        if not (self.exits and step == state.stop):
+            speed = self.limits.on(step)
+            approach_m = self.dynamics.braking_m(speed) + speed * self.tracks.lead_s
+            points += [(signal_m - s * approach_m, SHORTEST_APPROACH_M) for s in APPROACH_SHARES]
+        for point, gap in sorted(points, reverse=True):
+            if min(border - point, 2 * (point - state.head_m)) >= max(gap, 2 * EPSILON_M):
+                border = point
+        return border
+
+    def _stretch(
+        self, before: State, authority: _Authority, labels: tuple[Label, ...], border: float
+    ) -> Option:
+        state, tracks, limits = authority.state, self.tracks, self.limits
+        steps, head = state.steps, state.head_m
+        ends = tracks.ends(steps)
+        end_m = ends[-1]
+        if state.stop != NO_STOP:
+            end_m = math.inf if self.exits else ends[steps.index(state.stop)]
+        zones = limits.zones(steps, ends)
+        limit, curve = limits.cap(zones, border), limits.stopping(end_m - border)
+        releases = tracks.releases(steps, ends, self.dynamics.length_m)
+        takes = self._takes(before, authority, ends)
+        shape = Shape(
+            length_m=border - head,
+            entry_mps=min(limits.cap(zones, head), limits.stopping(end_m - head)),
+            exit_mps=min(limit, curve),
+            clear=limit <= curve,
+            needs_m=HELD if before.standing and len(authority.blocks) == 1 else takes[-1],
+            min_speed_mps=max(
+                tracks.min_speed_mps[step]
+                for step, end in zip(steps, ends, strict=True)
+                if end >= min(head, ends[-1]) and end - tracks.length_m[step] <= border
+            ),
+        )
+        claims = once_each(
+            Claim(
+                resource,
+                take_m,
+                tracks.lead_s,
+                release - head if release <= border + EPSILON_M else KEPT,
+                tracks.margin_s[step],
+            )
+            for step, take_m, release in zip(steps, takes, releases, strict=True)
+            if release > head + EPSILON_M
+            for resource in self.resources(step)
+        )
+        kept = next((i for i, at in enumerate(releases) if at > border + EPSILON_M), None)
+        after = None
+        if kept is not None:
+            behind_m = ends[kept - 1] if kept else 0.0
+            after = State(state.visit, steps[kept:], round(border - behind_m, 9), state.stop)
+        for step, release in zip(steps[:kept], releases, strict=False):
+            if step >> 1 in self.shared and release > head + EPSILON_M:
+                labels = (*labels, Label(Act.CLEAR, self.first - 1, step >> 1))
+        mark = Mark(labels, authority.blocks, self.last if authority.blocks else 0)
+        pieces = limits.pieces(zones, head, border)
+        return Option((state, after), mark, shape, self.dynamics, claims, pieces)
+
+    def _takes(self, before: State, authority: _Authority, ends: list[float]) -> list[float]:
+        """For each step, how far ahead its block begins. From a platform, the first is at once."""
+        takes = [HELD] * len(before.steps)
+        for number, block in enumerate(authority.blocks):
+            signal_m = ends[len(takes) - 1] - before.head_m if takes else 0.0
+            takes += [0.0 if before.standing and not number else signal_m] * len(block.steps)
+        return takes

@@ -1,0 +1,100 @@
+"""An option is one way onward from a track state, before any speed is chosen."""
+
+import math
+import struct
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from rescheduler.paths.itinerary import Dynamics, Label, State
+from rescheduler.paths.kernels.growth import HELD, KEPT
+from rescheduler.paths.tracks import Block
+
+_OPTION = struct.Struct("=dqddqddddqq")
+_PIECE = struct.Struct("=dd")
+_CLAIM = struct.Struct("=qdqdq")
+
+
+class Claim(NamedTuple):
+    """See `growth.CLAIM`."""
+
+    resource: int
+    take_m: float = HELD
+    lead_s: int = 0
+    free_m: float = KEPT
+    margin_s: int = 0
+
+
+class Mark(NamedTuple):
+    """All that a job can price or time on a move. `blocks` are taken for the visit `towards`."""
+
+    labels: tuple[Label, ...] = ()
+    blocks: tuple[Block, ...] = ()
+    towards: int = 0
+
+
+class Shape(NamedTuple):
+    """The leading fields of `growth.OPTION`."""
+
+    length_m: float = 0.0
+    duration_s: int = 0
+    entry_mps: float = 0.0
+    exit_mps: float = 0.0
+    clear: bool = False
+    needs_m: float = -math.inf
+    min_speed_mps: float = 0.0
+
+
+class Option:
+    """Leads from `during`, which is the state with any new authority, to `after`.
+
+    `after` is None once the train has left the track. `takes` and `frees` give the place among
+    the move's locks of each resource that is locked or freed. The rest is packed for the kernel.
+    """
+
+    __slots__ = (
+        "after",
+        "claims",
+        "during",
+        "frees",
+        "holds",
+        "mark",
+        "pieces",
+        "record",
+        "shape",
+        "takes",
+    )
+
+    def __init__(
+        self,
+        states: tuple[State, State | None],
+        mark: Mark,
+        shape: Shape,
+        dynamics: Dynamics,
+        claims: Sequence[Claim] = (),
+        pieces: Sequence[tuple[float, float]] = (),
+    ) -> None:
+        self.during, self.after = states
+        self.mark = mark
+        self.shape = shape
+        self.takes = tuple(at for at, claim in enumerate(claims) if claim.take_m != HELD)
+        self.frees = tuple(at for at, claim in enumerate(claims) if claim.free_m != KEPT)
+        self.holds = pack_holds(claim.resource for claim in claims if claim.free_m == KEPT)
+        rates = dynamics.acceleration_mps2, dynamics.braking_mps2
+        self.record = _OPTION.pack(*shape, *rates, len(pieces), len(claims))
+        self.pieces = b"".join([_PIECE.pack(*piece) for piece in pieces])
+        self.claims = b"".join([_CLAIM.pack(*claim) for claim in claims])
+
+
+def pack_holds(resources: Iterable[int]) -> bytes:
+    numbers = list(resources)
+    return struct.pack(f"={len(numbers)}q", *numbers)
+
+
+def once_each(claims: Iterable[Claim]) -> list[Claim]:
+    """Join the claims, in running order, of a train that crosses its own way on the flat."""
+    joined: dict[int, Claim] = {}
+    for claim in claims:
+        if first := joined.get(claim.resource):
+            claim = claim._replace(take_m=first.take_m, lead_s=first.lead_s)
+        joined[claim.resource] = claim
+    return list(joined.values())

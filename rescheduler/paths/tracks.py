@@ -1,0 +1,195 @@
+"""The layout in numbers: steps, blocks, resources, and what a train covers and may do on them.
+
+Section n is run forward as step 2n and backward as step 2n + 1. It is also resource n. Each flat
+crossing is one more resource, which both of its sections lock.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+from rescheduler.paths.itinerary import Dynamics
+from rescheduler.railway.network import Network, Step
+
+EPSILON_M = 1e-6
+Restrictions = Mapping[int, float]
+
+
+class Block(NamedTuple):
+    """Steps that are locked together, and the price of using them."""
+
+    steps: tuple[int, ...]
+    cost_s: int = 0
+
+
+class Tracks:
+    """Lists are indexed by step, except for `names` and `resources`, which go by section."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        signalling = network.layout.signalling
+        self.lead_s = signalling.route_setting_s + signalling.sighting_s
+        self.names = list(network.sections)
+        self.numbers = {name: number for number, name in enumerate(self.names)}
+        steps = [Step(name, forward) for name in self.names for forward in (True, False)]
+        sections = [network.sections[step.section] for step in steps]
+        self.length_m = [section.length_m for section in sections]
+        self.max_speed_mps = [section.max_speed_mps for section in sections]
+        self.min_speed_mps = [section.min_speed_mps for section in sections]
+        self.allowed = [network.allowed(step) for step in steps]
+        self.linked = [[self.number(link) for link in network.linked(step)] for step in steps]
+        self.following = [[s for s in links if self.allowed[s]] for links in self.linked]
+        self.preceding = [[s ^ 1 for s in self.linked[step ^ 1]] for step in range(len(steps))]
+        self.signals = {self.number(step): signal.id for step, signal in network.signals.items()}
+        self.by_block = [network.locking(step.section) == "block" for step in steps]
+        self.margin_s = [
+            signalling.clearing_s if whole else signalling.release_s for whole in self.by_block
+        ]
+        self.resource_names = list(self.names)
+        self.resources = [[number] for number in range(len(self.names))]
+        for name, others in network.crossings.items():
+            for other in sorted(other for other in others if name < other):
+                self.resources[self.numbers[name]].append(len(self.resource_names))
+                self.resources[self.numbers[other]].append(len(self.resource_names))
+                self.resource_names.append(f"{name} x {other}")
+        self._routes = self._listed_routes()
+        self.blocks = cache(self._blocks)
+
+    def number(self, step: Step) -> int:
+        return 2 * self.numbers[step.section] + (not step.forward)
+
+    def steps_on(self, sections: Iterable[int]) -> list[int]:
+        """The steps in which the sections may be run."""
+        return [s for n in sections for s in (2 * n, 2 * n + 1) if self.allowed[s]]
+
+    def _listed_routes(self) -> dict[int, list[Block]]:
+        """The routes from each signal, and their remainders for a train that is already on one."""
+        starts = {signal.id: step for step, signal in self.network.signals.items()}
+        routes: dict[int, list[Block]] = {}
+        for route in self.network.layout.routes:
+            start = starts[route.signal]
+            steps = tuple(self.number(step) for step in self.network.walk(start, route.sections))
+            routes.setdefault(self.number(start), []).append(Block(steps, route.cost_s))
+            for index, step in enumerate(steps[:-1]):
+                if step not in self.signals:
+                    routes.setdefault(step, []).append(Block(steps[index + 1 :]))
+        return routes
+
+    def _blocks(self, step: int) -> list[Block]:
+        """Each way from the end of a step to the next signal, buffer stop or boundary."""
+        if step in self._routes:
+            return list(dict.fromkeys(self._routes[step]))
+        blocks = []
+        ways: list[tuple[int, ...]] = [(onward,) for onward in reversed(self.following[step])]
+        while ways:
+            way = ways.pop()
+            if way[-1] in self.signals or not self.following[way[-1]]:
+                blocks.append(Block(way))
+                continue
+            used = {step >> 1 for step in way}
+            ways += [(*way, s) for s in reversed(self.following[way[-1]]) if s >> 1 not in used]
+        return blocks
+
+    def entry_blocks(self, step: int) -> list[Block]:
+        """Each way from a boundary to the first signal."""
+        if step in self.signals or not self.following[step]:
+            return [Block((step,))]
+        return [Block((step, *block.steps), block.cost_s) for block in self.blocks(step)]
+
+    def reach(self, starts: Iterable[int], *, backward: bool = False) -> set[int]:
+        """The steps that lie beyond any of `starts`, or lead to one, and those themselves."""
+        links = self.preceding if backward else self.following
+        reached = set(starts)
+        waiting = list(reached)
+        while waiting:
+            found = [step for step in links[waiting.pop()] if step not in reached]
+            reached.update(found)
+            waiting += found
+        return reached
+
+    def ends(self, steps: Sequence[int]) -> list[float]:
+        """How far the end of each step is from the start of the first."""
+        return list(accumulate(map(self.length_m.__getitem__, steps)))
+
+    def releases(self, steps: Sequence[int], ends: Sequence[float], length_m: float) -> list[float]:
+        """Where the head is when each step may be freed."""
+        points = []
+        block_end = ends[-1] if ends else 0.0
+        for step, end in zip(reversed(steps), reversed(ends), strict=True):
+            if step in self.signals:
+                block_end = end
+            points.append((block_end if self.by_block[step] else end) + length_m)
+        return points[::-1]
+
+    def backed(
+        self,
+        steps: Sequence[int],
+        head_m: float,
+        length_m: float,
+        liking: Callable[[int], int] = lambda step: 0,
+    ) -> tuple[tuple[int, ...], float]:
+        """The steps and the head's place, with enough track put behind to carry the train."""
+        way = list(steps)
+        while head_m < length_m - EPSILON_M:
+            behind = [step for step in self.preceding[way[0]] if step not in way]
+            if not behind:
+                break
+            way.insert(0, max(behind, key=liking))
+            head_m += self.length_m[way[0]]
+        return tuple(way), head_m
+
+
+class Limits:
+    """The speeds allowed to one kind of train. A limit binds until the tail has cleared it."""
+
+    def __init__(self, tracks: Tracks, dynamics: Dynamics, restrictions: Restrictions) -> None:
+        self.tracks = tracks
+        self.dynamics = dynamics
+        self.restrictions = restrictions
+
+    def on(self, step: int) -> float:
+        usual = min(self.tracks.max_speed_mps[step], self.dynamics.max_speed_mps)
+        return min(usual, self.restrictions.get(step >> 1, usual))
+
+    def zones(
+        self, steps: Sequence[int], ends: Sequence[float]
+    ) -> list[tuple[float, float, float]]:
+        """Each (from, to, limit) for the head, with neighbours of one limit joined."""
+        zones: list[tuple[float, float, float]] = []
+        for step, end in zip(steps, ends, strict=True):
+            start, limit = end - self.tracks.length_m[step], self.on(step)
+            if zones and zones[-1][2] == limit:
+                start = zones.pop()[0]
+            zones.append((start, end + self.dynamics.length_m, limit))
+        return zones
+
+    def cap(self, zones: Sequence[tuple[float, float, float]], head_m: float) -> float:
+        """The highest speed from which every limit ahead can be met."""
+        braking = 2 * self.dynamics.braking_mps2
+        squares = (
+            limit * limit + braking * max(0.0, start - head_m)
+            for start, end, limit in zones
+            if end > head_m + EPSILON_M
+        )
+        return math.sqrt(min(squares, default=self.dynamics.max_speed_mps**2))
+
+    def stopping(self, distance_m: float) -> float:
+        """The highest speed from which the train can stop within a distance."""
+        return math.sqrt(2 * self.dynamics.braking_mps2 * distance_m * (distance_m > EPSILON_M))
+
+    def pieces(
+        self, zones: Sequence[tuple[float, float, float]], from_m: float, to_m: float
+    ) -> list[tuple[float, float]]:
+        """The (end, limit) of each part of a stretch, counted from its start."""
+        inner = {x for zone in zones for x in zone[:2] if from_m + EPSILON_M < x < to_m - EPSILON_M}
+        pieces: list[tuple[float, float]] = []
+        for start, end in pairwise([from_m, *sorted(inner), to_m]):
+            middle = (start + end) / 2
+            binding = (limit for low, high, limit in zones if low <= middle <= high)
+            limit = min(binding, default=self.dynamics.max_speed_mps)
+            if pieces and pieces[-1][1] == limit:
+                pieces.pop()
+            pieces.append((end - from_m, limit))
+        return pieces

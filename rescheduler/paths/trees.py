@@ -1,0 +1,206 @@
+"""Path trees: every way of driving an itinerary from one state, in relative time."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rescheduler.paths import stands
+from rescheduler.paths.itinerary import Act, Itinerary, Kind, State, Via
+from rescheduler.paths.kernels.growth import CLAIM, EDGE, OPTION, SPOT, Skeleton, grow
+from rescheduler.paths.kernels.motion import PIECE
+from rescheduler.paths.legs import Leg
+from rescheduler.paths.options import Mark, Option, pack_holds
+from rescheduler.paths.tracks import EPSILON_M, Block
+from rescheduler.solver.graph import NO_MARK, Graph, Records
+
+# A track state, with the sections that the train has yet to use. It is None off the track's end.
+Spot = tuple[State | None, frozenset[Via]]
+Onward = dict[Spot, list[tuple[Option, Spot]]]
+_END: Spot = (None, frozenset())
+
+
+@dataclass(frozen=True, eq=False)
+class Tree:
+    """Node 0 of `graph` is the train in the state `root`, at `speed_mps`.
+
+    `drives` says for each move which of `options` it takes, and how fast. `legs` holds the leg
+    that leads to each visit. A tree that is not `through` only brings the train to a stand.
+    """
+
+    graph: Graph
+    root: State
+    speed_mps: float
+    legs: Sequence[Leg]
+    options: Sequence[Option]
+    drives: Records
+    marks: Sequence[Mark]
+    through: bool
+
+    @cached_property
+    def labelled(self) -> dict[tuple[Act, int], dict[int, list[int]]]:
+        """The marks of each act at each visit, by section or by connection."""
+        marks: dict[tuple[Act, int], dict[int, list[int]]] = {}
+        for number, mark in enumerate(self.marks):
+            for act, visit, which in mark.labels:
+                marks.setdefault((act, visit), {}).setdefault(which, []).append(number)
+        return marks
+
+    @cached_property
+    def blocks(self) -> dict[Block, list[int]]:
+        """The marks that take each block."""
+        marks = defaultdict(list)
+        for number, mark in enumerate(self.marks):
+            for block in mark.blocks:
+                marks[block].append(number)
+        return dict(marks)
+
+    @cached_property
+    def sections(self) -> frozenset[int]:
+        """Every section that some path uses."""
+        steps = [*self.root.steps, *(step for block in self.blocks for step in block.steps)]
+        return frozenset(step >> 1 for step in steps)
+
+    def marks_of(self, act: Act, visit: int) -> tuple[int, ...]:
+        return tuple(m for marks in self.labelled.get((act, visit), {}).values() for m in marks)
+
+    def options_from(self, node: int) -> list[Option]:
+        """The options that a train at a node may yet take."""
+        nodes, heads = self.graph.nodes[["first_move", "end_move"]], self.graph.moves["head"]
+        reached = np.zeros(len(nodes), bool)
+        reached[node] = True
+        taken = np.zeros(len(heads), bool)
+        for index, (first, end) in enumerate(nodes.tolist()):
+            if reached[index]:
+                taken[first:end] = reached[heads[first:end]] = True
+        return [self.options[index] for index in np.unique(self.drives["option"][taken])]
+
+    def count_paths(self) -> int:
+        """How many ways there are to the end, leaving aside how long the train waits."""
+        heads = self.graph.moves["head"].tolist()
+        nodes = self.graph.nodes[["first_move", "end_move", "final"]].tolist()
+        counts = [0] * len(nodes)
+        for index, (first, end, final) in reversed(list(enumerate(nodes))):
+            counts[index] = final + sum(counts[head] for head in heads[first:end])
+        return counts[0]
+
+
+class Planter:
+    """Builds the trees of one itinerary."""
+
+    def __init__(self, itinerary: Itinerary, legs: Sequence[Leg], speed_class_mps: float) -> None:
+        self.visits, self.via = itinerary
+        self.legs = legs
+        self.speed_class_mps = speed_class_mps
+
+    def tree(self, root: State, speed_mps: float) -> Tree | None:
+        """None if there is no way through. A speed that cannot be handled is taken to be lower."""
+        start = (root, _unmet(self.via, root))
+        onward = self._explore(start)
+        return self._grown(onward, speed_mps, through=True) if start in onward else None
+
+    def halt(self, root: State, speed_mps: float) -> Tree:
+        """The tree of a train that stops within its authority, and stays."""
+        options = self.legs[root.visit].halt(root) if speed_mps else []
+        steps = [(option, (option.after, _END[1])) for option in options]
+        onward: Onward = {spot: [] for _, spot in steps}
+        onward[root, _END[1]] = steps
+        return self._grown(onward, speed_mps, through=False)
+
+    def _options(self, state: State, *, remember: bool) -> Iterator[Option]:
+        leg, behind = self.legs[state.visit], self.visits[state.visit - 1]
+        if not state.steps:
+            come = stands.outside if behind.kind is Kind.ENTRY else stands.appearances
+            yield from come(state, leg, behind)
+        elif state.standing:
+            options = leg.options(state._replace(standing=1), remember=remember)
+            yield from stands.departures(state, leg, behind, options)
+        else:
+            options = leg.options(state, remember=remember)
+            yield from options
+            if not options or not remember:
+                after = self.legs[leg.last + 1] if leg.last + 1 < len(self.legs) else None
+                yield from stands.arrivals(state, leg, self.visits[leg.last], after)
+
+    def _steps(self, spot: Spot, *, remember: bool = True) -> list[tuple[Option, Spot]]:
+        state, via = spot
+        options = self._options(state, remember=remember) if state else ()
+        return [(o, (o.after, _unmet(via, o.during) if via else via)) for o in options]
+
+    def _explore(self, start: Spot) -> Onward:
+        """The spots from which the end can be reached, each after all those that it leads to.
+
+        A step back to a spot that is still being explored would close a loop, and is left out.
+        """
+        onward: Onward = {_END: []}
+        seen = {start, _END}
+        steps = self._steps(start, remember=False)
+        stack = [(start, steps, iter(steps))]
+        while stack:
+            spot, steps, untried = stack[-1]
+            for _, head in untried:
+                if head not in seen:
+                    seen.add(head)
+                    further = self._steps(head)
+                    stack.append((head, further, iter(further)))
+                    break
+            else:
+                stack.pop()
+                if useful := [step for step in steps if step[1] in onward]:
+                    onward[spot] = useful
+        return onward
+
+    def _grown(self, onward: Onward, speed_mps: float, *, through: bool) -> Tree:
+        spots = list(reversed(onward))
+        root = spots[0][0]
+        assert root is not None
+        stretches = [option for option, _ in onward[spots[0]] if option.shape.length_m]
+        within = [option for option in stretches if not (root.steps and option.mark.blocks)]
+        speed_mps = min(speed_mps, max((option.shape.entry_mps for option in within), default=0.0))
+        numbers = {spot: number for number, spot in enumerate(spots)}
+        options = [option for spot in spots for option, _ in onward[spot]]
+        marks = {Mark(): NO_MARK}
+        edges = np.zeros(len(options), EDGE)
+        edges["head"] = [numbers[head] for spot in spots for _, head in onward[spot]]
+        edges["mark"] = [marks.setdefault(option.mark, len(marks) - 1) for option in options]
+        records = np.frombuffer(bytearray().join([option.record for option in options]), OPTION)
+        edges["first_piece"] = np.cumsum(records["pieces"]) - records["pieces"]
+        edges["first_claim"] = np.cumsum(records["claims"]) - records["claims"]
+        holds = [pack_holds(self.legs[root.visit].held(root))] * len(spots)
+        for option, head in zip(options, edges["head"].tolist(), strict=True):
+            holds[head] = option.holds
+        table = np.zeros(len(spots), SPOT)
+        table["end_option"] = np.cumsum([len(onward[spot]) for spot in spots])
+        table["end_hold"] = np.cumsum([len(packed) // np.int64().itemsize for packed in holds])
+        table["waits"] = [_may_wait(state, onward[state, via]) for state, via in spots]
+        table["final"][-1] = through
+        skeleton = Skeleton(
+            table,
+            np.frombuffer(bytearray().join(holds), np.int64),
+            records,
+            edges,
+            np.frombuffer(bytearray().join([option.pieces for option in options]), PIECE),
+            np.frombuffer(bytearray().join([option.claims for option in options]), CLAIM),
+        )
+        graph, drives = grow(skeleton, float(speed_mps), float(self.speed_class_mps))
+        return Tree(graph, root, speed_mps, self.legs, options, drives, list(marks)[1:], through)
+
+
+def _may_wait(state: State | None, steps: list[tuple[Option, Spot]]) -> bool:
+    """A train waits after its arrival rather than before, and not between its connections."""
+    if state is None:
+        return False
+    if state.standing or not state.steps:
+        return state.standing <= 1
+    return not steps or any(option.shape.length_m > EPSILON_M for option, _ in steps)
+
+
+def _unmet(via: frozenset[Via], state: State) -> frozenset[Via]:
+    sections = {step >> 1 for step in state.steps}
+    return frozenset(
+        wanted
+        for wanted in via
+        if not (wanted.section in sections and wanted.first <= state.visit <= wanted.last)
+    )

@@ -1,0 +1,162 @@
+"""Seeded streams of events: trains that roughly follow the plan, and every kind of mishap."""
+
+import random
+from datetime import timedelta
+from itertools import pairwise
+
+import msgspec
+
+from rescheduler.dispatch import Dispatcher, Facts, Settings
+from rescheduler.railway import events
+from rescheduler.railway.errors import EventError
+from rescheduler.railway.plan import Plan
+from rescheduler.solver import Limits
+
+LIMITS = Limits(work=60)
+
+
+def whereabouts(part, time, lengths):
+    """Roughly the section, offset and speed that a part gives its train, or None off the track."""
+    for run in part.runs:
+        for point, onward in pairwise((*run.points, run.points[-1])):
+            if point.arrival <= time and (point.departure is None or time <= point.departure):
+                distance, speed = point.distance_m, point.speed_mps
+            elif point.departure and point.departure < time < onward.arrival:
+                share = (time - point.departure) / (onward.arrival - point.departure)
+                distance = point.distance_m + share * (onward.distance_m - point.distance_m)
+                speed = max(1, point.speed_mps + share * (onward.speed_mps - point.speed_mps))
+            else:
+                continue
+            for section in run.sections:
+                if distance <= lengths[section] + 0.01:
+                    return section, max(0, distance), speed
+                distance -= lengths[section]
+    return None
+
+
+class Traffic:
+    """Plays events into a dispatcher. `wildness` is the chance of a mishap at each tick."""
+
+    def __init__(self, scenario, seed, start=None, wildness=0.2):
+        self.random = random.Random(seed)
+        self.scenario, self.wildness = scenario, wildness
+        self.settings = Settings(
+            expect_positions=self.random.random() < 0.7,
+            freeze_s=self.random.choice([0, 1, 1, 3]),
+            horizon_s=self.random.choice([600, 1800]),
+            silence_s=self.random.choice([300, 1800]),
+        )
+        self.dispatcher = Dispatcher(scenario, self.settings, start=start)
+        self.lengths = {section.id: section.length_m for section in scenario.layout.sections}
+        self.lasting = []
+        self.log = []
+        self.plans = []
+
+    def run(self, ticks):
+        self.replan()
+        for _ in range(ticks):
+            now = self.dispatcher.now + timedelta(seconds=self.random.choice([1, 5, 10, 10, 25]))
+            self.dispatcher.advance(now)
+            for event in (*self.reports(now), *self.mishaps(now)):
+                self.log.append(event)
+                try:
+                    self.dispatcher.apply(event, now)
+                except EventError as error:
+                    self.log.append(str(error))
+            if self.random.random() < 0.01:
+                self.restart()
+            self.replan()
+        return self.plans
+
+    def replan(self):
+        if self.dispatcher.needs_plan:
+            plan = self.dispatcher.replan(LIMITS)
+            assert not self.dispatcher.needs_plan
+        else:
+            plan = self.dispatcher.improve(LIMITS) if self.random.random() < 0.1 else None
+        self.plans += [plan] if plan else []
+
+    def restart(self):
+        old = self.dispatcher
+        facts = msgspec.json.decode(msgspec.json.encode(old.facts), type=Facts)
+        plan = msgspec.json.decode(msgspec.json.encode(old.plan), type=Plan)
+        self.log.append("restart")
+        self.dispatcher = Dispatcher(self.scenario, self.settings, facts=facts, plan=plan)
+
+    def position(self, part, now, lag_s=0):
+        if found := whereabouts(part, now - timedelta(seconds=lag_s), self.lengths):
+            section, offset_m, speed_mps = found
+            details = self.random.choice(
+                [{}, *[{"offset_m": offset_m, "speed_mps": speed_mps}] * 3]
+            )
+            yield events.Position(
+                time=now, train=part.id, date=part.date, section=section, **details
+            )
+
+    def reports(self, now):
+        for part in self.dispatcher.plan.trains:
+            if sum(part.id.encode()) % 11 and self.random.random() < 0.8:
+                yield from self.position(part, now)
+        for train in self.dispatcher.plan.held:
+            if self.random.random() < 0.02:
+                yield events.TrainLeft(time=now, train=train.id, date=train.date)
+        if self.lasting and self.random.random() < 0.1:
+            yield msgspec.structs.replace(self.lasting.pop(0), time=now)
+
+    def mishaps(self, now):
+        chance, parts = self.random, self.dispatcher.plan.trains
+        near = [
+            part
+            for part in parts
+            if part.locks and part.locks[0].since < now + timedelta(minutes=3)
+        ]
+        if not parts or chance.random() > self.wildness:
+            return
+        part = chance.choice(near if near and chance.random() < 0.8 else parts)
+        train = {"time": now, "train": part.id, "date": part.date}
+        section = chance.choice([lock.section for lock in part.locks] or [*self.lengths])
+        anywhere = chance.choice([*self.lengths])
+        call, name = chance.choice(part.calls), f"{len(self.log)}"
+        soon = now + timedelta(seconds=chance.randrange(1, 400))
+        match chance.randrange(16):
+            case 0 | 1:
+                place = chance.choice([None, call.place])
+                yield events.Delay(**train, delay_s=chance.randrange(-100, 600), place=place)
+            case 2 | 3 | 4:
+                yield from self.position(part, now, chance.randrange(-40, 120))
+            case 5:
+                speed = chance.choice([None, 0, 5, 60])
+                yield events.Position(
+                    **train, section=chance.choice([section, anywhere]), speed_mps=speed
+                )
+            case 6 | 7:
+                yield events.SectionClosed(
+                    time=now, section=section, until=chance.choice([None, soon])
+                )
+                self.lasting.append(events.SectionReopened(time=now, section=section))
+            case 8:
+                yield events.SpeedRestriction(
+                    time=now, section=section, max_speed_mps=chance.choice([2, 8])
+                )
+                self.lasting.append(
+                    events.SpeedRestriction(time=now, section=section, max_speed_mps=None)
+                )
+            case 9:
+                yield chance.choice([events.TrainCancelled, events.TrainLeft])(**train)
+            case 10:
+                yield events.TrainAdded(
+                    time=now, train=f"X{name}", like=part.id, shift_s=chance.randrange(900)
+                )
+            case 11:
+                yield events.StopSkipped(**train, place=call.place)
+            case _:
+                place = next(p for p in self.scenario.layout.places if p.id == call.place)
+                orders = [
+                    {"platform": chance.choice(place.tracks).id},
+                    {"via": (chance.choice([section, anywhere]),)},
+                    {"hold_until": soon},
+                    {"before": chance.choice(parts).id},
+                ]
+                where = chance.choice([None, call.place])
+                yield events.Pin(**train, pin=name, place=where, **chance.choice(orders))
+                self.lasting.append(events.PinLifted(time=now, pin=name))
