@@ -83,6 +83,9 @@ def _own_faults(train: Train, places: dict[str, Place], types: list[str]) -> Ite
     latest = 0
     for index, call in enumerate(train.calls):
         yield from (Fault(train.id, index, cause) for cause in _call_faults(call, places))
+        if index and call == train.calls[index - 1]:
+            yield Fault(train.id, index, "this row repeats the one before")
+            continue
         for time in (call.arrival_s, call.departure_s):
             if time is not None and time < latest:
                 cause = f"time runs backwards, from {clock_text(latest)} to {clock_text(time)}"

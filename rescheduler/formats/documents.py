@@ -113,15 +113,12 @@ class _Converter:
             cause = "not valid Unicode"
         if isinstance(value, dict) and isinstance(kind, type) and issubclass(kind, msgspec.Struct):
             return self._struct(value, kind, where)
-        if (
-            get_origin(kind) is tuple
-            and get_args(kind)[-1] is ...
-            and isinstance(value, list | str)
-        ):
-            return tuple(
-                self.value(item, get_args(kind)[0], f"{where}[{_label(item, index)}]")
-                for index, item in enumerate(value if isinstance(value, list) else [value])
-            )
+        if get_origin(kind) is tuple and isinstance(value, list | str):
+            items, kinds = value if isinstance(value, list) else [value], get_args(kind)
+            kinds = kinds[:1] * len(items) if kinds[-1] is ... else kinds
+            if len(kinds) == len(items):
+                places = (f"{where}[{_label(item, index)}]" for index, item in enumerate(items))
+                return tuple(map(self.value, items, kinds, places))
         for spelling in self._respellings(value):
             with suppress(msgspec.ValidationError):
                 return msgspec.convert(spelling, kind)

@@ -21,6 +21,7 @@ def faults(track, *trains):
         ),
         (train("T", "W 8:00", "Mid/3 8:02 8:03", "E"), "unknown track '3'; Mid has 1, 2"),
         (train("T", "W 8:00", call("Mid", group="up"), "E"), "unknown group 'up'; Mid has none"),
+        (train("T", "W 8:00", "W 8:00", "E"), "this row repeats the one before"),
         (train("T", "W", "E"), "its first row needs a departure time"),
         (train("T", call("W 8:00")), "it needs two rows at least"),
         (train("T", "W 8:00", "E 7:59"), "time runs backwards, from 08:00:00 to 07:59:00"),
