@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import OrderedDict
-from typing import Literal, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import msgspec
 from msgspec import Raw, Struct
@@ -54,6 +54,18 @@ class _Row(Struct, rename="camel"):
     actual_time: Instant | None = None
     live_estimate_time: Instant | None = None
     cancelled: bool = False
+
+    def __post_init__(self) -> None:
+        times = (self.scheduled_time, self.actual_time, self.live_estimate_time)
+        if any(time and time.year not in YEARS for time in times):
+            raise ValueError("a time is out of range")
+
+
+class _Version(NamedTuple):
+    """The newest seen of a run, and how many came before it."""
+
+    number: int
+    rank: int
 
 
 class Tracking(Adapter):
@@ -109,7 +121,7 @@ class Trains(Adapter):
 
     def __init__(self, scenario: Scenario, names: Names) -> None:
         super().__init__(scenario, names)
-        self._versions: OrderedDict[tuple[str, dt.date | None], int] = OrderedDict()
+        self._newest: OrderedDict[tuple[str, dt.date | None], _Version] = OrderedDict()
 
     def translate(self, payload: bytes, now: dt.datetime) -> list[Event]:
         run = _decode(payload, _Run)
@@ -117,70 +129,64 @@ class Trains(Adapter):
         if train is None:
             return []
         day, rows = service_date(run.departure_date), _decode(run.time_table_rows, list[_Row])
-        if not self._is_newest(train, day, run.version):
+        seen = [row.actual_time for row in rows if row.actual_time and self._calls(train, row)]
+        time = self._time((train.id, day), run.version, max([now, *seen]))
+        if time is None:
             return []
         name = f"digitraffic-{run.train_number}-{run.version}"
-        places = {call.place for call in train.calls}
-        ours = [row for row in rows if self._place(row) in places]
-        if run.cancelled or (ours and all(row.cancelled for row in ours)):
-            return [TrainCancelled(id=name, time=now, train=train.id, date=day)]
+        about: dict[str, Any] = {"id": name, "time": time, "train": train.id, "date": day}
+        ours = [row for row in rows if self._calls(train, row)]
         served = {self._place(row) for row in ours if not row.cancelled}
+        if run.cancelled or (ours and not served):
+            return [TrainCancelled(**about)]
         called_off = {self._place(row) for row in ours} - served
         events: list[Event] = [
-            StopSkipped(id=name, time=now, train=train.id, date=day, place=call.place)
+            StopSkipped(**about, place=call.place)
             for call in train.calls
             if call.stop and call.place in called_off
         ]
-        if news := self._expectation([row for row in rows if not row.cancelled], places):
-            row, expected, known_at = news
-            place = self._place(row)
+        if news := self._expectation(train, [row for row in rows if not row.cancelled]):
+            (row, expected), place = news, self._place(news[0])
             late_s = self.lateness(train, day, place, expected, leaving=row.type == "DEPARTURE")
             if late_s is None:
                 late_s = (expected - row.scheduled_time).total_seconds()
-            # The message has no time of its own, and is no older than what it reports.
-            time = max(now, known_at or now) if row.actual_time is None else row.actual_time
-            events.append(
-                Delay(id=name, time=time, train=train.id, date=day, delay_s=late_s, place=place)
-            )
+            events.append(Delay(**about, delay_s=late_s, place=place))
         return events
 
     def _place(self, row: _Row) -> str:
         return self.names.stops.get(row.station_short_code) or ""
 
-    def _is_newest(self, train: Train, day: dt.date | None, version: int) -> bool:
-        if version < self._versions.get((train.id, day), version):
-            return False
-        self._versions[train.id, day] = version
-        if len(self._versions) > REMEMBERED_RUNS:
-            self._versions.popitem(last=False)
-        return True
+    def _calls(self, train: Train, row: _Row) -> bool:
+        return any(call.place == self._place(row) for call in train.calls)
 
-    def _expectation(
-        self, rows: list[_Row], places: set[str]
-    ) -> tuple[_Row, dt.datetime, dt.datetime | None] | None:
-        """Our next row, when the train is expected there, and when it was last seen.
-
-        A row without an estimate inherits the last lateness seen. Once all our rows are behind
-        the train, the last of them stands.
-        """
-        for row in rows:
-            times = (row.scheduled_time, row.actual_time, row.live_estimate_time)
-            if any(time and time.year not in YEARS for time in times):
-                raise EventError(f"a time at {row.station_short_code!r} is out of range")
-        passed = max((count for count, row in enumerate(rows, 1) if row.actual_time), default=0)
-        seen = rows[passed - 1] if passed else None
-        seen_at = seen.actual_time if seen else None
-        for row in rows[passed:]:
-            if self._place(row) not in places:
-                continue
-            if row.live_estimate_time:
-                return row, row.live_estimate_time, seen_at
-            if seen and seen_at:
-                return row, row.scheduled_time + (seen_at - seen.scheduled_time), seen_at
+    def _time(
+        self, run: tuple[str, dt.date | None], version: int, earliest: dt.datetime
+    ) -> dt.datetime | None:
+        """None for an old version. Messages have no time, so versions are set apart in it."""
+        known = self._newest.get(run)
+        if known and version < known.number:
             return None
-        for row in reversed(rows):
-            if row.actual_time and self._place(row) in places:
-                return row, row.actual_time, row.actual_time
+        if not known or version > known.number:
+            self._newest[run] = known = _Version(version, known.rank + 1 if known else 0)
+            if len(self._newest) > REMEMBERED_RUNS:
+                self._newest.popitem(last=False)
+        return earliest + dt.timedelta(microseconds=known.rank)
+
+    def _expectation(self, train: Train, rows: list[_Row]) -> tuple[_Row, dt.datetime] | None:
+        """Our next row and when the train is expected there, or else our last and when it was.
+
+        A row without an estimate inherits the last lateness seen.
+        """
+        passed = max((count for count, row in enumerate(rows, 1) if row.actual_time), default=0)
+        seen = [(row, row.actual_time) for row in rows if row.actual_time]
+        coming = next((row for row in rows[passed:] if self._calls(train, row)), None)
+        if coming is None:
+            return next((pair for pair in reversed(seen) if self._calls(train, pair[0])), None)
+        if coming.live_estimate_time:
+            return coming, coming.live_estimate_time
+        if seen:
+            row, actual = seen[-1]
+            return coming, coming.scheduled_time + (actual - row.scheduled_time)
         return None
 
 

@@ -98,6 +98,12 @@ def test_an_older_version_is_passed_over(trains):
     assert trains(run(cancelled=True, version=5)) == []
 
 
+def test_a_newer_version_is_later_even_if_the_clock_stands_still(trains):
+    rows = [row("LÄN", "DEPARTURE", "08:10", estimate=time) for time in ("08:20", "08:12")]
+    [first], [second] = (trains(run(one, version=n)) for n, one in enumerate(rows))
+    assert first.time < second.time
+
+
 def test_cancellations_of_the_run_of_our_part_and_of_one_stop(trains):
     entry, stop = row("LÄN", "DEPARTURE", "08:10"), row("KES", "ARRIVAL", "08:12", cancelled=True)
     messages = run(cancelled=True), run(entry | {"cancelled": True}, stop), run(entry, stop)
