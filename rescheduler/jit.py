@@ -1,7 +1,8 @@
 """The one way in which kernels are compiled and cached.
 
 Numba notices an edit to a kernel's own file, but not to a kernel that it calls. So the cache
-folder is named after all the source of the kernel's package, and any edit starts a fresh one.
+folder is named after all of a package's kernels and what they import from it, and an edit to any
+of that starts a fresh one.
 """
 
 import functools
@@ -53,8 +54,12 @@ def _compile(function: Function, **options: Any) -> Function:
 def _cache_folder(package: Path) -> str:
     """A writable folder for the package's kernels, or "" to compile them on every start."""
     digest = hashlib.sha256()
-    for source in [Path(__file__), *sorted(package.glob("*.py"))]:
-        digest.update(source.read_bytes())
+    sources = {path.stem: path.read_bytes() for path in sorted(package.glob("*.py"))}
+    kernels = b"".join(source for source in sources.values() if __name__.encode() in source)
+    digest.update(Path(__file__).read_bytes() + kernels)
+    for name, source in sources.items():
+        if f"{package.name}.{name} import".encode() in kernels:
+            digest.update(source)
     try:
         root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
         folder = Path(root or Path.home() / ".cache", "rescheduler", digest.hexdigest()[:16])

@@ -1,6 +1,9 @@
 """The command group, and what all commands share."""
 
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import msgspec
@@ -9,6 +12,7 @@ from rich.console import Console
 
 BAD_FINDING = 1
 BAD_INPUT = 2
+SLOW_LOAD_S = 4
 
 app = typer.Typer(
     help="Real-time railway rescheduling.",
@@ -33,6 +37,18 @@ ScenarioArgument = Annotated[
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 BudgetOption = Annotated[float, typer.Option(help="Seconds to think.", callback=_positive)]
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Say what is going on, if loading the kernels takes long enough to mean compiling them."""
+    message = "Compiling the solver for this machine. This happens once, and takes a minute or two."
+    timer = threading.Timer(SLOW_LOAD_S, err.print, [message])
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 def print_json(result: object) -> None:

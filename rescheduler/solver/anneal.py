@@ -85,7 +85,7 @@ def _change(model: Model, schedule: Schedule, job: int, allowance: float, tune: 
     bias, keep = schedule.around.bias[0], np.int64(FOREVER)
     touch(model, schedule, job, keep)
     side = BEFORE if uniform(random) < tune[0] else EITHER
-    rival, contact, _ = _neighbour(model, schedule, job, side)
+    rival, contact, resource = _neighbour(model, schedule, job, side)
     if rival != NONE:
         touch(model, schedule, rival, keep)
     while uniform(random) < tune[1]:
@@ -102,6 +102,11 @@ def _change(model: Model, schedule: Schedule, job: int, allowance: float, tune: 
     if kind < tune[4]:
         detour = schedule.touched[below(random, core)]
         _ban_a_lock(model, schedule, detour)
+        if rival != NONE and uniform(random) < tune[18]:
+            detour = rival if uniform(random) < 0.7 else job
+            bias.resource, bias.begin, bias.end = resource, -FOREVER, FOREVER
+            if uniform(random) < tune[19]:
+                bias.end = contact + int(-tune[8] * model.unit * math.log(uniform(random)))
     elif kind < tune[4] + tune[5] and rival != NONE:
         first, second = min(ranks[job], ranks[rival]), max(ranks[job], ranks[rival])
         if uniform(random) < 0.5:
@@ -114,17 +119,22 @@ def _change(model: Model, schedule: Schedule, job: int, allowance: float, tune: 
             one, other = schedule.touched[index], schedule.touched[below(random, index + 1)]
             ranks[one], ranks[other] = ranks[other], ranks[one]
 
-    cut = -FOREVER
-    if uniform(random) < tune[7]:
-        cut = contact + int(tune[8] * model.unit * math.log(uniform(random)))
-    for member in schedule.touched[: tally.touched]:
-        touch(model, schedule, member, cut)
+    cut, sweep, pushes = -FOREVER, 0, 0
+    if uniform(random) < tune[11]:
+        pushes = tally.touched + int(-tune[12] * math.log(uniform(random)))
+    if uniform(random) < tune[20]:
+        sweep = 1 + int(-tune[21] * model.unit * math.log(uniform(random)))
+        pushes = 2 + int(-tune[24] * math.log(uniform(random)))
+    if sweep or uniform(random) < tune[7]:
+        cut = bias.since = contact + int(tune[8] * model.unit * math.log(uniform(random)))
+    if pushes and uniform(random) < tune[22]:
+        bias.courtesy = 0.01 * tune[23] ** uniform(random)
+    else:
+        for member in schedule.touched[: tally.touched]:
+            touch(model, schedule, member, cut)
     if uniform(random) < tune[9]:
         bias.toll = -tune[10] * math.log(uniform(random))
-    pushes = 0
-    if uniform(random) < tune[11]:
-        pushes = tally.touched + 1 + int(-tune[12] * math.log(uniform(random)))
-    return place_pending(model, schedule, allowance, pushes, detour)
+    return place_pending(model, schedule, allowance, pushes, detour, sweep)
 
 
 @inner

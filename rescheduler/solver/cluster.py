@@ -11,6 +11,7 @@ import numpy as np
 from rescheduler.solver.clashes import find_clashes
 from rescheduler.solver.cuts import coverage, uses_of_paths, write_paths
 from rescheduler.solver.graph import Records
+from rescheduler.solver.model import periods_at
 from rescheduler.solver.records import join
 from rescheduler.solver.relaxation import LEAST_WEIGHT, Fractional, Relaxation, whole
 from rescheduler.solver.schedule import Paths
@@ -51,12 +52,13 @@ class Cluster:
         model, serial = relaxation.pool.model, itertools.count(0, -1)
         nodes: list[tuple[float, int, tuple[Decision, ...]]] = [(self.bound, 0, ())]
         given_up = math.inf  # the least bound of a node that could be neither closed nor split
+        thorough: tuple[Decision, ...] = ()
         while nodes and not self.proved:
             known, _, decisions = heapq.heappop(nodes)
             ceiling = min(given_up, nodes[0][0] if nodes else math.inf)
             bans = group_bans(join((given, np.array(list(decisions), BAN)), BAN), model.resources)
             answer = yield from self._solve(
-                relaxation, bans, known, ceiling, CLOSENESS if decisions else 0
+                relaxation, bans, known, ceiling, 0 if decisions in ((), thorough) else CLOSENESS
             )
             known = max(known, whole(relaxation.bound))
             if not decisions:
@@ -67,7 +69,10 @@ class Cluster:
                 choice = (
                     self._choose(relaxation, answer, decisions, trial, found) if answer else None
                 )
-                if choice is None:
+                if choice is None and answer and answer.hasty:
+                    heapq.heappush(nodes, (known, next(serial), decisions))
+                    thorough = decisions
+                elif choice is None:
                     given_up = min(given_up, known)
                 else:
                     relaxation.statistics.branches += 1
@@ -113,27 +118,9 @@ class Cluster:
             clashes = clashes if len(clashes) else real
         if len(clashes):
             balance = np.minimum(clashes["share"], clashes["load"] - clashes["share"])
-            if RULE == 0:
-                score = balance * np.minimum(clashes["length"], 60)
-            elif RULE == 1:
-                score = balance
-            elif RULE == 2:
-                score = balance * (1 + np.argsort(np.argsort(-clashes["time"])) / len(clashes) * 3)
-            elif RULE == 3:
-                pr = {
-                    (r, t): p
-                    for (r, t), p in zip(relaxation.points.tolist(), relaxation.prices.tolist())
-                }
-                score = balance * np.array(
-                    [1 + pr.get(k, 0) for k in clashes[["resource", "time"]].tolist()]
-                )
-            clash = clashes[np.argmax(score)]
-            return (
-                int(clash["resource"]),
-                int(clash["time"]),
-                int(clash["time"]) + 1,
-                int(clash["leader"]),
-            )
+            clash = clashes[np.argmax(balance * np.minimum(clashes["length"], 60 * pool.model.unit))]
+            begin, end = periods_at(pool.model, clash["resource"], clash["time"])
+            return int(clash["resource"]), int(begin), int(end), int(clash["leader"])
         if answer.weights.sum() > len(self.members) - LEAST_WEIGHT:
             return None
         return _dearest_point(relaxation, answer, decisions)
@@ -146,12 +133,12 @@ def _dearest_point(
     decided = {(resource, begin) for resource, begin, _, _, reserved in decisions if reserved}
     cuts, points = coverage(relaxation.pool.cuts, answer.cuts, relaxation.points)
     for index in np.argsort(-relaxation.prices[points], kind="stable"):
-        resource, time = relaxation.points[points[index]].tolist()
+        resource, time, end = relaxation.points[points[index]].tolist()
         if (resource, time) not in decided:
             return (
                 resource,
                 time,
-                time + 1,
+                end,
                 int(relaxation.pool.items["job"][answer.cuts[cuts[index]]]),
             )
     return None

@@ -6,6 +6,7 @@ import numpy as np
 
 from rescheduler.jit import inner, kernel, leaf
 from rescheduler.solver.clashes import USE
+from rescheduler.solver.forest import UNPRICED
 from rescheduler.solver.graph import Records
 from rescheduler.solver.model import Model, View, view_of
 from rescheduler.solver.obstacles import Obstacles
@@ -30,8 +31,11 @@ CUT = record(
     used="i8",
     held="?",
     banned="?",
+    all_priced="?",
 )
-POINT = record(resource="i8", time="i8")
+
+# One period of one resource, which can have a price.
+POINT = record(resource="i8", time="i8", end="i8")
 
 
 class Cuts(NamedTuple):
@@ -63,6 +67,10 @@ def _complete(view: View, cuts: Cuts, cut: Record, member: int, steps: int) -> N
     if cut.cost < np.inf:
         room = cuts.spans[cut.first_span :]
         cut.end_span += write_spans(view, path, True, cuts.newest_span, room)
+        cut.all_priced = view.period == 1
+        for step in path:
+            for lock in view.locks[view.moves[step.move].first_lock : view.moves[step.move].end_lock]:
+                cut.all_priced &= lock.priced != UNPRICED
 
 
 @inner
@@ -96,29 +104,30 @@ def add_paths(model: Model, cuts: Cuts, members: Records, paths: Records, steps:
 @leaf
 def keep_only(cuts: Cuts, kept: Records) -> None:
     """Close up the store around these cuts, given in rising order."""
-    cuts.count[0] = 0
-    for index in kept:
-        old = cuts.items[index]
-        steps, spans = (
-            cuts.steps[old.first_step : old.end_step],
-            cuts.spans[old.first_span : old.end_span],
-        )
-        cuts.items[cuts.count[0]] = old
-        held, used, out = old.held, old.used, old.banned
-        cut = _draft(cuts)
-        cut.held, cut.used, cut.banned = held, used, out
-        cut.end_step, cut.end_span = cut.first_step + len(steps), cut.first_span + len(spans)
+    step = span = 0
+    for place, index in enumerate(kept):
+        cuts.items[place] = cuts.items[index]
+        cut = cuts.items[place]
+        steps = cuts.steps[cut.first_step : cut.end_step]
+        spans = cuts.spans[cut.first_span : cut.end_span]
+        cut.first_step, cut.first_span = step, span
+        cut.end_step, cut.end_span = step, span = step + len(steps), span + len(spans)
         for offset in range(len(steps)):
             cuts.steps[cut.first_step + offset] = steps[offset]
         for offset in range(len(spans)):
             cuts.spans[cut.first_span + offset] = spans[offset]
-        cuts.count[0] += 1
+    cuts.count[0] = len(kept)
 
 
 @leaf
-def mark_banned(cuts: Cuts, bans: Bans) -> None:
+def mark_banned(model: Model, cuts: Cuts, bans: Bans) -> None:
+    room = cuts.spans[_draft(cuts).first_span :]
     for cut in cuts.items[: cuts.count[0]]:
-        cut.banned = banned(bans, cut.job, cuts.spans[cut.first_span : cut.end_span])
+        spans = cuts.spans[cut.first_span : cut.end_span]
+        if not cut.all_priced:
+            view, path = view_of(model, cut.job), cuts.steps[cut.first_step : cut.end_step]
+            spans = room[: write_spans(view, path, False, cuts.newest_span, room)]
+        cut.banned = banned(bans, cut.job, spans)
 
 
 @leaf
@@ -127,7 +136,7 @@ def post_prices(table: Table, points: Records, prices: Records) -> None:
     for index in range(len(points)):
         point = points[index]
         if prices[index] > 0:
-            insert(table, point.resource, point.time, point.time + 1, np.int64(NONE), prices[index])
+            insert(table, point.resource, point.time, point.end, np.int64(NONE), prices[index])
 
 
 @inner
@@ -143,10 +152,10 @@ def _pays(cuts: Cuts, cut: Record, prices: Table) -> float:
 
 
 @leaf
-def price_pool(cuts: Cuts, first: int, prices: Table, worth: Records, found: Records) -> None:
-    """Find each member's most violated pooled cut from `first` on, or NONE. `worth` is spent."""
+def price_pool(cuts: Cuts, prices: Table, worth: Records, found: Records) -> None:
+    """Find each member's most violated pooled cut, or NONE. `worth` is spent."""
     found[:] = NONE
-    for index in range(first, cuts.count[0]):
+    for index in range(cuts.count[0]):
         cut = cuts.items[index]
         if not cut.held and not cut.banned and cut.cost < worth[cut.member] - TOLERANCE:
             pays = _pays(cuts, cut, prices)

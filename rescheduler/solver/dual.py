@@ -172,17 +172,17 @@ class Dual:
                 points, prices = cluster.root_prices
                 statistics.prices += [
                     Price(resource, time, price)
-                    for (resource, time), price in zip(
+                    for (resource, time, _), price in zip(
                         points.tolist(), prices.tolist(), strict=True
                     )
                     if price > 0 and resource < resources
                 ]
             if cluster.root_uses is not None:
-                statistics.clashes += _clash_table(cluster.root_uses, resources)
+                statistics.clashes += _clash_table(cluster.root_uses, resources, self.task.problem.period)
         return statistics
 
 
-def _clash_table(uses: Records, resources: int) -> list[Clash]:
+def _clash_table(uses: Records, resources: int, period: int) -> list[Clash]:
     table = []
     for resource, time in find_clashes(uses, 0.0)[["resource", "time"]].tolist():
         if resource < resources:
@@ -192,5 +192,5 @@ def _clash_table(uses: Records, resources: int) -> list[Clash]:
             shares: dict[int, float] = {}
             for job, weight in there[["job", "weight"]].tolist():
                 shares[job] = shares.get(job, 0) + weight
-            table.append(Clash(resource, time, shares))
+            table.append(Clash(resource, time - time % period, shares))
     return table

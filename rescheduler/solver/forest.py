@@ -11,6 +11,10 @@ from rescheduler.solver.records import Growing
 
 SPARE_LOCKS = 200_000  # Graphs out of use are kept until they hold this many more than the rest.
 
+# The values of `priced`. A period is paid for by the piece that covers its first instant, or else
+# by the piece that opens the lock in it.
+UNPRICED, GOES_ON, OPENS = 0, 1, 2
+
 
 class Plot(NamedTuple):
     """Where a graph lies in the forest, and the most moves and lock pieces on any of its paths."""
@@ -25,23 +29,26 @@ class Plot(NamedTuple):
 
 class Forest:
     def __init__(self) -> None:
-        self._clear()
+        self._clear(1)
 
-    def _clear(self) -> None:
+    def _clear(self, period: int) -> None:
+        self.period = period
         self.plots: dict[Graph, Plot] = {}
         self.nodes, self.moves, self.locks = Growing(NODE), Growing(MOVE), Growing(LOCK)
 
-    def plant(self, graphs: Iterable[Graph]) -> None:
+    def plant(self, graphs: Iterable[Graph], period: int) -> None:
         """Make sure that these graphs are in the forest. Others may be cleared away."""
         wanted = dict.fromkeys(graphs)
-        if self.locks.count > 2 * sum(len(graph.locks) for graph in wanted) + SPARE_LOCKS:
-            self._clear()
+        most_locks = 2 * sum(len(graph.locks) for graph in wanted) + SPARE_LOCKS
+        if self.locks.count > most_locks or period != self.period:
+            self._clear(period)
         for graph in wanted:
             if graph not in self.plots:
                 node = self.nodes.extend(graph.nodes)
                 move = self.moves.extend(graph.moves)
                 lock = self.locks.extend(graph.locks)
-                reach_back = _choose_priced(graph.nodes, graph.moves, self.locks.used[lock:])
+                arrays = graph.nodes, graph.moves, self.locks.used[lock:]
+                reach_back = _choose_priced(*arrays, period)
                 longest = _longest(graph.nodes, graph.moves)
                 self.plots[graph] = Plot(node, move, lock, *longest, reach_back)
 
@@ -61,8 +68,8 @@ def _longest(nodes: Records, moves: Records) -> tuple[int, int]:
 
 
 @kernel
-def _choose_priced(nodes: Records, moves: Records, locks: Records) -> int:
-    """Price every piece, but for one of any two on a path that could cover the same instant.
+def _choose_priced(nodes: Records, moves: Records, locks: Records, period: int) -> int:
+    """Price every piece, but for one of any two on a path that could pay for the same period.
 
     That happens where a job takes a resource again before its last lock on it has run out.
     Paying twice would overstate the bound. Not paying only weakens it. Returns the longest that a
@@ -70,9 +77,9 @@ def _choose_priced(nodes: Records, moves: Records, locks: Records) -> int:
     """
     resources, reach_back = 0, 0
     for lock in locks:
-        lock.priced = True
         resources = max(resources, lock.resource + 1)
-        reach_back = max(reach_back, -lock.begin)
+        reach_back = max(reach_back, period - 1 - lock.begin)
+    _find_openings(nodes, moves, locks, np.full(resources, -1, np.int32))
     last_piece = np.full(resources, -1, np.int32)
     distances = np.full(len(nodes), FOREVER, np.int64)
     queue = np.empty(len(nodes), np.int32)
@@ -80,16 +87,27 @@ def _choose_priced(nodes: Records, moves: Records, locks: Records) -> int:
         reach = -FOREVER
         for piece in range(move.first_lock, move.end_lock):
             lock, twin = locks[piece], last_piece[locks[piece].resource]
-            if twin >= 0 and locks[twin].end > lock.begin:
-                lock.priced = False
+            if twin >= 0 and locks[twin].end > lock.begin - period + 1:
+                lock.priced = UNPRICED
             if twin < 0 or lock.end > locks[twin].end:
                 last_piece[lock.resource] = piece
             reach = max(reach, lock.end + reach_back)
         queue[0], distances[move.head] = move.head, move.duration
-        _look_ahead((nodes, moves, locks), last_piece, distances, queue, reach)
+        _look_ahead((nodes, moves, locks), last_piece, distances, queue, reach, period)
         for lock in locks[move.first_lock : move.end_lock]:
             last_piece[lock.resource] = -1
     return reach_back
+
+
+@inner
+def _find_openings(nodes: Records, moves: Records, locks: Records, holder: Records) -> None:
+    for index in range(len(nodes)):
+        node = nodes[index]
+        for hold in locks[node.first_hold : node.end_hold]:
+            holder[hold.resource] = index
+        for move in moves[node.first_move : node.end_move]:
+            for lock in locks[move.first_lock : move.end_lock]:
+                lock.priced = GOES_ON if holder[lock.resource] == index else OPENS
 
 
 @inner
@@ -99,6 +117,7 @@ def _look_ahead(
     distances: Records,
     queue: Records,
     reach: int,
+    period: int,
 ) -> None:
     """Hold the pieces of one move against those within `reach`, from the node `queue[0]` on."""
     nodes, moves, locks = graph
@@ -112,8 +131,9 @@ def _look_ahead(
         for move in moves[node.first_move : node.end_move]:
             for lock in locks[move.first_lock : move.end_lock]:
                 twin = last_piece[lock.resource]
-                if twin >= 0 and locks[twin].end > distance + lock.begin:
-                    (lock if lock.begin < 0 else locks[twin]).priced = False
+                begin = lock.begin - (period - 1 if lock.priced == OPENS else 0)
+                if twin >= 0 and locks[twin].end > distance + begin:
+                    (lock if begin < 0 else locks[twin]).priced = UNPRICED
             if distance + move.duration < min(reach, distances[move.head]):
                 if distances[move.head] == FOREVER:
                     queue[count] = move.head

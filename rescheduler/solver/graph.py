@@ -41,7 +41,7 @@ MOVE = np.dtype(
 )
 
 # A half-open span, counted from the start of the move. The solver fills in `priced`.
-LOCK = np.dtype([("resource", "i4"), ("priced", "?"), ("begin", "i8"), ("end", "i8")], align=True)
+LOCK = np.dtype([("resource", "i4"), ("priced", "i1"), ("begin", "i8"), ("end", "i8")], align=True)
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,7 +27,7 @@ class _Bound:
 class Memory:
     def __init__(self) -> None:
         self._paths: dict[Hashable, tuple[Graph, list[Records]]] = {}
-        self._prices: dict[Hashable, dict[tuple[Hashable, int], float]] = {}
+        self._prices: dict[Hashable, dict[tuple[Hashable, int, int], float]] = {}
         self._bounds: list[_Bound] = []
 
     def forget_others(self, task: Task) -> None:
@@ -48,13 +48,13 @@ class Memory:
 
     def prices(self, task: Task, members: Records) -> tuple[Records, Records]:
         """The points and prices that the members' clusters last had."""
-        known: dict[tuple[Hashable, int], float] = {}
+        known: dict[tuple[Hashable, int, int], float] = {}
         lists = (self._prices.get(task.problem.jobs[index].key, {}) for index in members.tolist())
         for prices in {id(prices): prices for prices in lists}.values():
             known |= prices
         number = task.resource_numbers
         known = {
-            (number[name], time): price for (name, time), price in known.items() if name in number
+            (number[name], time, end): price for (name, time, end), price in known.items() if name in number
         }
         return np.array(list(known), POINT), np.array(list(known.values()), float)
 
@@ -63,8 +63,8 @@ class Memory:
             return
         points, prices = cluster.root_prices or (relaxation.points, relaxation.prices)
         priced = {
-            (task.resource_names[resource], time): price
-            for (resource, time), price in zip(points.tolist(), prices.tolist(), strict=True)
+            (task.resource_names[resource], time, end): price
+            for (resource, time, end), price in zip(points.tolist(), prices.tolist(), strict=True)
             if price > 0
         }
         jobs = task.problem.jobs

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rescheduler.jit import inner
-from rescheduler.solver.forest import Forest
+from rescheduler.solver.forest import OPENS, Forest
 from rescheduler.solver.graph import FOREVER, LOCK, Records
 from rescheduler.solver.problem import MARK, Problem
 from rescheduler.solver.records import Record, join, record
@@ -57,6 +57,8 @@ class Model(NamedTuple):
     resources: int
     now: int
     unit: int
+    period: int
+    first_gate: int
     steps: int
     spans: int
 
@@ -81,6 +83,7 @@ class View(NamedTuple):
     stay: float
     now: int
     unit: int
+    period: int
 
 
 @inner
@@ -104,6 +107,7 @@ def view_of(model: Model, index: int) -> View:
         job.stay,
         model.now,
         model.unit,
+        model.period,
     )
 
 
@@ -135,9 +139,16 @@ def gates_of(view: View, move: Record) -> tuple[int, int]:
     return view.gate_index[move.mark], view.gate_index[move.mark + 1]
 
 
+def periods_at(model: Model, resources: Records, times: Records) -> tuple[Records, Records]:
+    """The beginning and end of the period around each time. Gates know no periods."""
+    lengths = np.where(resources < model.first_gate, model.period, 1)
+    begins = times - times % lengths
+    return begins, begins + lengths
+
+
 def build_model(problem: Problem, forest: Forest) -> Model:
     """Lay a problem out in arrays. Its estimates are still to be filled in."""
-    forest.plant(job.graph for job in problem.jobs)
+    forest.plant((job.graph for job in problem.jobs), int(problem.period))
     gates_per_job = np.zeros(len(problem.jobs), np.int64)
     for order in problem.orders:
         gates_per_job[order.first] += 1
@@ -170,6 +181,8 @@ def build_model(problem: Problem, forest: Forest) -> Model:
         problem.resources + len(problem.orders),
         int(problem.now),
         int(problem.unit),
+        int(problem.period),
+        int(problem.resources),
         steps,
         spans,
     )
@@ -179,8 +192,8 @@ def _gates(problem: Problem, first_mark: list[int]) -> list[tuple[int, ...]]:
     gates: list[tuple[int, ...]] = []
     for resource, order in enumerate(problem.orders, problem.resources):
         first, then = first_mark[order.first], first_mark[order.then]
-        gates += [(first + mark, resource, True, -FOREVER, order.gap) for mark in order.first_marks]
-        gates += [(then + mark, resource, True, 0, FOREVER) for mark in order.then_marks]
+        gates += [(first + mark, resource, OPENS, -FOREVER, order.gap) for mark in order.first_marks]
+        gates += [(then + mark, resource, OPENS, 0, FOREVER) for mark in order.then_marks]
     return gates
 
 

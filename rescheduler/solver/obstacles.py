@@ -5,14 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from rescheduler.jit import inner
+from rescheduler.solver.forest import OPENS, UNPRICED
 from rescheduler.solver.graph import FOREVER, Records
 from rescheduler.solver.model import View, gates_of
 from rescheduler.solver.records import Record, record
 from rescheduler.solver.table import NONE, Bans, Table, first_after
 
-# How the local search bends one pricing. Locks of jobs whose rank is above `rank` are ignored.
-# The span of `resource` is banned. Leaving the usual way through the graph costs `toll`.
-BIAS = record(rank="f8", resource="i8", begin="i8", end="i8", toll="f8")
+# How the local search bends one pricing. A job whose rank is above `rank` can be pushed off its
+# locks that begin from `since` on, for a price of `courtesy` each. The span of `resource` is
+# banned. Leaving the usual way through the graph costs `toll`.
+BIAS = record(rank="f8", since="i8", courtesy="f8", resource="i8", begin="i8", end="i8", toll="f8")
 
 
 class Obstacles(NamedTuple):
@@ -23,7 +25,16 @@ class Obstacles(NamedTuple):
 
 
 def obstacles(bans: Bans, table: Table, jobs: int) -> Obstacles:
-    return Obstacles(bans, table, np.zeros(jobs), np.array([(np.inf, NONE, 0, 0, 0)], BIAS))
+    unbiased = np.array([(np.inf, -FOREVER, 0, NONE, 0, 0, 0)], BIAS)
+    return Obstacles(bans, table, np.zeros(jobs), unbiased)
+
+
+@inner
+def _price_of_entry(around: Obstacles, entry: Record) -> float:
+    bias = around.bias[0]
+    if entry.owner != NONE and around.ranks[entry.owner] > bias.rank and entry.begin >= bias.since:
+        return float(bias.courtesy)
+    return float(entry.price)
 
 
 @inner
@@ -61,14 +72,17 @@ def _price_of_lock(around: Obstacles, job: int, lock: Record, start: int) -> tup
             steady = min(steady, ban.begin - lock.end)
     for index in range(first_after(table, resource, begin), table.counts[resource]):
         entry = table.rows[resource, index]
-        if entry.owner != NONE and around.ranks[entry.owner] > bias.rank:
+        asked = _price_of_entry(around, entry)
+        if asked == 0:
             continue
         if entry.begin >= end:
             return price, min(steady, entry.begin - lock.end)
-        if entry.price == np.inf:
+        if asked == np.inf:
             return np.inf, entry.end - lock.begin - 1
-        price += entry.price if lock.priced else 0.0
-        steady = min(steady, entry.end - lock.begin - 1)
+        last = entry.end - 1 if lock.priced == OPENS else entry.begin
+        if begin <= last:
+            price += 0.0 if lock.priced == UNPRICED else asked
+            steady = min(steady, last - lock.begin)
     return price, steady
 
 
@@ -87,10 +101,11 @@ def free_wait(view: View, around: Obstacles, node: Record, since: int) -> tuple[
                 until, price = ban.begin, np.inf
         for index in range(first_after(table, resource, since), table.counts[resource]):
             entry = table.rows[resource, index]
-            if entry.owner == NONE or around.ranks[entry.owner] <= bias.rank:
+            asked = _price_of_entry(around, entry)
+            if asked == np.inf or (asked > 0 and entry.begin >= since):
                 if entry.begin < until:
                     until, price = entry.begin, 0.0
                 if entry.begin == until:
-                    price += entry.price
+                    price += asked
                 break
     return max(until, since), price

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rescheduler.jit import inner
+from rescheduler.solver.chance import uniform
 from rescheduler.solver.graph import FOREVER
 from rescheduler.solver.model import Model, View, view_of
 from rescheduler.solver.pricing import cheapest, write_steps
@@ -19,6 +20,7 @@ from rescheduler.solver.table import NONE
 
 HALF_A_UNIT = 0.5  # Costs are whole numbers, so this makes a cutoff take in its own value.
 TOLLS_ALLOWED = 2
+COURTESIES_ALLOWED = 10
 
 
 @inner
@@ -61,25 +63,29 @@ def next_pending(schedule: Schedule) -> int:
 
 @inner
 def place_pending(
-    model: Model, schedule: Schedule, allowance: float, pushes: int, detour: int
+    model: Model, schedule: Schedule, allowance: float, pushes: int, detour: int, sweep: int
 ) -> bool:
     """Place all pending jobs by rank, as long as the change can cost no more than `allowance`.
 
-    Until `pushes` jobs are touched, each may push aside untouched jobs that begin after it. The
-    job `detour` alone obeys the bias's ban.
+    The first so many may push aside jobs of higher rank. With a `sweep`, they may push aside any
+    job, but each only that much later than the one before. The job `detour` obeys the bias's ban.
     """
     ranks, bias = schedule.around.ranks, schedule.around.bias[0]
-    banned, placed = bias.resource, True
+    banned, placed, courtesy = bias.resource, True, bias.courtesy
     while placed:
         job = next_pending(schedule)
         if job == NONE:
             break
         slack = allowance - change_in_cost(schedule)
-        cutoff = schedule.status[job].alone + slack + TOLLS_ALLOWED * bias.toll + HALF_A_UNIT
-        pushing = schedule.tally[0].touched < pushes
-        bias.rank = max(ranks[job], -float(FOREVER)) if pushing else np.inf
+        bias.rank = np.inf if pushes <= 0 else -np.inf if sweep else max(ranks[job], -float(FOREVER))
         bias.resource = banned if job == detour else NONE
+        extras = TOLLS_ALLOWED * bias.toll + (COURTESIES_ALLOWED * courtesy if pushes > 0 else 0)
+        cutoff = schedule.status[job].alone + slack + extras + HALF_A_UNIT
         placed = slack >= 0 and place(model, schedule, job, cutoff)
-        ranks[job] = -np.inf
-    bias.rank, bias.resource, bias.toll = np.inf, NONE, 0.0
+        if sweep:
+            ranks[job] = bias.since = bias.since + int(2 * sweep * uniform(schedule.random))
+        else:
+            ranks[job] = -np.inf
+        pushes -= 1
+    bias.rank, bias.since, bias.courtesy, bias.resource, bias.toll = np.inf, -FOREVER, 0, NONE, 0
     return placed and change_in_cost(schedule) <= allowance

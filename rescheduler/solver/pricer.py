@@ -35,7 +35,7 @@ class Pricer:
     def violated(self, pool: Pool, worths: Records) -> Records:
         """The most violated pooled cut of each job that has one."""
         found = np.empty(len(worths), np.int64)
-        price_pool(pool.cuts, 0, self.around.table, worths.copy(), found)
+        price_pool(pool.cuts, self.around.table, worths.copy(), found)
         return found[found != NONE]
 
     def trees(self, pool: Pool, first: int, end: int) -> float:

@@ -76,13 +76,17 @@ class Order(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """Resources are numbered from 0. Lateness is counted in whole `unit`s of time."""
+    """Resources are numbered from 0. Lateness is counted in whole `unit`s of time.
+
+    Locks are widened to whole periods, counted from time 0, so that one job at most has each.
+    """
 
     resources: int
     jobs: Sequence[Job]
     orders: Sequence[Order] = ()
     now: int = -FOREVER
     unit: int = 1
+    period: int = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +114,7 @@ class Limits:
 
 
 class Price(NamedTuple):
-    """The dual price of a resource at one instant."""
+    """The dual price of a resource for the period that begins at `time`."""
 
     resource: int
     time: int

@@ -8,7 +8,7 @@ import numpy as np
 
 from rescheduler.jit import inner, leaf
 from rescheduler.solver.graph import FOREVER, Records
-from rescheduler.solver.model import NEVER, Model, View, gates_of, view_of, window
+from rescheduler.solver.model import NEVER, Model, View, gates_of, periods_at, view_of, window
 from rescheduler.solver.problem import Problem
 from rescheduler.solver.records import Record, join, record
 from rescheduler.solver.table import BAN, NONE
@@ -39,7 +39,11 @@ def propagate(problem: Problem, model: Model) -> tuple[Records, bool]:
         for span in spans
         if span.begin < span.end
     ]
-    return join((np.array(given, BAN), deduced), BAN), stuck
+    bans = join((np.array(given, BAN), deduced), BAN)
+    if model.period > 1:
+        bans["begin"] = periods_at(model, bans["resource"], bans["begin"])[0]
+        bans["end"] = periods_at(model, bans["resource"], bans["end"] - 1)[1]
+    return bans, stuck
 
 
 @leaf

@@ -16,6 +16,7 @@ from rescheduler.solver.clashes import find_clashes
 from rescheduler.solver.cuts import POINT, TOLERANCE, coverage, mark_banned, uses_of_cuts
 from rescheduler.solver.graph import Records
 from rescheduler.solver.lp import DualProgram, Optimum
+from rescheduler.solver.model import periods_at
 from rescheduler.solver.pool import Pool
 from rescheduler.solver.pricer import Pricer
 from rescheduler.solver.problem import Statistics
@@ -23,6 +24,9 @@ from rescheduler.solver.records import join
 from rescheduler.solver.table import Bans
 
 SMOOTHING = float(os.environ.get("SMOOTH", 0.5))  # the weight of the best prices so far
+TOP = int(os.environ.get("TOP", 0))
+LEN = int(os.environ.get("LEN", 0))
+SEP = int(os.environ.get("SEP", 0))
 TREES_AT_A_TIME = 16
 PURGE_EVERY = 10
 IDLE_ROUNDS = int(os.environ.get("IDLE", 15))
@@ -42,6 +46,7 @@ class Fractional:
     value: float
     cuts: Records
     weights: Records
+    hasty: bool = False
 
 
 class Relaxation:
@@ -90,11 +95,16 @@ class Relaxation:
             answer = Fractional(bound, optimum.value, self.rows[used], optimum.weights[used])
             clashes = find_clashes(self.uses(answer), 1 + TOLERANCE)
             if len(clashes):
+                if TOP:
+                    clashes = clashes[np.argsort(-(clashes["load"] - 1) * (np.minimum(clashes["length"], 60) if LEN else 1))[:TOP]]
                 self._add_points(clashes)
+                if SEP:
+                    continue
             if self._add_violated(optimum, bans, pooled=True) or len(clashes):
                 continue
             room = (target[0] - 1 - bound) * closeness if closeness else 0
             if optimum.value <= max(whole(bound), bound + room) + TOLERANCE:
+                answer.hasty = closeness > 0
                 return answer
             for smoothing in (SMOOTHING, 0.0):
                 yield from self._price_trees(
@@ -110,7 +120,8 @@ class Relaxation:
         return uses_of_cuts(self.pool.cuts, answer.cuts, answer.weights)
 
     def _apply(self, bans: Bans) -> None:
-        mark_banned(self.pool.cuts, bans)
+        self.pool.make_room()
+        mark_banned(self.pool.model, self.pool.cuts, bans)
         self._release(np.flatnonzero(self.pool.items["banned"][self.rows]))
 
     def _price_trees(self, bans: Bans, prices: Records) -> Generator[None, None, None]:
@@ -179,7 +190,8 @@ class Relaxation:
 
     def _add_points(self, clashes: Records) -> None:
         points = np.empty(len(clashes), POINT)
-        points["resource"], points["time"] = clashes["resource"], clashes["time"]
+        points["resource"] = clashes["resource"]
+        points["time"], points["end"] = periods_at(self.pool.model, clashes["resource"], clashes["time"])
         self.program.add_points(len(points), *coverage(self.pool.cuts, self.rows, points))
         self.points = join((self.points, points), POINT)
         self.prices = np.concatenate((self.prices, np.zeros(len(points))))

@@ -138,7 +138,7 @@ def graft(
         copy_path(model, paths, schedule.paths, job)
         lay(model, schedule, job)
     allowance = 0.0 if mending or not _any_pending(schedule) else -np.inf
-    if place_pending(model, schedule, allowance, np.int64(0), np.int64(NONE)):
+    if place_pending(model, schedule, allowance, np.int64(0), np.int64(NONE), np.int64(0)):
         commit(schedule)
         return True
     undo(model, schedule)

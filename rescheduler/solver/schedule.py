@@ -133,7 +133,8 @@ def lay(model: Model, schedule: Schedule, job: int) -> None:
             other = first_owner(table, span.resource, span.begin, span.end)
             if other == NONE:
                 break
-            touch(model, schedule, other, np.int64(-FOREVER))
+            cut = schedule.around.bias[0].since
+            touch(model, schedule, other, cut if cut < schedule.status[other].kept else -FOREVER)
         insert(table, span.resource, span.begin, span.end, job, np.inf)
     schedule.status[job].kept, schedule.status[job].pending = FOREVER, False
 

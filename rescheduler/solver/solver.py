@@ -49,11 +49,11 @@ class Solver:
         """`hints` are the jobs' last paths, from their roots. They are kept where still valid."""
         if not problem.jobs:
             return Solution([], 0, 0, True, False, Statistics())
+        if not self.options.warm or problem.period != self._forest.period:
+            self._memory = Memory()
         task = Task(problem, self._forest)
         if task.infeasible:
             return Solution(None, 0, 0, False, True, Statistics())
-        if not self.options.warm:
-            self._memory = Memory()
         self._memory.forget_others(task)
         self._solves += 1
         seed = (self.options.seed << 32) + 2 * self._solves

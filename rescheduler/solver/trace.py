@@ -3,6 +3,7 @@
 import numpy as np
 
 from rescheduler.jit import inner
+from rescheduler.solver.forest import OPENS, UNPRICED
 from rescheduler.solver.graph import FOREVER, Records
 from rescheduler.solver.model import NEVER, View, gates_of, move_cost, window
 from rescheduler.solver.problem import Path
@@ -47,21 +48,31 @@ def write_spans(view: View, steps: Records, priced: bool, newest: Records, spans
     for index in range(len(steps) + 1):
         leaves = steps[index].start if index < len(steps) else FOREVER
         if leaves > time and not node.final:
+            begin, end = _widened(view.period, time, leaves, not priced)
             for hold in view.locks[node.first_hold : node.end_hold]:
-                count = join_piece(spans, count, newest, hold.resource, time, leaves)
+                count = join_piece(spans, count, newest, hold.resource, begin, end)
         if index == len(steps):
             break
         move = view.moves[steps[index].move]
-        first, end = gates_of(view, move)
-        for locks in (view.locks[move.first_lock : move.end_lock], view.gates[first:end]):
-            for lock in locks:
-                if lock.priced or not priced:
-                    begin = leaves + lock.begin
-                    count = join_piece(
-                        spans, count, newest, lock.resource, begin, leaves + lock.end
-                    )
+        for lock in view.locks[move.first_lock : move.end_lock]:
+            if lock.priced != UNPRICED or not priced:
+                opens = lock.priced == OPENS or not priced
+                begin, end = _widened(view.period, leaves + lock.begin, leaves + lock.end, opens)
+                count = join_piece(spans, count, newest, lock.resource, begin, end)
+        first, last = gates_of(view, move)
+        for gate in view.gates[first:last]:
+            begin, end = leaves + gate.begin, leaves + gate.end
+            count = join_piece(spans, count, newest, gate.resource, begin, end)
         node, time = view.nodes[move.head], leaves + move.duration
     return drop_empty(spans, count, newest)
+
+
+@inner
+def _widened(period: int, begin: int, end: int, opens: bool) -> tuple[int, int]:
+    """The periods whose first instant a piece covers, and the one that it `opens` in."""
+    if period == 1:
+        return begin, end
+    return begin - begin % period if opens else begin + -begin % period, end + -end % period
 
 
 @inner

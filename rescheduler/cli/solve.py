@@ -1,0 +1,147 @@
+"""`rescheduler solve`."""
+
+import datetime as dt
+import time
+from collections.abc import Generator
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import typer
+from rich.progress import track
+from rich.table import Table
+
+from rescheduler.cli.app import (
+    BAD_FINDING,
+    BudgetOption,
+    JsonOption,
+    app,
+    compiling,
+    err,
+    out,
+    print_json,
+)
+from rescheduler.formats import load_scenario
+from rescheduler.formats.text import write_text
+from rescheduler.railway.errors import InputError
+from rescheduler.railway.plan import Plan
+
+
+@app.command()
+def solve(
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="SCENARIO|STATION.dzn|DISPLIB.json",
+            help="A scenario's folder or a built-in one's name, or a benchmark instance.",
+        ),
+    ],
+    budget: BudgetOption = 10.0,
+    target: Annotated[
+        Path | None, typer.Option("--out", metavar="FILE", help="Write the answer here, as JSON.")
+    ] = None,
+    timetable: Annotated[
+        Path | None, typer.Option(help="A timetable to use in place of the scenario's.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Route a day's timetable, or a benchmark instance, with the least delay."""
+    if Path(source).suffix.lower() in (".dzn", ".json") and not Path(source).is_dir():
+        if timetable:
+            raise InputError("--timetable goes with a scenario, not with a benchmark instance")
+        _solve_instance(Path(source), budget, target, as_json)
+    else:
+        _solve_scenario(source, timetable, budget, target, as_json)
+
+
+def _solve_instance(path: Path, budget: float, target: Path | None, as_json: bool) -> None:
+    from rescheduler.formats.instances import compile_instance, read_instance
+    from rescheduler.solver import Limits, Solver, compile_kernels
+
+    started = time.monotonic()
+    instance = read_instance(path)
+    budget -= time.monotonic() - started
+    with compiling():
+        compile_kernels()
+    limits = Limits(deadline=time.monotonic() + budget)
+    compiled = compile_instance(instance)
+    solution = Solver().solve(compiled.problem, limits)
+    if solution.paths is None:
+        status = "proved infeasible" if solution.infeasible else "none found in the time"
+        if as_json:
+            print_json({"status": status})
+        err.print(f"{path}: no solution: {status}")
+        raise typer.Exit(BAD_FINDING)
+    answer = compiled.answer(solution)
+    _write(target, answer)
+    if as_json:
+        print_json(answer)
+    else:
+        verdict = _verdict(solution.cost, solution.lower_bound, solution.optimal)
+        out.print(f"{len(solution.paths)} trains routed. {verdict}", soft_wrap=True)
+
+
+def _solve_scenario(
+    source: str, timetable: Path | None, budget: float, target: Path | None, as_json: bool
+) -> None:
+    from rescheduler.dispatch import compile_kernels, plan_timetable, windows
+    from rescheduler.solver import Limits
+
+    scenario = load_scenario(source, timetable)
+    with compiling():
+        compile_kernels()
+
+    def shares(count: int, end: float) -> Generator[Limits, None, None]:
+        quiet = count == 1 or not err.is_terminal
+        for left in track(range(count, 0, -1), "Routing", console=err, transient=True, disable=quiet):
+            now = time.monotonic()
+            yield Limits(deadline=now + max(end - now, 0) / left)
+
+    limits = shares(windows(scenario), time.monotonic() + budget)
+    plan = plan_timetable(scenario, lambda: next(limits))
+    limits.close()
+    _write(target, plan)
+    if as_json:
+        print_json(plan)
+    else:
+        _print_plan(plan, scenario.zone)
+    if plan.held:
+        raise typer.Exit(BAD_FINDING)
+
+
+def _write(target: Path | None, answer: object) -> None:
+    if target:
+        write_text(target, msgspec.json.encode(answer).decode() + "\n")
+
+
+def _print_plan(plan: Plan, zone: dt.tzinfo) -> None:
+    def clock(moment: dt.datetime | None) -> str:
+        return f"{moment.astimezone(zone):%H:%M:%S}" if moment else ""
+
+    table = Table("Train", "From", "At", "Stops", "To", "At", "Late (s)", "Waits at", box=None)
+    for train in plan.trains:
+        first, *_, last = train.calls * 2
+        table.add_row(
+            train.id,
+            first.place,
+            clock(first.departure),
+            ", ".join(f"{c.place} {c.platform}" for c in train.calls if c.stop and c.platform),
+            last.place,
+            clock(last.arrival or last.departure),
+            str(train.delay_s),
+            ", ".join(wait.at for wait in train.waits),
+        )
+    out.print(table)
+    for held in plan.held:
+        out.print(f"{held.id} is held: {held.reason}", soft_wrap=True)
+    routed = {(t.id, t.date) for t in plan.trains} - {(h.id, h.date) for h in plan.held}
+    late_s = sum(max(train.delay_s, 0) for train in plan.trains if (train.id, train.date) in routed)
+    out.print(
+        f"{len(routed)} trains routed, {len(plan.held)} held, {late_s} s late in all.",
+        _verdict(plan.cost, plan.lower_bound, plan.optimal),
+        soft_wrap=True,
+    )
+
+
+def _verdict(cost: int, lower_bound: int, optimal: bool) -> str:
+    return f"Cost {cost}, " + ("proved optimal." if optimal else f"lower bound {lower_bound}.")

@@ -1,0 +1,70 @@
+import math
+import time
+from functools import cache
+
+import pytest
+
+from rescheduler.solver import Limits, Options, Solver
+from tests.solver.reference import brute_force, cost_of, random_problem
+
+SEEDS = range(150)
+AMPLE = Limits(work=200_000)
+
+
+@cache
+def optimum(seed):
+    return brute_force(random_problem(seed))
+
+
+def test_the_cases_are_of_every_kind():
+    costs = [optimum(seed) for seed in SEEDS]
+    assert costs.count(math.inf) > 10
+    assert sum(cost < math.inf for cost in costs) > 80
+
+
+@pytest.mark.parametrize("search", [True, False], ids=["with search", "dual alone"])
+def test_the_proved_optimum_is_that_of_brute_force(search):
+    branches = 0
+    for seed in SEEDS:
+        problem = random_problem(seed)
+        solution = Solver(Options(search=search)).solve(problem, AMPLE)
+        branches += solution.statistics.branches
+        if optimum(seed) == math.inf:
+            assert solution.infeasible, seed
+        else:
+            assert solution.optimal, seed
+            assert solution.cost == solution.lower_bound == optimum(seed), seed
+            assert cost_of(problem, solution) == solution.cost, seed
+    assert branches > 0
+
+
+@pytest.mark.parametrize("work", [0, 10, 40, 150])
+def test_whenever_it_is_stopped_the_answer_is_valid_and_the_bound_is_true(work):
+    for seed in SEEDS:
+        problem = random_problem(seed)
+        solution = Solver().solve(problem, Limits(work=work))
+        assert solution.lower_bound <= optimum(seed), seed
+        assert not solution.infeasible or optimum(seed) == math.inf, seed
+        if solution.paths is not None:
+            assert cost_of(problem, solution) == solution.cost, seed
+            assert not solution.optimal or solution.cost == optimum(seed), seed
+
+
+def test_two_threads_reach_the_same_optimum():
+    for seed in SEEDS[:60]:
+        if optimum(seed) < math.inf:
+            problem = random_problem(seed)
+            solution = Solver().solve(problem, Limits(deadline=time.monotonic() + 60))
+            assert solution.optimal, seed
+            assert cost_of(problem, solution) == optimum(seed), seed
+
+
+def test_what_is_kept_warm_from_another_problem_does_no_harm():
+    solver, hints = Solver(), ()
+    for seed in SEEDS[:80]:
+        problem = random_problem(seed)
+        solution = solver.solve(problem, AMPLE, hints[: len(problem.jobs)])
+        assert solution.infeasible == (optimum(seed) == math.inf), seed
+        if solution.paths is not None:
+            assert cost_of(problem, solution) == solution.lower_bound == optimum(seed), seed
+            hints = solution.paths
