@@ -38,8 +38,8 @@ def courses(network: Network, train: TrainPlan) -> list[Course]:
             for lock in sorted(train.locks, key=lambda lock: lock.since)
             if lock.since <= last.arrival or run is train.runs[-1]
         }
-        # A train that joins another does not lock their platform: that goes with the step before.
-        ranks = [0]
+        # A guest does not lock its host's platform: that goes with the step before, or the first.
+        ranks = [min([seconds(run.points[0].arrival), *taken.values()])]
         for step in steps:
             ranks.append(taken.get(step.section, ranks[-1]))
         laid.append(Course(run, steps, ends, ranks[1:]))

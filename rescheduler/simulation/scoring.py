@@ -26,14 +26,16 @@ class TrainResult(Struct, frozen=True):
     delay_s: int
     knock_on_s: int
     reason: str = ""
+    priority: int = 1
 
 
 class Score(Struct, frozen=True):
-    """How the trains fared under one way of dispatching."""
+    """How the trains fared under one way of dispatching. The weights are their priorities."""
 
     control: str
     delay_s: int
     knock_on_s: int
+    weighted_knock_on_s: int
     finished: int
     cancelled: int
     held: int
@@ -54,6 +56,7 @@ class Score(Struct, frozen=True):
             control,
             sum(train.delay_s for train in trains),
             sum(train.knock_on_s for train in trains),
+            sum(train.knock_on_s * train.priority for train in trains),
             fates.count("finished"),
             fates.count("cancelled"),
             fates.count("held"),
@@ -79,9 +82,9 @@ def scores(yardsticks: Yardsticks, outcomes: Mapping[str, Outcome]) -> list[Scor
             return TrainResult(*key, "cancelled", 0, 0)
         delay_s = max(outcome.ends.get(key, until) - due, 0)
         knock_on_s = knock_on(delay_s, alone.ends.get(key, until) - due)
-        if key in outcome.ends:
-            return TrainResult(*key, "finished", delay_s, knock_on_s)
-        return TrainResult(*key, "held", delay_s, knock_on_s, outcome.held.get(key, ""))
+        fate: Fate = "finished" if key in outcome.ends else "held"
+        reason = outcome.held.get(key, "")
+        return TrainResult(*key, fate, delay_s, knock_on_s, reason, yardsticks.priorities[key])
 
     return [
         Score.of(

@@ -15,6 +15,7 @@ from rescheduler.simulation.world import Outcome, World
 class Yardsticks:
     def __init__(self, script: Script) -> None:
         self.script = script
+        self.priorities = {s.key: s.train.priority for d in script.duties for s in d.services}
         self._wayfinder = Wayfinder(script.network)
 
     @cached_property

@@ -1,0 +1,69 @@
+"""`rescheduler replay`."""
+
+import asyncio
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rescheduler.cli.app import BudgetOption, JsonOption, ScenarioArgument, app
+from rescheduler.cli.runs import (
+    OutOption,
+    SeedOption,
+    above_zero,
+    finish,
+    showing_progress,
+    whole_seconds,
+)
+from rescheduler.formats import load_scenario, scenario_folder
+from rescheduler.formats.scenario import EVENTS_FILE
+from rescheduler.railway.errors import InputError
+
+EVENTS_HELP = "A recording, or a daemon's state folder. By default, the scenario's own events."
+WORK_HELP = "Paths to price for each plan, in place of --budget: the plans are then repeatable."
+HOURS_HELP = "For how long simulated trains keep starting. By default, an hour past the last event."
+
+
+@app.command()
+def replay(
+    scenario: ScenarioArgument,
+    events: Annotated[Path | None, typer.Option(metavar="FILE", help=EVENTS_HELP)] = None,
+    out: OutOption = None,
+    broker: Annotated[
+        str | None, typer.Option(metavar="URL", help="Send the events to a live daemon instead.")
+    ] = None,
+    speed: Annotated[
+        float | None,
+        typer.Option(callback=above_zero, help="With --broker: times real time. By default, 1."),
+    ] = None,
+    budget: BudgetOption = 1.0,
+    work: Annotated[int | None, typer.Option(min=0, max=2**40, help=WORK_HELP)] = None,
+    seed: SeedOption = 0,
+    hours: Annotated[float | None, typer.Option(callback=above_zero, help=HOURS_HELP)] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run a recording through the dispatcher. If it has no positions, trains are simulated."""
+    from rescheduler.daemon.config import load_config
+    from rescheduler.daemon.link import LinkError
+    from rescheduler.simulation import replay as replaying
+    from rescheduler.simulation.broadcast import broadcast
+    from rescheduler.simulation.desk import Thinking
+    from rescheduler.simulation.records import recording_to
+
+    if speed and not broker:
+        raise typer.BadParameter("it needs --broker", param_hint="--speed")
+    duration_s = whole_seconds(hours) if hours else None
+    loaded, own = load_scenario(scenario), scenario_folder(scenario) / EVENTS_FILE
+    recording = replaying.load_recording(loaded, events or (own if own.exists() else None))
+    endpoint = load_config(broker_url=broker).broker if broker else None
+    with recording_to(out, events=False) as records, showing_progress() as progress:
+        if endpoint is None:
+            thinking = Thinking(budget, work, seed)
+            summary = replaying.replay(recording, thinking, records, duration_s, progress)
+        else:
+            try:
+                summary = asyncio.run(broadcast(recording, endpoint, speed or 1, records, progress))
+            except LinkError as error:
+                raise InputError(f"broker {endpoint!r}: {error}") from None
+        records.summary(summary)
+    finish(summary, as_json=as_json)

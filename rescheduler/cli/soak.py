@@ -1,0 +1,99 @@
+"""`rescheduler soak`."""
+
+import asyncio
+import shlex
+import shutil
+import signal
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rescheduler.cli.app import JsonOption, ScenarioArgument, app, err
+from rescheduler.cli.runs import (
+    OutOption,
+    SeedOption,
+    above_zero,
+    finish,
+    showing_progress,
+    whole_seconds,
+)
+from rescheduler.formats import load_scenario
+from rescheduler.formats.scenario import EVENTS_FILE
+from rescheduler.railway.errors import InputError
+
+WORK = 300
+DAEMON_BUDGET_S = 0.1
+DAEMON_HELP = "Drive a real `serve` process through a Mosquitto that the soak starts."
+BUDGET_HELP = f"Seconds for each plan, in place of --work. With --daemon, {DAEMON_BUDGET_S}."
+
+
+@app.command()
+def soak(
+    scenario: ScenarioArgument,
+    hours: Annotated[
+        float, typer.Option(callback=above_zero, help="For how long trains keep starting.")
+    ] = 24,
+    seed: SeedOption = 0,
+    out: OutOption = None,
+    work: Annotated[
+        int, typer.Option(min=0, max=2**40, help="Paths to price for each plan.")
+    ] = WORK,
+    budget: Annotated[float | None, typer.Option(callback=above_zero, help=BUDGET_HELP)] = None,
+    daemon: Annotated[bool, typer.Option("--daemon", help=DAEMON_HELP)] = False,
+    kills: Annotated[
+        int, typer.Option(min=0, max=100_000, help="Times to kill the daemon. Implies --daemon.")
+    ] = 0,
+    restarts: Annotated[
+        int, typer.Option(min=0, max=100_000, help="Times to restart the broker. Implies --daemon.")
+    ] = 0,
+    as_json: JsonOption = False,
+) -> None:
+    """Simulate seeded days of trouble, and exit with 1 if an invariant is broken."""
+    from rescheduler.simulation import crashes
+    from rescheduler.simulation import soak as soaking
+    from rescheduler.simulation.desk import Thinking
+    from rescheduler.simulation.records import recording_to
+
+    loaded, duration_s = load_scenario(scenario), whole_seconds(hours)
+    live = daemon or bool(kills or restarts)
+    if live and out and (out / crashes.STATE_FOLDER).exists():
+        raise InputError(f"{out}: holds the state of an earlier soak; choose another folder")
+    # Ending by an exception stops the processes that the soak has started.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with _kept_on_failure(out) as folder:
+        with recording_to(folder, events=True) as records, showing_progress() as progress:
+            if live:
+                trial = soaking.Trial(loaded, duration_s, seed, records)
+                blows = crashes.Crashes(
+                    scenario, folder, kills, restarts, budget or DAEMON_BUDGET_S
+                )
+                summary = asyncio.run(crashes.soak_daemon(trial, blows, progress))
+            else:
+                thinking = (
+                    Thinking(budget, None, seed) if budget else Thinking(work=work, seed=seed)
+                )
+                summary = soaking.soak(loaded, duration_s, thinking, records, progress)
+            records.summary(summary)
+        if summary.faults:
+            again = ["rescheduler", "replay", scenario, "--events", str(folder / EVENTS_FILE)]
+            err.print(f"To replay it: {shlex.join(again)} --work {work} --seed {seed}")
+        finish(summary, as_json=as_json)
+
+
+@contextmanager
+def _kept_on_failure(out: Path | None) -> Iterator[Path]:
+    """The folder asked for, or else a temporary one, which stays only if the soak fails."""
+    if out:
+        yield out
+        return
+    folder = Path(tempfile.mkdtemp(prefix="rescheduler-soak-"))
+    try:
+        yield folder
+    except (InputError, KeyboardInterrupt):
+        shutil.rmtree(folder)
+        raise
+    shutil.rmtree(folder)

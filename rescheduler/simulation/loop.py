@@ -1,0 +1,43 @@
+"""The closed loop: simulated trains report to a dispatcher, and follow its plans."""
+
+from collections.abc import Callable
+
+from rescheduler.railway.events import Event
+from rescheduler.railway.plan import Plan
+from rescheduler.simulation.desk import Desk
+from rescheduler.simulation.feed import Feed
+from rescheduler.simulation.script import Script
+from rescheduler.simulation.supervision import Supervisor
+from rescheduler.simulation.world import Outcome
+
+# Is told what is being done, and the share of it that is done.
+Progress = Callable[[str, float], None]
+
+
+def unwatched(task: str, share: float) -> None:
+    """Shows no progress."""
+
+
+def close_loop(
+    script: Script,
+    desk: Desk,
+    progress: Progress = unwatched,
+    exchange: Callable[[list[Event]], Plan | None] | None = None,
+) -> Outcome:
+    """Runs a script under the dispatcher. Simulated time stands still while it thinks.
+
+    `exchange` stands between the feed and the desk, in place of handing each batch straight over.
+    """
+
+    def hand_over(batch: list[Event]) -> Plan | None:
+        for event in batch:
+            desk.take(event)
+        return desk.settle()
+
+    feed = Feed(script)
+    supervisor = Supervisor(feed.world)
+    while not desk.ledger.faults and supervisor.goes_on():
+        if plan := (exchange or hand_over)(feed.next_batch()):
+            feed.follow(plan)
+        progress("Simulating", supervisor.share_done)
+    return supervisor.outcome(cut_short=bool(desk.ledger.faults))
