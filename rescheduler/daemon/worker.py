@@ -15,7 +15,7 @@ from rescheduler.daemon.messages import Answer
 from rescheduler.daemon.shared import Shared
 from rescheduler.daemon.state import Snapshot, State
 from rescheduler.dispatch import Dispatcher, compile_kernels
-from rescheduler.railway.errors import EventError
+from rescheduler.railway.errors import EventError, InputError
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.solver.problem import Limits
@@ -91,13 +91,16 @@ class Worker:
             self._current = self._press.edition(snapshot.plan)
             self._outbox.offer(self._current)
         compile_kernels()
-        self._dispatcher = Dispatcher(
-            self._scenario,
-            self._config.settings,
-            start=snapshot.now,
-            facts=snapshot.facts,
-            plan=snapshot.plan,
-        )
+        try:
+            self._dispatcher = Dispatcher(
+                self._scenario,
+                self._config.settings,
+                start=snapshot.now,
+                facts=snapshot.facts,
+                plan=snapshot.plan,
+            )
+        except InputError as error:
+            raise InputError(f"{self._config.state or 'scenario'}: {error}") from None
         self._dispatcher.prepare()
         self._ledger.strike([entry for entry in unapplied if self._apply(entry)])
         gc.collect()
@@ -177,9 +180,10 @@ class Worker:
         self._health.clear("solver")
         self._plan_due = False
         self._improve_until = time.monotonic() + self._config.improve_s
+        if first:
+            self.first_seq = self.seq + bool(plan)
         if plan:
             self._issue(plan, arrival)
-        self.first_seq = self.first_seq or self.seq
 
     def _may_improve(self) -> bool:
         idle = not self._plan_due and not self._unsaved

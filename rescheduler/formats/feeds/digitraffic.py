@@ -179,9 +179,12 @@ class Trains(Adapter):
         """
         passed = max((count for count, row in enumerate(rows, 1) if row.actual_time), default=0)
         seen = [(row, row.actual_time) for row in rows if row.actual_time]
-        coming = next((row for row in rows[passed:] if self._calls(train, row)), None)
-        if coming is None:
+        ahead = [row for row in rows[passed:] if self._calls(train, row)]
+        if not ahead:
             return next((pair for pair in reversed(seen) if self._calls(train, pair[0])), None)
+        coming = ahead[0]
+        if coming.type == "ARRIVAL" and ahead[1:] and self._place(coming) != train.calls[-1].place:
+            coming = ahead[1]  # a delay at a place holds the departure
         if coming.live_estimate_time:
             return coming, coming.live_estimate_time
         if seen:

@@ -78,31 +78,23 @@ class TripUpdates(Adapter):
             if stop.schedule_relationship in (STOP_SKIPPED, STOP_WITHOUT_DATA):
                 continue
             place = self.names.stops.get(stop.stop_id)
-            for leaving, forecast in ((False, stop.arrival), (True, stop.departure)):
-                late_s = forecast.delay if forecast.HasField("delay") else None
-                if place is None or place not in places:
-                    elsewhere = late_s if elsewhere is None else elsewhere
-                    continue
-                if forecast.time:
-                    ours = self.lateness(train, day, place, _time(forecast.time), leaving=leaving)
-                    late_s = late_s if ours is None else ours
-                if late_s is not None:
-                    found = late_s, place
-                    if self._is_ahead(train, day, found, time, leaving):
-                        return found
+            # A delay at a place holds the departure, unless the train ends there.
+            ends = place == train.calls[-1].place != train.calls[0].place
+            leaving = stop.HasField("departure") and not (ends and stop.HasField("arrival"))
+            forecast = stop.departure if leaving else stop.arrival
+            late_s = forecast.delay if forecast.HasField("delay") else None
+            if place is None or place not in places:
+                elsewhere = late_s if elsewhere is None else elsewhere
+                continue
+            if forecast.time:
+                ours = self.lateness(train, day, place, _time(forecast.time), leaving=leaving)
+                late_s = late_s if ours is None else ours
+            if late_s is not None:
+                found = late_s, place
+                late_if_now_s = self.lateness(train, day, place, time, leaving=leaving)
+                if late_if_now_s is None or late_s >= late_if_now_s:
+                    break
         return found or (elsewhere, None)
-
-    def _is_ahead(
-        self,
-        train: Train,
-        day: dt.date | None,
-        found: tuple[float, str],
-        time: dt.datetime,
-        leaving: bool,
-    ) -> bool:
-        late_s, place = found
-        late_if_now_s = self.lateness(train, day, place, time, leaving=leaving)
-        return late_if_now_s is None or late_s >= late_if_now_s
 
 
 def _time(seconds: int) -> dt.datetime:

@@ -32,10 +32,10 @@ FINLAND = scenario(
 )
 FINLAND_TABLE = "kind,feed,ours\ntrain,1,IC1\nstop,IMR,W\nstop,SPL,Mid\n"
 
-# A southbound train of New York's line 1, timetabled here four minutes before its forecast.
+# A southbound train of New York's line 1, timetabled here two minutes before its forecast.
 NEW_YORK = scenario(
     loop(time_zone="America/New_York", start=datetime.fromisoformat("2021-11-26T21:40")),
-    train("South", "W 21:46:45", "Mid/1 21:48:15 21:48:45", "E 21:50:15"),
+    train("South", "W 21:48:45", "Mid/1 21:50:30 21:51", "E 21:52:30"),
 )
 NEW_YORK_TABLE = "kind,feed,ours\ntrain,126050_1..S03R,South\nstop,138S,W\nstop,139S,Mid\n"
 

@@ -70,7 +70,7 @@ def test_the_estimate_at_our_next_place_is_the_delay(trains):
     [delay] = trains(
         run(
             row("LÄN", "DEPARTURE", "08:10", actual="08:11"),
-            row("KES", "ARRIVAL", "08:12", estimate="08:16"),
+            row("KES", "ARRIVAL", "08:12", estimate="08:15"),
             row("KES", "DEPARTURE", "08:13", estimate="08:17"),
         )
     )

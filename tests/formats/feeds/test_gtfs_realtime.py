@@ -80,5 +80,5 @@ def test_the_real_snapshots(data, tmp_path):
     feed = adapter("gtfs-realtime", tmp_path, samples.NEW_YORK, samples.NEW_YORK_TABLE)
     ours, other = sorted((data / "feeds/gtfs-rt").glob("*.gtfsrt"))
     [delay] = feed.read(ours.read_bytes(), samples.NEW_YORK.start)
-    assert (delay.train, delay.place, delay.delay_s) == ("South", "W", 240)
+    assert (delay.train, delay.place, delay.delay_s) == ("South", "W", 120)
     assert feed.read(other.read_bytes(), samples.NEW_YORK.start) == []

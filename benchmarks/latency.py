@@ -1,0 +1,82 @@
+"""From publishing an event to receiving its plan: Liverpool Street, 07:00 to 10:00.
+
+    python benchmarks/latency.py DATA
+
+Seeded disturbances are spread evenly over the three hours, and trains otherwise follow the plan.
+Each is sent a random moment after the last was answered, so most interrupt an improvement. The
+horizon is 60 minutes and the journal is on. An event that changes nothing gets no plan.
+"""
+
+import argparse
+import asyncio
+import datetime as dt
+import random
+import statistics
+from pathlib import Path
+
+from live import Live, late_train, liverpool_street, print_header, print_row
+
+from rescheduler.railway.events import Event, SectionClosed, SpeedRestriction
+
+START, SPAN = dt.time(7), dt.timedelta(hours=3)
+CLOSURE_SHARE, RESTRICTION_SHARE = 0.1, 0.05
+CLOSED_MINUTES = (5, 15)
+RESTRICTED_MPS = 5
+LONGEST_PAUSE_S = 0.2
+
+
+def disturbance(live: Live, now: dt.datetime, name: str, chance: random.Random) -> Event:
+    """Mostly a late train; sometimes a platform is closed, or slowed, or no longer slowed."""
+    plan, draw = live.plan(), chance.random()
+    if draw >= CLOSURE_SHARE + RESTRICTION_SHARE:
+        return late_train(plan, now, name, chance)
+    if draw >= CLOSURE_SHARE and plan.restrictions:
+        section = plan.restrictions[0].section
+        return SpeedRestriction(id=name, time=now, section=section, max_speed_mps=None)
+    terminus = max(live.scenario.layout.places, key=lambda place: len(place.tracks))
+    section = chance.choice(terminus.tracks).section
+    if draw >= CLOSURE_SHARE:
+        return SpeedRestriction(id=name, time=now, section=section, max_speed_mps=RESTRICTED_MPS)
+    until = now + dt.timedelta(minutes=chance.randint(*CLOSED_MINUTES))
+    return SectionClosed(id=name, time=now, section=section, until=until)
+
+
+async def measure(data: Path, budget_s: float, events: int, seed: int) -> None:
+    chance = random.Random(seed)
+    settings = {"budget_s": budget_s, "dispatch_expect_positions": "false"}
+    async with liverpool_street(data, START, **settings) as live:
+        for number in range(1, events + 1):
+            now = live.scenario.start + dt.timedelta(seconds=SPAN.seconds * number // events)
+            event = disturbance(live, now, f"e{number}", chance)
+            await asyncio.sleep(chance.uniform(0, LONGEST_PAUSE_S))
+            await live.send(event)
+            status = await live.settle(number)
+        print_row(
+            budget_s,
+            events,
+            status.counts.rejected,
+            len(live.latencies_s),
+            *live.latency_cells(budget_s),
+            f"{statistics.median(live.gaps):.1%}",
+            f"{live.peak_mb():.0f}",
+            f"{live.ready_s:.1f}",
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder of public data")
+    parser.add_argument("--budgets", type=float, nargs="+", default=[1, 0.25, 0.05])
+    parser.add_argument("--events", type=int, default=240)
+    parser.add_argument("--seed", type=int, default=1)
+    arguments = parser.parse_args()
+    print_header(
+        *("Budget (s)", "Events", "Refused", "Answered", "In budget", "Median (ms)", "99% (ms)"),
+        *("Worst (ms)", "Median gap", "Peak (MB)", "Ready (s)"),
+    )
+    for budget_s in arguments.budgets:
+        asyncio.run(measure(arguments.data, budget_s, arguments.events, arguments.seed))
+
+
+if __name__ == "__main__":
+    main()

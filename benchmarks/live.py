@@ -1,0 +1,140 @@
+"""A real `serve` on Liverpool Street behind a real Mosquitto, for latency.py and throughput.py."""
+
+import asyncio
+import contextlib
+import datetime as dt
+import random
+import re
+import tempfile
+import time
+from collections.abc import AsyncIterator
+from pathlib import Path
+
+import aiohttp
+import msgspec
+import numpy as np
+
+from rescheduler.daemon.brokers import LOOPBACK, Mosquitto, free_port
+from rescheduler.daemon.child import Child, serve_process
+from rescheduler.daemon.link import Link, connect
+from rescheduler.daemon.messages import Status
+from rescheduler.daemon.topics import Topics
+from rescheduler.dispatch import compile_kernels
+from rescheduler.formats import write_scenario
+from rescheduler.formats.ts2 import import_ts2
+from rescheduler.railway.events import Delay, Event
+from rescheduler.railway.plan import Plan
+from rescheduler.railway.scenario import Scenario
+
+LAYOUT = "ts2/liverpool-st.json"
+SOON = dt.timedelta(minutes=20)
+DELAYS_S = (60, 900)
+POLL_S = 0.05
+PATIENCE_S = 300
+
+
+class Causes(msgspec.Struct):
+    seq: int
+    cause: list[str]
+    cost: int
+    lower_bound: int
+
+
+class Live:
+    """Sends events, and notes when the plan that names each one arrives."""
+
+    def __init__(self, scenario: Scenario, broker: Mosquitto, daemon: Child, port: int) -> None:
+        self.scenario, self.broker, self.daemon = scenario, broker, daemon
+        self.topics = Topics(scenario.layout.area)
+        self.ready_s = 0.0
+        self.latencies_s: list[float] = []
+        self.gaps: list[float] = []
+        self.link: Link
+        self._status_url = f"http://{LOOPBACK}:{port}/status"
+        self._sent: dict[str, float] = {}
+        self._payload, self._seq = b"", 0
+
+    def plan(self) -> Plan:
+        return msgspec.json.decode(self._payload, type=Plan)
+
+    async def send(self, event: Event) -> None:
+        if event.id:
+            self._sent[event.id] = time.monotonic()
+        await self.link.publish(self.topics.events, msgspec.json.encode(event))
+
+    async def listen(self) -> None:
+        while True:
+            for message in await self.link.receive():
+                plan = msgspec.json.decode(message.payload, type=Causes)
+                self._payload, self._seq = message.payload, plan.seq
+                for name in self._sent.keys() & plan.cause:
+                    self.latencies_s.append(message.arrival - self._sent.pop(name))
+                    self.gaps.append((plan.cost - plan.lower_bound) / max(plan.cost, 1))
+
+    async def settle(self, messages: int) -> Status:
+        """Wait until the daemon has dealt with this many messages, and we have its last plan."""
+        async with asyncio.timeout(PATIENCE_S), aiohttp.ClientSession() as session:
+            while self.daemon.running:
+                with contextlib.suppress(aiohttp.ClientConnectionError):
+                    async with session.get(self._status_url) as reply:
+                        status = msgspec.json.decode(await reply.read(), type=Status)
+                    dealt_with = sum(msgspec.structs.astuple(status.counts))
+                    if status.settled and dealt_with >= messages and self._seq >= status.seq:
+                        return status
+                await asyncio.sleep(POLL_S)
+        raise SystemExit(f"the daemon ended:\n{self.daemon.log.read_text()}")
+
+    def peak_mb(self) -> float:
+        status = Path(f"/proc/{self.daemon.process.pid}/status").read_text()
+        return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e6
+
+    def latency_cells(self, budget_s: float) -> list[str]:
+        """The share within the budget, and the median, 99th percentile and worst in ms."""
+        seconds = np.array(self.latencies_s or [np.nan])
+        quantiles = 1000 * np.percentile(seconds, [50, 99, 100])
+        return [f"{np.mean(seconds <= budget_s):.1%}", *(f"{ms:.0f}" for ms in quantiles)]
+
+
+@contextlib.asynccontextmanager
+async def liverpool_street(data: Path, start: dt.time, **settings: object) -> AsyncIterator[Live]:
+    """A daemon that is ready, on a feed clock from `start`, with its journal on."""
+    compile_kernels()
+    whole, _ = import_ts2(data / LAYOUT)
+    begins = dt.datetime.combine(whole.layout.start, start)
+    scenario = Scenario(msgspec.structs.replace(whole.layout, start=begins), whole.trains)
+    with tempfile.TemporaryDirectory() as name, Mosquitto(Path(name, "broker")) as broker:
+        folder, port = Path(name), free_port()
+        write_scenario(scenario, folder / "area")
+        usual = {"clock": "feed", "state": folder / "state", "dispatch_horizon_s": 3600}
+        daemon = serve_process(
+            folder / "area", broker.url, folder / "log", http_port=port, **usual, **settings
+        )
+        live = Live(scenario, broker, daemon, port)
+        async with connect(broker.url) as live.link, asyncio.TaskGroup() as group:
+            await live.link.subscribe(live.topics.plan)
+            listening, began = group.create_task(live.listen()), time.monotonic()
+            with daemon:
+                await live.settle(0)
+                live.ready_s = time.monotonic() - began
+                yield live
+            listening.cancel()
+
+
+def late_train(plan: Plan, now: dt.datetime, name: str, chance: random.Random) -> Delay:
+    """More lateness for one of the trains that are soon to enter, or to leave their platform."""
+    starts = [(train.calls[0].departure, train) for train in plan.trains]
+    coming = sorted((pair for pair in starts if pair[0] and pair[0] > now), key=lambda p: p[0])
+    leaves, train = chance.choice([pair for pair in coming if pair[0] < now + SOON] or coming[:1])
+    late_s = (leaves - (train.calls[0].planned_departure or leaves)).total_seconds()
+    delay_s = late_s + chance.randint(*DELAYS_S)
+    about = {"train": train.id, "date": train.date, "place": train.calls[0].place}
+    return Delay(id=name, time=now, delay_s=delay_s, **about)
+
+
+def print_row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def print_header(*names: str) -> None:
+    print_row(*names)
+    print_row(*["---"] * len(names))
