@@ -85,9 +85,12 @@ class Board:
         unit = self.units.get(working.key) if working else None
         return (unit, unit.working.service(name)) if unit else None
 
+    @property
+    def restrictions(self) -> dict[int, float]:
+        return {section: slowing.limit_mps for section, slowing in self.slowings.items()}
+
     def legs(self, itinerary: Itinerary) -> tuple[Leg, ...]:
-        limits = {section: slowing.limit_mps for section, slowing in self.slowings.items()}
-        return self.area.forest.legs(itinerary, limits)
+        return self.area.forest.legs(itinerary, self.restrictions)
 
     def closures(self) -> dict[int, tuple[int, int]]:
         """From when and until when each closed section is closed."""

@@ -124,7 +124,7 @@ def plant(unit: Unit, board: Board) -> None:
         tree = through_tree(unit, board, unit.footing, pinned=False)
     if tree is None:
         itinerary, place = unit.brief.unpinned, unit.working.bookings[state.visit].place
-        tree = board.area.forest.halt(itinerary, board.legs(itinerary), state, speed)
+        tree = board.area.forest.halt(itinerary, board.restrictions, state, speed)
         unit.held = unit.held or f"no track leads from where it is to {place.id} and beyond"
     if speed and not state.steps:
         root = tree.graph.nodes[0]
@@ -152,7 +152,7 @@ def through_tree(unit: Unit, board: Board, footing: Footing, *, pinned: bool = T
     for section in sorted(board.slowings.keys() - binding.keys()):
         name = board.area.tracks.names[section]
         board.warnings.append(f"{unit.name} cannot slow in time for the restriction on {name}")
-    last = legs[state.visit].last + 1
+    last = unit.working.running(state.visit).last + 1
     return forest.tree(
         itinerary, forest.legs(itinerary, binding)[:last] + legs[last:], state, speed
     )

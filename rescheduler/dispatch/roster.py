@@ -79,6 +79,14 @@ class Roster:
                 if partner := self.find(name, service.date, added):
                     yield partner
 
+    def hosts_at(self, name: str, place: str) -> bool:
+        """Whether another train joins this one at a place, or splits from it."""
+        return any(
+            (guest.joins, guest.calls[-1].place) == (name, place)
+            or (guest.splits_from, guest.calls[0].place) == (name, place)
+            for guest in self._guests.get(name, ())
+        )
+
     def run_date(self, name: str, date: dt.date | None, time: int, added: Added) -> dt.date:
         """The service date that an event means. Raises EventError if there is no such run."""
         train = self.trains.get(name)

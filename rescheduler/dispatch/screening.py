@@ -65,6 +65,8 @@ def screen(event: Event, board: Board) -> tuple[Event, Working | None]:
         check_call(service, event.place)
     if isinstance(event, StopSkipped) and not skippable(working, service, event.place):
         raise EventError(f"{service.id} starts, ends or reverses at {event.place}, so it must stop")
+    if isinstance(event, StopSkipped) and roster.hosts_at(event.train, event.place):
+        raise EventError(f"{service.id} joins or splits at {event.place}, so it must stop")
     return replace(event, date=date), working
 
 

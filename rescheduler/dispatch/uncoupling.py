@@ -17,7 +17,7 @@ def uncouple(board: Board) -> bool:
             pair = coupling(unit, visit, board)
             unformed = not (visit or unit.seen or unit.state.steps)
             if pair and unformed and lapsed(Deed(pair.host, Act.ARRIVE, pair.host_visit)):
-                reason = f"its stock was to come from {pair.host_service.id}, which does not stop"
+                reason = f"its stock was to come from {pair.host_service.id}, which is cancelled"
                 footings.take_off(unit, board, withdrawn=reason)
             elif pair is None or _impossible(pair, board):
                 unit.alone |= {visit}
@@ -36,7 +36,8 @@ def _impossible(pair: Coupling, board: Board) -> bool:
     platforms = guest.working.visits[pair.visit].sections
     using = {step >> 1 for step in state.steps if near and step >> 1 in platforms}
     if not pair.joins and not using and (state.steps or state.visit > 1):
-        return False
+        ahead = board.area.tracks.reach(state.steps[-1:]) if near and guest.loose else ()
+        return any(step >> 1 in platforms for step in ahead)
     if pair.host_visit + 1 >= len(host.brief.itinerary.visits) or host.brief.halts:
         return True
     if host.state is None:

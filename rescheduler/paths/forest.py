@@ -57,9 +57,12 @@ class Forest:
         return build(itinerary, legs, root, speed_mps)
 
     def halt(
-        self, itinerary: Itinerary, legs: tuple[Leg, ...], root: State, speed_mps: float
+        self, itinerary: Itinerary, restrictions: Restrictions, root: State, speed_mps: float
     ) -> Tree:
-        """The tree of a train that goes no further than its authority."""
+        """The tree of a train that goes no further than its authority, wherever that leads."""
+        legs = list(self.legs(itinerary, {}))
+        leg, limits = legs[root.visit], tuple(restrictions.items())
+        legs[root.visit] = self._leg(leg.goal, leg.dynamics, limits, leg.first, leg.exits, leg.shared)
         return Planter(itinerary, legs, self.detail.speed_class_mps).halt(root, speed_mps)
 
     def _targets(self, visit: Visit) -> frozenset[int]:
