@@ -84,36 +84,41 @@ def _add_delay(
     bounds: Bounds, delay: Delay, service: Service, visits: list[Visit], unit: Unit, board: Board
 ) -> None:
     """A delay replaces what older ones said of its place and, if it names none, of later ones."""
-    late_s, time = round(delay.delay_s), seconds(delay.time)
-    bookings = unit.working.bookings
-    if delay.place:
-        candidates = service.visits_to(delay.place)
-    else:
-        calls = range(service.first, service.last + 1)
-        candidates = [visit for visit in calls if visits[visit].kind is not Kind.PASS]
-    for visit in candidates:
-        arrival = bookings[visit].arrival if visit > service.first else None
-        departure = bookings[visit].departure if visit < service.last else None
-        due = arrival if departure is None else departure
-        ahead = due is not None and due + late_s >= time - board.area.settings.tolerance_s
-        act = Act.ARRIVE if visit == service.last else Act.DEPART
-        if not ahead or _done_by(unit, act, visit, time, board):
-            continue
-        last = visit if delay.place else service.last
-        for key in list(bounds):
-            if (service.first, Act.ARRIVE) < key[::-1] and visit <= key[1] <= last:
-                del bounds[key]
-        why = f"it is reported {span(abs(late_s))} {'early' if late_s < 0 else 'late'}"
-        if departure is not None:
-            bounds[Act.DEPART, visit] = Bound(departure + late_s, why)
-        if arrival is not None and (departure is None or not delay.place):
-            bounds[Act.ARRIVE, visit] = Bound(arrival + late_s, why)
+    if (visit := _delayed_visit(delay, service, visits, unit, board)) is None:
         return
+    booking, late_s = unit.working.bookings[visit], round(delay.delay_s)
+    named = booking.place.id == delay.place
+    for later in range(visit, visit + 1 if named else service.last + 1):
+        if later > service.first:
+            bounds.pop((Act.ARRIVE, later), None)
+        bounds.pop((Act.DEPART, later), None)
+    why = f"it is reported {span(abs(late_s))} {'early' if late_s < 0 else 'late'}"
+    leaves = visit < service.last and booking.departure is not None
+    if leaves and booking.departure is not None:
+        bounds[Act.DEPART, visit] = Bound(booking.departure + late_s, why)
+    if visit > service.first and booking.arrival is not None and not (named and leaves):
+        bounds[Act.ARRIVE, visit] = Bound(booking.arrival + late_s, why)
 
 
-def _done_by(unit: Unit, act: Act, visit: int, time: int, board: Board) -> bool:
-    """Where positions are expected, only a report shows that a train has been somewhere."""
-    done, _ = unit.times.get((act, visit), (None, 0))
-    if done is None:
-        return visit < unit.confirmed
-    return done <= time and (visit < unit.confirmed or not board.area.settings.expect_positions)
+def _delayed_visit(
+    delay: Delay, service: Service, visits: list[Visit], unit: Unit, board: Board
+) -> int | None:
+    """The first visit that the train, being so late, had yet to make when the delay was told.
+
+    Only a report shows that a train has been somewhere, unless no positions are expected and the
+    delay does not name the place. With none expected, a delay at a place behind is carried on.
+    """
+    settings, time = board.area.settings, seconds(delay.time)
+    named = service.visits_to(delay.place) if delay.place else []
+    calls = range(named[0] + 1 if named else service.first, service.last + 1)
+    stops = [visit for visit in calls if visits[visit].kind is not Kind.PASS]
+    for visit in named if named and settings.expect_positions else named + stops:
+        booking, last = unit.working.bookings[visit], visit == service.last
+        due = booking.arrival if last or booking.departure is None else booking.departure
+        if due is None or due + delay.delay_s < time - settings.tolerance_s:
+            continue
+        done, _ = unit.times.get((Act.ARRIVE if last else Act.DEPART, visit), (None, 0))
+        presumed = done is not None and not (settings.expect_positions or visit in named)
+        if not ((presumed or visit < unit.confirmed) and (done is None or done <= time)):
+            return visit
+    return None

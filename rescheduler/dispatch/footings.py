@@ -159,12 +159,14 @@ def through_tree(unit: Unit, board: Board, footing: Footing, *, pinned: bool = T
 
 
 def stand_at(unit: Unit, board: Board, visit: int) -> Footing | None:
-    """The unit still standing at a stop that its course has reached, with the route that is set."""
+    """The unit still standing at a stop that its course has reached, with any route that is set."""
     for way in unit.course.ways if unit.course else ():
         for index, point in enumerate(way.points):
             if point.standing and point.visit == visit + 1 and point.arrival <= board.moment:
                 locked_before = min(board.moment, point.departure + 1)
                 state = way.state(index, point.distance_m, locked_before)
+                if not live_locks(unit, board).keys() >= {step >> 1 for step in state.steps}:
+                    state = shortened(board.area.tracks, state, 0)
                 return Footing(state, 0.0, board.moment, point.ready)
     return None
 

@@ -35,15 +35,21 @@ def restore(board: Board, plan: Plan) -> None:
     reported = [(k.train, k.date) for k in facts.trains.values() if k.positions]
     for name, date in (*listed, *gone, *reported):
         working = area.roster.find(name, date, facts.added)
-        if working is None:
-            raise InputError(f"the stored state has {name} of {date}, which the timetable lacks")
-        if working.key not in board.units:
+        if working is None and (name, date) in parts and _has_begun(parts[name, date], plan):
+            raise InputError(
+                f"{name} of {date} is under way in the stored plan, but not in the timetable"
+            )
+        if working and working.key not in board.units:
             unit = board.units[working.key] = Unit(working, plain_brief(working), -FOREVER)
             own = [(s, p) for s in working.services if (p := parts.get((s.id, s.date))) and p.runs]
             if own:
                 _resume(unit, board, own)
             elif (name, date) not in listed:
                 _leave_out(unit, board, gone.get((name, date)))
+
+
+def _has_begun(part: TrainPlan, plan: Plan) -> bool:
+    return any(lock.since <= plan.time for lock in part.locks)
 
 
 def _leave_out(unit: Unit, board: Board, reason: str | None) -> None:
@@ -77,7 +83,7 @@ def _resume(unit: Unit, board: Board, own: Sequence[tuple[Service, TrainPlan]]) 
     unit.published = unit.course.sections if finished else frozenset()
     start = ways[0].points[0]
     if start.standing and start.visit > 1:
-        unit.assumed_before = start.arrival
+        unit.assumed_before = unit.working.bookings[start.visit - 1].departure or -FOREVER
     unit.first, unit.expected = tracking.due(unit)
     unit.queued = unit.expected or board.now
     unit.footing = Footing(ways[0].state(0, start.distance_m, start.arrival), 0.0, start.arrival)

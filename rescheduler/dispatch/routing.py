@@ -86,7 +86,7 @@ def _solve(board: Board, links: Links, solver: Solver, limits: Limits) -> tuple[
     before = sum(_open_cost(unit) for unit in units)
     for unit, path, old in zip(units, solution.paths, hints, strict=True):
         if unit.tree and (old is None or not _same(path, old)):
-            _adopt(unit, path, board)
+            adopt(unit, path, board)
     return solution.cost + settled, solution.lower_bound + settled, before - solution.cost
 
 
@@ -118,7 +118,8 @@ def _same(path: Path, other: Path) -> bool:
     return np.array_equal(path.moves, other.moves) and np.array_equal(path.starts, other.starts)
 
 
-def _adopt(unit: Unit, path: Path, board: Board) -> None:
+def adopt(unit: Unit, path: Path, board: Board) -> None:
+    """Give the unit the course that goes on from its commitments by a path."""
     assert unit.tree is not None and unit.footing is not None
     moves, starts = path.moves, path.starts
     if unit.course and unit.committed:

@@ -6,6 +6,7 @@ joins them for a whole itinerary, and `growth` adds the speeds. A `Forest` keeps
 
 from rescheduler.paths.forest import Forest
 from rescheduler.paths.itinerary import Act, Detail, Dynamics, Itinerary, Kind, State, Via, Visit
+from rescheduler.paths.kernels.growth import TreeTooLarge
 from rescheduler.paths.tracks import Tracks
 from rescheduler.paths.trees import Tree
 
@@ -19,6 +20,7 @@ __all__ = [
     "State",
     "Tracks",
     "Tree",
+    "TreeTooLarge",
     "Via",
     "Visit",
 ]

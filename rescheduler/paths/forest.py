@@ -62,8 +62,10 @@ class Forest:
         """The tree of a train that goes no further than its authority, wherever that leads."""
         legs = list(self.legs(itinerary, {}))
         leg, limits = legs[root.visit], tuple(restrictions.items())
-        legs[root.visit] = self._leg(leg.goal, leg.dynamics, limits, leg.first, leg.exits, leg.shared)
-        return Planter(itinerary, legs, self.detail.speed_class_mps).halt(root, speed_mps)
+        legs[root.visit] = self._leg(
+            leg.goal, leg.dynamics, limits, leg.first, leg.exits, leg.shared
+        )
+        return Planter(itinerary, legs, self.detail).halt(root, speed_mps)
 
     def _targets(self, visit: Visit) -> frozenset[int]:
         steps = self.tracks.steps_on(visit.sections)
@@ -84,4 +86,4 @@ class Forest:
     def _tree(
         self, itinerary: Itinerary, legs: tuple[Leg, ...], root: State, speed_mps: float
     ) -> Tree | None:
-        return Planter(itinerary, legs, self.detail.speed_class_mps).tree(root, speed_mps)
+        return Planter(itinerary, legs, self.detail).tree(root, speed_mps)

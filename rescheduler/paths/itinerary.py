@@ -106,7 +106,11 @@ class Label(NamedTuple):
 
 
 class Detail(NamedTuple):
-    """How much is merged. With zeros, nothing is: each path has nodes of its own."""
+    """How much is merged. With zeros, nothing is: each path has nodes of its own.
+
+    If `most_moves` is given, a tree that needs more raises TreeTooLarge.
+    """
 
     merge_m: float = 400.0
     speed_class_mps: float = 5.0
+    most_moves: int = 0

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from rescheduler.paths import stands
-from rescheduler.paths.itinerary import Act, Itinerary, Kind, State, Via
+from rescheduler.paths.itinerary import Act, Detail, Itinerary, Kind, State, Via
 from rescheduler.paths.kernels.growth import CLAIM, EDGE, OPTION, SPOT, Skeleton, grow
 from rescheduler.paths.kernels.motion import PIECE
 from rescheduler.paths.legs import Leg
@@ -90,10 +90,10 @@ class Tree:
 class Planter:
     """Builds the trees of one itinerary."""
 
-    def __init__(self, itinerary: Itinerary, legs: Sequence[Leg], speed_class_mps: float) -> None:
+    def __init__(self, itinerary: Itinerary, legs: Sequence[Leg], detail: Detail) -> None:
         self.visits, self.via = itinerary
         self.legs = legs
-        self.speed_class_mps = speed_class_mps
+        self.detail = detail
 
     def tree(self, root: State, speed_mps: float) -> Tree | None:
         """None if there is no way through. A speed that cannot be handled is taken to be lower."""
@@ -184,7 +184,9 @@ class Planter:
             np.frombuffer(bytearray().join([option.pieces for option in options]), PIECE),
             np.frombuffer(bytearray().join([option.claims for option in options]), CLAIM),
         )
-        graph, drives = grow(skeleton, float(speed_mps), float(self.speed_class_mps))
+        graph, drives = grow(
+            skeleton, float(speed_mps), float(self.detail.speed_class_mps), self.detail.most_moves
+        )
         return Tree(graph, root, speed_mps, self.legs, options, drives, list(marks)[1:], through)
 
 

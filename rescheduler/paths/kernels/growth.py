@@ -93,12 +93,19 @@ _FIRST_GUESS = 16
 _GROWTH = 8
 
 
-def grow(skeleton: Skeleton, speed_mps: float, speed_class_mps: float) -> tuple[Graph, Records]:
+class TreeTooLarge(Exception):
+    """The tree would have more moves than were allowed."""
+
+
+def grow(
+    skeleton: Skeleton, speed_mps: float, speed_class_mps: float, most_moves: int
+) -> tuple[Graph, Records]:
     """The graph from the first spot at a speed, and how each of its moves is driven."""
     options = skeleton.options
     moves = _FIRST_GUESS * (len(options) + 1) if speed_class_mps else 1 << 20
     widest = int(options["claims"].max(initial=0)) + 1
     while True:
+        moves = min(moves, most_moves or moves)
         room = _Room(
             np.empty(moves + 1, _BUD),
             np.full(len(skeleton.spots), NO_BUD, np.int32),
@@ -111,6 +118,8 @@ def grow(skeleton: Skeleton, speed_mps: float, speed_class_mps: float) -> tuple[
         )
         if _grow(skeleton, room, speed_mps, speed_class_mps):
             break
+        if moves == most_moves:
+            raise TreeTooLarge(f"the tree has more than {most_moves} moves")
         moves *= _GROWTH
     sizes = room.used[[_BUDS, _MOVES, _MOVES, _LOCKS]]
     for array, size in zip((room.nodes, room.moves, room.drives, room.locks), sizes, strict=True):
