@@ -1,0 +1,33 @@
+// The layout, indexed. Names are keys of Maps only, since a name may be "__proto__".
+
+import { distance } from "./geometry.js";
+import { Clock } from "./words.js";
+
+export class Area {
+  constructor(chart) {
+    this.name = chart.area;
+    this.schematic = chart.schematic;
+    this.clock = new Clock(chart.time_zone);
+    this.sections = chart.sections;
+    this.named = new Map(chart.sections.map((section) => [section.id, section]));
+    this.signals = chart.signals;
+    this.places = new Map(chart.places.map((place) => [place.id, place]));
+    this.trainLengths = new Map(chart.train_lengths_m);
+  }
+
+  /** The section of a place's track. */
+  sectionAt(place, track) {
+    return this.named.get(this.places.get(place)?.tracks.find(({ id }) => id === track)?.section);
+  }
+}
+
+/** The line through a section that best joins the sections before and after it. */
+export function wayThrough(section, forward, before, after) {
+  const gap = (point, other) => {
+    const ends = (other?.ways ?? []).flatMap((way) => [way[0], way.at(-1)]);
+    return ends.length ? Math.min(...ends.map((end) => distance(end, point))) : 0;
+  };
+  const misfit = (way) => gap(way[0], before) + gap(way.at(-1), after);
+  const ways = section.ways.map((way) => (forward ? way : [...way].reverse()));
+  return ways.sort((a, b) => misfit(a) - misfit(b))[0] ?? [];
+}

@@ -1,0 +1,110 @@
+// Everything on the screen, for one picture at one time, and what the user has chosen in it.
+
+import { drawBlocking } from "./blocking.js";
+import { byId, html, show, showMenu } from "./dom.js";
+import { drawAdvice, drawAttention, drawOrders } from "./lists.js";
+import { drawPlatforms } from "./platforms.js";
+import { TrackDiagram } from "./track.js";
+import { duration } from "./words.js";
+
+export class Board {
+  #shown = null;
+  #picked = null;
+  #followed = null;
+  #due = false;
+
+  constructor(area) {
+    this.area = area;
+    this.track = new TrackDiagram(area, () => this.#redraw());
+    document.title = `${area.name} · rescheduler`;
+    show(byId("area"), area.name);
+    const stations = [...area.places.values()].filter((place) => !place.boundary);
+    const [largest] = [...stations].sort((a, b) => b.tracks.length - a.tracks.length);
+    showMenu(byId("station"), stations.map(({ id, name }) => [id, name || id]), largest?.id);
+    byId("station").addEventListener("change", () => this.#redraw());
+    byId("train").addEventListener("change", (event) => this.#pick(event.target.value));
+    // Not "click": the element may be redrawn between the press and the release.
+    document.addEventListener("pointerdown", (event) => {
+      const key = event.target.closest("[data-train]")?.dataset.train;
+      if (key) this.#pick(key);
+    });
+    new ResizeObserver(() => this.#redraw()).observe(byId("track"));
+  }
+
+  /** `figures` are triples of a name, a value and a mood, shown after the plan's own. */
+  show(picture, now, figures) {
+    this.#shown = { picture, now, figures };
+    this.#draw();
+  }
+
+  showState(words, mood, alarm) {
+    show(byId("state"), words);
+    byId("state").className = mood;
+    show(byId("alarm"), alarm);
+    byId("alarm").className = mood;
+    byId("alarm").hidden = !alarm;
+  }
+
+  #pick(key) {
+    this.#picked = key;
+    this.#redraw();
+  }
+
+  #redraw() {
+    if (this.#due || !this.#shown) return;
+    this.#due = true;
+    requestAnimationFrame(() => {
+      this.#due = false;
+      this.#draw();
+    });
+  }
+
+  #draw() {
+    const { area } = this;
+    const { picture, now, figures } = this.#shown;
+    const { plan, advice } = picture;
+    const trains = picture.trains();
+    const running = trains.filter((train) => train.until > now);
+    const chosen = this.#choose(trains, running, now);
+    const held = new Set((plan?.held ?? []).map(({ id, date }) => `${date}/${id}`));
+    const scene = { now, plan, advice, trains, chosen, held, closures: picture.closures(now) };
+    show(byId("clock"), area.clock.second(now));
+    show(byId("day"), `${area.clock.day(now)} · ${area.clock.zone}`);
+    show(byId("figures"), [...planFigures(plan, running), ...figures].map(figure));
+    const listed = trains.filter((train) => train.until > now || train === chosen);
+    showMenu(byId("train"), listed.map((train) => [train.key, train.label]), chosen?.key);
+    this.track.draw(scene);
+    drawAttention(area, scene);
+    drawOrders(area, scene);
+    drawAdvice(area, scene);
+    drawBlocking(area, scene);
+    drawPlatforms(area, scene, area.places.get(byId("station").value));
+  }
+
+  /** The user's train. Failing that, the latest one in the area, followed until it has gone. */
+  #choose(trains, running, now) {
+    const picked = trains.find((train) => train.key === this.#picked);
+    if (picked) return picked;
+    const inside = running.filter((train) => train.since <= now).sort((a, b) => b.delay - a.delay);
+    const followed = inside.find((train) => train.key === this.#followed);
+    const chosen = followed && (followed.late || !inside[0].late) ? followed : inside[0];
+    this.#followed = chosen?.key;
+    return chosen ?? running[0];
+  }
+}
+
+function planFigures(plan, running) {
+  if (!plan) return [];
+  const late = running.filter((train) => train.late).length;
+  const delay = running.reduce((sum, train) => sum + Math.max(train.delay, 0), 0);
+  const gap = plan.cost ? (100 * (plan.cost - plan.lower_bound)) / plan.cost : 0;
+  return [
+    ["Late trains", `${late} of ${running.length}`, late ? "warn" : ""],
+    ["Total delay", duration(delay), late ? "warn" : ""],
+    ["Held", String(plan.held.length), plan.held.length ? "bad" : ""],
+    [`Gap, plan ${plan.seq}`, plan.optimal ? "optimal" : `${Math.ceil(10 * gap) / 10}%`],
+  ];
+}
+
+const figure = ([name, value, mood]) =>
+  html("div", { class: mood }, html("dt", {}, name), html("dd", {}, value));

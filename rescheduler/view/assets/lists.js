@@ -1,0 +1,77 @@
+// The page's words: what needs attention, what to do next, and what the plans have said.
+
+import { byId, html, show } from "./dom.js";
+import { isMoved } from "./trains.js";
+
+const LEAST_WAIT_S = 10;
+
+function line(kind, train, margin, what, why) {
+  const words = html("span", {}, html("b", {}, what), why ? html("small", {}, why) : null);
+  return html("li", { class: kind, "data-train": train }, html("time", {}, margin), words);
+}
+
+export function drawAttention({ clock }, { plan, closures }) {
+  const { held = [], warnings = [], restrictions = [], pins = [] } = plan ?? {};
+  show(
+    byId("attention"),
+    held.map(({ id, date, reason }) => line("bad", `${date}/${id}`, "Held", id, reason)),
+    warnings.map((warning) => line("warn", null, "Warning", warning)),
+    (plan?.broken_connections ?? []).map(({ train, date, feeder, place }) => (
+      line("warn", `${date}/${train}`, "Missed", `${train} leaves ${place} without ${feeder}`)
+    )),
+    closures.map(({ section, until }) => line("bad", null, "Closed", `${section.id} ${clock.until(until)}`)),
+    restrictions.map((it) => line("warn", null, "Slow", `${it.section} at ${it.max_speed_mps} m/s`)),
+    pins.map(({ pin, train, date }) => line("pin", `${date}/${train}`, "Pinned", train, pin)),
+  );
+}
+
+export function drawOrders(area, { trains, now, advice, plan }) {
+  const orders = trains
+    .flatMap((train) => [...holds(area, train, now), ...platformChanges(train, now, advice)])
+    .sort((a, b) => a.time - b.time)
+    .map(({ time, key, what, why }) => (
+      line(time <= now ? "due" : "", key, time <= now ? "Now" : area.clock.second(time), what, why)
+    ));
+  const idle = plan ? "No train needs holding or another platform." : "There is no plan yet.";
+  show(byId("orders"), orders.length ? orders : html("li", { class: "empty" }, idle));
+}
+
+function holds({ clock, places, signals }, { key, id, waits }, now) {
+  const where = (at) => {
+    if (places.has(at)) return places.get(at).boundary ? `outside ${at}` : `at ${at}`;
+    return signals.some((signal) => signal.id === at) ? `at signal ${at}` : `at ${at}`;
+  };
+  return waits
+    .filter(({ since, until }) => until > now && until - since > LEAST_WAIT_S)
+    .map(({ at, since, until, reason }) => (
+      { time: since, key, what: `Hold ${id} ${where(at)} ${clock.until(until)}`, why: reason }
+    ));
+}
+
+/** The reason for a change is told once, in the advice of the plan that made it. */
+function platformChanges({ key, id, calls }, now, advice) {
+  return calls.filter(isMoved).flatMap(({ place, platform, booked_platform, stop, expected }) => {
+    const time = expected[0] ?? expected[1];
+    if (time == null || time < now) return [];
+    const track = `${stop ? "platform" : "track"} ${platform} at ${place}`;
+    const told = advice.findLast(([, train, text]) => train === key && text.includes(track));
+    const why = told && whatAndWhy(told[2], key)[1];
+    return [{ time, key, what: `${id} takes ${track}, not ${booked_platform}`, why }];
+  });
+}
+
+/** Advice reads "what: why". The train's id, which ends its key, may have a colon of its own. */
+function whatAndWhy(text, key) {
+  const colon = text.indexOf(": ", key ? key.length - key.indexOf("/") - 1 : 0);
+  return colon < 0 ? [text] : [text.slice(0, colon), text.slice(colon + 2)];
+}
+
+/** What a later plan has said anew of a train is dimmed. */
+export function drawAdvice({ clock }, { advice }) {
+  const newest = new Map(advice.map(([time, train]) => [train, time]));
+  const lines = [...advice].sort((a, b) => b[0] - a[0]).map(([time, train, text]) => {
+    const kind = train && time < newest.get(train) ? "old" : "";
+    return line(kind, train, clock.second(time), ...whatAndWhy(text, train));
+  });
+  show(byId("advice"), lines.length ? lines : html("li", { class: "empty" }, "Nothing has changed yet."));
+}

@@ -1,0 +1,59 @@
+// The live page: asks the daemon what has changed, and says plainly when it does not answer.
+
+import { Area } from "./area.js";
+import { Board } from "./board.js";
+import { embeddedData } from "./dom.js";
+import { Picture } from "./picture.js";
+import { duration, milliseconds, unix } from "./words.js";
+
+const POLL_MS = 500;
+const QUIET_MS = 4000;
+
+const { chart, instance } = await embeddedData();
+const area = new Area(chart);
+const board = new Board(area);
+let picture = new Picture(area);
+let answered = Date.now();
+
+async function ask() {
+  const signal = AbortSignal.timeout(QUIET_MS);
+  try {
+    const response = await fetch(`view?after=${picture.plan?.seq ?? ""}`, { signal });
+    return response.ok ? await response.json() : null;
+  } catch {
+    return null;
+  }
+}
+
+function showUpdate({ status, latency_s, frame, whole }) {
+  if (whole) picture = new Picture(area);
+  if (frame) picture.apply(frame);
+  const refused = status.counts?.rejected ?? 0;
+  board.show(picture, Math.floor(unix(status.clock)), [
+    ["Latency", milliseconds(latency_s == null ? null : 1000 * latency_s)],
+    ["Feed heard", status.feed_age_s == null ? "never" : `${duration(status.feed_age_s)} ago`],
+    ["Refused", String(refused), refused ? "warn" : ""],
+  ]);
+  if (status.state === "ready") board.showState("Live", "good", null);
+  else if (status.state === "starting") board.showState("Starting", "warn", "The daemon is starting.");
+  else board.showState("Degraded", "warn", `The plan may be out of date: ${status.reason}.`);
+}
+
+function showSilence() {
+  const since = area.clock.second(answered / 1000);
+  const words = `The daemon has not answered since ${since}. Do not rely on this picture.`;
+  board.showState("No contact", "bad", words);
+}
+
+async function poll() {
+  const update = await ask();
+  if (update && update.instance !== instance) return location.reload();
+  setTimeout(poll, POLL_MS);
+  if (update) answered = Date.now();
+  const quiet = Date.now() - answered >= QUIET_MS;
+  document.body.classList.toggle("stale", quiet);
+  if (update) showUpdate(update);
+  else if (quiet) showSilence();
+}
+
+poll();

@@ -1,0 +1,42 @@
+// Times and durations as a dispatcher reads them. All times are Unix seconds.
+
+export const unix = (text) => (text ? Date.parse(text) / 1000 : null);
+
+/** Tells the time in the area's zone, whatever the browser's is. */
+export class Clock {
+  constructor(zone) {
+    try {
+      this.zone = zone;
+      new Date().toLocaleString("en-GB", { timeZone: zone });
+    } catch {
+      this.zone = "UTC"; // the browser does not know the zone; the page names the one it uses
+    }
+    const teller = (options) => {
+      const format = new Intl.DateTimeFormat("en-GB", { timeZone: this.zone, ...options });
+      return (time) => format.format(time * 1000);
+    };
+    this.second = teller({ timeStyle: "medium" });
+    this.minute = teller({ timeStyle: "short" });
+    this.day = teller({ weekday: "short", day: "numeric", month: "short", year: "numeric" });
+  }
+
+  until(time) {
+    return time == null || time === Infinity ? "until further notice" : `until ${this.second(time)}`;
+  }
+}
+
+export function duration(seconds) {
+  const whole = Math.round(seconds);
+  const minutes = Math.floor(whole / 60);
+  const padded = (number) => String(number % 60).padStart(2, "0");
+  if (minutes >= 60) return `${Math.floor(minutes / 60)} h ${padded(minutes)} min`;
+  if (!minutes) return `${whole} s`;
+  return whole % 60 ? `${minutes} min ${padded(whole)} s` : `${minutes} min`;
+}
+
+export const milliseconds = (value) => (value == null ? "–" : `${Math.round(value)} ms`);
+
+export function shortened(text, length) {
+  const letters = [...text];
+  return letters.length > length ? `${letters.slice(0, length - 1).join("")}…` : text;
+}

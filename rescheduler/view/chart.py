@@ -1,0 +1,71 @@
+"""What the page knows of an area. It names a section by its index in `sections`."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import islice, pairwise
+
+from msgspec import Struct
+
+from rescheduler.railway.layout import Place, Signal
+from rescheduler.railway.network import Network
+from rescheduler.view.schematic import Drawing, Line, Point, schematic
+
+# With fewer sections drawn than this, the layout's coordinates are not used.
+LEAST_SHARE_DRAWN = 0.8
+MOST_WAYS = 32
+
+
+class ChartSection(Struct, frozen=True):
+    """Each of `ways` leads right through the section, from its previous end to its next."""
+
+    id: str
+    length_m: float
+    lines: Drawing
+    ways: list[Line]
+
+
+class Chart(Struct, frozen=True):
+    area: str
+    time_zone: str
+    schematic: bool
+    sections: list[ChartSection]
+    signals: tuple[Signal, ...]
+    places: tuple[Place, ...]
+    train_lengths_m: list[tuple[str, float]]
+
+
+def chart(network: Network) -> Chart:
+    layout = network.layout
+    drawings = {section.id: section.drawing for section in layout.sections}
+    made_up = sum(map(bool, drawings.values())) < LEAST_SHARE_DRAWN * len(drawings)
+    if made_up:
+        drawings = schematic(network)
+    sections = [
+        ChartSection(name, network.sections[name].length_m, lines, ways(lines))
+        for name, lines in drawings.items()
+    ]
+    lengths = [(kind.id, kind.length_m) for kind in layout.train_types]
+    return Chart(
+        layout.area, layout.time_zone, made_up, sections, layout.signals, layout.places, lengths
+    )
+
+
+def ways(drawing: Drawing) -> list[Line]:
+    """The lines through a section, whose drawing may give a switch's legs as short stubs."""
+    return list(islice(_walks(drawing), MOST_WAYS)) or [line for line in drawing if line]
+
+
+def _walks(drawing: Drawing) -> Iterator[Line]:
+    onward: dict[Point, dict[Point, None]] = defaultdict(dict)
+    for line in drawing:
+        for point, following in pairwise(line):
+            if point != following:
+                onward[point][following] = None
+    reached = {point for points in onward.values() for point in points}
+    unfinished: list[Line] = [(point,) for point in onward if point not in reached]
+    while unfinished:
+        line = unfinished.pop()
+        longer = [(*line, point) for point in onward[line[-1]] if point not in line]
+        unfinished += longer
+        if not longer:
+            yield line
