@@ -22,6 +22,7 @@ class ChartSection(Struct, frozen=True):
     length_m: float
     lines: Drawing
     ways: list[Line]
+    crosses: list[str]
 
 
 class Chart(Struct, frozen=True):
@@ -41,8 +42,8 @@ def chart(network: Network) -> Chart:
     if made_up:
         drawings = schematic(network)
     sections = [
-        ChartSection(name, network.sections[name].length_m, lines, ways(lines))
-        for name, lines in drawings.items()
+        ChartSection(name, section.length_m, lines, ways(lines), sorted(network.crossings[name]))
+        for (name, section), lines in zip(network.sections.items(), drawings.values(), strict=True)
     ]
     lengths = [(kind.id, kind.length_m) for kind in layout.train_types]
     return Chart(

@@ -19,6 +19,7 @@ MODULES = (
     "picture",
     "camera",
     "labels",
+    "rails",
     "track",
     "axis",
     "blocking",

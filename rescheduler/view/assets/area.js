@@ -13,6 +13,14 @@ export class Area {
     this.signals = chart.signals;
     this.places = new Map(chart.places.map((place) => [place.id, place]));
     this.trainLengths = new Map(chart.train_lengths_m);
+    this.stations = chart.places.filter((place) => !place.boundary);
+    this.platforms = new Map(this.stations.flatMap((place) => (
+      place.tracks.map((track) => [this.named.get(track.section), `${place.id} track ${track.id}`])
+    )));
+  }
+
+  describe(section) {
+    return this.platforms.has(section) ? `${section.id} (${this.platforms.get(section)})` : section.id;
   }
 
   /** The section of a place's track. */

@@ -75,10 +75,13 @@ function blocks(plot, lock, kind, owner) {
   });
 }
 
-/** A train's locks, and its name on the largest that has room. */
+/** A train's locks, those by which it cuts the route on the flat, and its name where there is room. */
 function stairway(plot, train, own) {
   const { y, space } = plot;
-  const spots = train.locks.flatMap((lock) => covered(plot, lock).map(({ left, right }) => {
+  const crossing = own ? [] : train.locks.flatMap((lock) => (
+    lock.section.crosses.map((id) => ({ ...lock, section: plot.area.named.get(id) }))
+  ));
+  const spots = [...train.locks, ...crossing].flatMap((lock) => covered(plot, lock).map(({ left, right }) => {
     const [top, bottom] = [y(lock.since), y(lock.until)];
     return { x: (left + right) / 2, y: (top + bottom) / 2, size: (right - left) * (bottom - top) };
   }));
@@ -90,8 +93,9 @@ function stairway(plot, train, own) {
     .map((spot) => [clamp(spot.x, plot.left + half, plot.right - half), spot.y]);
   const at = space.claim(centres, 2 * half, 13);
   const locks = train.locks.map((lock) => blocks(plot, lock, own ? "own" : "other", train.id));
+  const crossings = crossing.map((lock) => blocks(plot, lock, "crossing", `${train.id} crosses`));
   return {
-    locks: svg("g", { "data-train": train.key }, locks),
+    locks: svg("g", { "data-train": train.key }, crossings, locks),
     name: at && caption("name", ...at, words),
   };
 }
@@ -122,12 +126,15 @@ function callsAcross({ area, columns }, train) {
 
 function timetable(plot, train) {
   const { from, to, y, area } = plot;
-  return callsAcross(plot, train).map(({ call, x }) => {
-    const times = call.booked.filter((time) => time != null);
-    if (!times.length || times[0] > to || times.at(-1) < from) return null;
+  const calls = callsAcross(plot, train)
+    .map(({ call, x }) => ({ call, x, times: call.booked.filter((time) => time != null) }))
+    .filter(({ times }) => times[0] <= to && times.at(-1) >= from);
+  const line = calls.flatMap(({ x, times }) => times.map((time) => [x, y(time)]));
+  const marks = calls.map(({ call, x, times }) => {
     const words = tip(`Timetable: ${call.place} ${times.map(area.clock.second).join(" to ")}`);
     return box("booked", [x - 3, x + 3], [y(times[0]) - 3, y(times.at(-1)) + 3], words);
   });
+  return [svg("path", { class: "booked", d: outline([line]) }), marks];
 }
 
 function headings(plot, train) {

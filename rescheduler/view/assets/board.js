@@ -18,7 +18,7 @@ export class Board {
     this.track = new TrackDiagram(area, () => this.#redraw());
     document.title = `${area.name} · rescheduler`;
     show(byId("area"), area.name);
-    const stations = [...area.places.values()].filter((place) => !place.boundary);
+    const { stations } = area;
     const [largest] = [...stations].sort((a, b) => b.tracks.length - a.tracks.length);
     showMenu(byId("station"), stations.map(({ id, name }) => [id, name || id]), largest?.id);
     byId("station").addEventListener("change", () => this.#redraw());
@@ -73,8 +73,8 @@ export class Board {
     show(byId("figures"), [...planFigures(plan, running), ...figures].map(figure));
     const listed = trains.filter((train) => train.until > now || train === chosen);
     showMenu(byId("train"), listed.map((train) => [train.key, train.label]), chosen?.key);
+    drawAttention(area, scene); // first, since it takes room from the diagrams
     this.track.draw(scene);
-    drawAttention(area, scene);
     drawOrders(area, scene);
     drawAdvice(area, scene);
     drawBlocking(area, scene);

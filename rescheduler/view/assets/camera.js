@@ -5,6 +5,7 @@ import { clamp } from "./geometry.js";
 
 const MARGIN = { x: 44, y: 40 };
 const MOST_STRETCH = 4; // a long, flat layout is drawn taller, to keep its tracks apart
+const UPRIGHT_ZOOM = 0.65; // zooming spreads a layout more along its tracks than across them
 const MOST_ZOOM = 40;
 const BUTTON_ZOOM = 1.6;
 const WHEEL_ZOOM = 1.002;
@@ -27,8 +28,10 @@ export class Camera {
     ({ width: this.width, height: this.height } = this.element.getBoundingClientRect());
     const across = Math.max(this.width - 2 * MARGIN.x, 1) / Math.max(right - left, 1);
     const down = Math.max(this.height - 2 * MARGIN.y, 1) / Math.max(bottom - top, 1);
-    const x = this.zoom * Math.min(across, down * MOST_STRETCH);
-    this.scale = [x, Math.max(Math.min(down, x * MOST_STRETCH), Math.min(x, down * this.zoom) / 2)];
+    this.scale = [
+      Math.min(across, down * MOST_STRETCH) * this.zoom,
+      Math.min(down, across * MOST_STRETCH) * this.zoom ** UPRIGHT_ZOOM,
+    ];
     const within = (axis, least, most, pixels) => {
       const half = Math.min(pixels / 2 / this.scale[axis], (most - least) / 2);
       return clamp(this.centre[axis], least + half, most - half);

@@ -11,13 +11,17 @@ export function textWidth(text, size, weight = 400) {
 export class Space {
   #taken = [];
 
+  take([x, y], width, height) {
+    this.#taken.push({ x, y, width, height });
+  }
+
   /** Takes the first of some centres at which a box is clear of all others, and gives it. */
   claim(centres, width, height) {
     const clear = ([x, y]) => this.#taken.every((box) => (
       2 * Math.abs(box.x - x) >= box.width + width || 2 * Math.abs(box.y - y) >= box.height + height
     ));
     const centre = centres.find(clear);
-    if (centre) this.#taken.push({ x: centre[0], y: centre[1], width, height });
+    if (centre) this.take(centre, width, height);
     return centre;
   }
 }

@@ -7,22 +7,27 @@ const LEAST_WAIT_S = 10;
 
 function line(kind, train, margin, what, why) {
   const words = html("span", {}, html("b", {}, what), why ? html("small", {}, why) : null);
-  return html("li", { class: kind, "data-train": train }, html("time", {}, margin), words);
+  return html("li", { class: kind, "data-train": train }, html("i", {}, margin), words);
 }
 
-export function drawAttention({ clock }, { plan, closures }) {
-  const { held = [], warnings = [], restrictions = [], pins = [] } = plan ?? {};
-  show(
-    byId("attention"),
-    held.map(({ id, date, reason }) => line("bad", `${date}/${id}`, "Held", id, reason)),
-    warnings.map((warning) => line("warn", null, "Warning", warning)),
-    (plan?.broken_connections ?? []).map(({ train, date, feeder, place }) => (
-      line("warn", `${date}/${train}`, "Missed", `${train} leaves ${place} without ${feeder}`)
+export function drawAttention(area, { plan, closures }) {
+  const { held = [], warnings = [], restrictions = [], pins = [], broken_connections = [] } = plan ?? {};
+  const lines = [
+    ...warnings.map((warning) => line("warn", null, "Warning", warning)),
+    ...closures.map(({ section, until }) => (
+      line("bad", null, "Closed", area.describe(section), area.clock.until(until))
     )),
-    closures.map(({ section, until }) => line("bad", null, "Closed", `${section.id} ${clock.until(until)}`)),
-    restrictions.map((it) => line("warn", null, "Slow", `${it.section} at ${it.max_speed_mps} m/s`)),
-    pins.map(({ pin, train, date }) => line("pin", `${date}/${train}`, "Pinned", train, pin)),
-  );
+    ...held.map(({ id, date, reason }) => line("bad", `${date}/${id}`, "Held", id, reason)),
+    ...broken_connections.map(({ train, date, feeder, place }) => (
+      line("warn", `${date}/${train}`, "Connection", train, `leaves ${place} without ${feeder}`)
+    )),
+    ...restrictions.map(({ section, max_speed_mps }) => (
+      line("warn", null, "Restricted", area.describe(area.named.get(section)), `to ${max_speed_mps} m/s`)
+    )),
+    ...pins.map(({ pin, train, date }) => line("pin", `${date}/${train}`, "Pinned", train, pin)),
+  ];
+  const calm = html("li", { class: "empty" }, "No closure, held train or warning.");
+  show(byId("attention"), lines.length ? lines : calm);
 }
 
 export function drawOrders(area, { trains, now, advice, plan }) {

@@ -9,7 +9,7 @@ import { shortened } from "./words.js";
 
 const PAST_S = 300;
 const FUTURE_S = { least: 900, most: 2400 };
-const ROW = { least: 19, most: 56 };
+const ROW = { least: 19, most: 72 };
 const HEADING = 24;
 
 export function drawPlatforms(area, scene, place) {
