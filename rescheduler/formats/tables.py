@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -39,7 +40,7 @@ def read_table(path: Path, required: Collection[str], optional: Collection[str] 
     ]
     rows = []
     for line, cells in _records(path, text, delimiter):
-        if line <= header_line or not any(cells) or [_column(cell) for cell in cells] == header:
+        if line <= header_line or not any(cells) or _repeats(header, cells):
             continue
         if stray := [c for i, c in enumerate(cells) if c and not any(header[i : i + 1])]:
             faults.append(
@@ -78,6 +79,10 @@ def _column(heading: str) -> str:
     """`Min dwell (s)` and `MinDwellS` are both `min_dwell_s`."""
     words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
     return re.sub(r"[\W_]+", "_", words.casefold()).strip("_")
+
+
+def _repeats(header: list[str], cells: list[str]) -> bool:
+    return all(_column(cell) == name for name, cell in zip_longest(header, cells, fillvalue=""))
 
 
 def _find_header(path: Path, text: str, required: Collection[str]) -> tuple[str, int, list[str]]:

@@ -58,7 +58,8 @@ def _encoding(data: bytes) -> str:
         if zeros.count(0) > len(zeros) / 2:
             return encoding
     # Text with any sound multi-byte character is UTF-8, and a stray byte in it is a fault.
-    return "cp1252" if data.decode("utf-8", "ignore").isascii() else "utf-8"
+    sound = data.isascii() or not data.decode("utf-8", "ignore").isascii()
+    return "utf-8" if sound else "cp1252"
 
 
 def write_text(path: Path, text: str) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from rescheduler.railway.network import Network
-from rescheduler.railway.plan import Plan, Restriction, TrainPlan
+from rescheduler.railway.plan import BrokenConnection, Plan, Restriction, TrainPlan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Train, instant
 from rescheduler.verify.calls import call_faults
@@ -14,6 +14,9 @@ from rescheduler.verify.overlaps import Rows, Zones
 from rescheduler.verify.pins import pin_faults
 from rescheduler.verify.roster import Roster
 from rescheduler.verify.times import Fault, clock, seconds
+
+# All that the faults of a train's links depend on: itself, its partners, and what was given up.
+Links = tuple[Journey, tuple[Journey | None, ...], tuple[BrokenConnection, ...]]
 
 
 class Verdict(NamedTuple):
@@ -37,6 +40,7 @@ class Checker:
         self._zones = Zones(self._rules.network)
         self._roster = Roster(scenario)
         self._verdicts: dict[Key, Verdict] = {}
+        self._links: dict[Links, list[Fault]] = {}
 
     def check(self, plan: Plan, previous: Plan | None = None) -> list[str]:
         """Every fault, in words. With the plan before, it also finds trains that have vanished."""
@@ -48,9 +52,11 @@ class Checker:
         faults += self._zones.faults([*journeys.values()], [verdict.rows for verdict in verdicts])
         faults += self._roster.faults(plan, journeys, previous)
         now = seconds(plan.time)
-        for journey, own, *_ in verdicts:
-            found = (*own, *link_faults(journey, journeys, plan), *_closure_faults(journey, plan))
-            faults += (f"{journey.plan.id} {fault.text}" for fault in found if fault.over > now)
+        found = [(verdict.journey, fault) for verdict in verdicts for fault in verdict.faults]
+        found += [*self._judge_links(journeys, plan), *_closure_faults(journeys, plan)]
+        faults += (
+            f"{journey.plan.id} {fault.text}" for journey, fault in found if fault.over > now
+        )
         for pin in plan.pins:
             faults += (fault.text for fault in pin_faults(pin, journeys) if fault.over > now)
         return list(dict.fromkeys(faults))
@@ -76,6 +82,17 @@ class Checker:
                 verdicts[key] = Verdict(journey, own, rows, _restrictions(journey, plan))
         self._verdicts = verdicts
         return faults
+
+    def _judge_links(self, journeys: dict[Key, Journey], plan: Plan) -> list[tuple[Journey, Fault]]:
+        known, self._links = self._links, {}
+        for journey in journeys.values():
+            if journey.partners:
+                links = (journey, (*map(journeys.get, journey.partners),), plan.broken_connections)
+                faults = known.get(links)
+                if faults is None:
+                    faults = list(link_faults(journey, journeys, plan))
+                self._links[links] = faults
+        return [(links[0], fault) for links, faults in self._links.items() for fault in faults]
 
     def _timetabled(self, part: TrainPlan, plan: Plan) -> Train | None:
         """An added train may have the id of one that runs on another day."""
@@ -115,12 +132,11 @@ def _heading_faults(plan: Plan, previous: Plan | None) -> Iterator[str]:
         yield f"seq does not rise from {previous.seq}"
 
 
-def _closure_faults(journey: Journey, plan: Plan) -> Iterator[Fault]:
+def _closure_faults(journeys: dict[Key, Journey], plan: Plan) -> Iterator[tuple[Journey, Fault]]:
     for closure in plan.closures:
-        if closure.section in journey.locks:
-            since, until = seconds(closure.since), seconds(closure.until)
-            for time in journey.taken(closure.section):
+        section, since, until = closure.section, seconds(closure.since), seconds(closure.until)
+        for journey in journeys.values():
+            for time in journey.taken(section) if section in journey.locks else ():
                 if since <= time < until:
-                    yield Fault(
-                        f"locks {closure.section} at {clock(time)}, when it is closed", time + 1
-                    )
+                    text = f"locks {section} at {clock(time)}, when it is closed"
+                    yield journey, Fault(text, time + 1)

@@ -1,10 +1,10 @@
 """One run of a train, laid on the track and driven."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import accumulate, pairwise
 
-from rescheduler.railway.layout import TrainType
+from rescheduler.railway.layout import Section, TrainType
 from rescheduler.railway.network import Network, Step
 from rescheduler.railway.plan import Run, Waypoint
 from rescheduler.verify.motion import (
@@ -36,23 +36,27 @@ class Course:
         self.first_m, self.last_m = run.points[0].distance_m, run.points[-1].distance_m
         self.leaves = self.last_m > self.edges[-1] + TOLERANCE_M
         self._check_ends()
-        # A limit binds from when the head meets it until the tail has cleared it.
-        self._limits = [
-            Limit(
-                start,
-                end + kind.length_m,
-                min(
-                    s.max_speed_mps, *(r.get(s.id, NEVER) for r in (restricted, run.restricted_mps))
-                ),
-            )
-            for s, (start, end) in zip(sections, pairwise(self.edges), strict=True)
-        ]
+        self._limits = self._speed_limits(sections, (restricted, run.restricted_mps))
         for point in run.points:
             _check_wait(point)
         self._phases = [phase for pair in pairwise(run.points) for phase in self._move(*pair)]
         self._ends = [phase.end_m for phase in self._phases]
         reaches = (phase.reach_at(phase.end_m, kind.braking_mps2) for phase in self._phases)
         self._reaches = list(accumulate(reaches, max))
+
+    def _speed_limits(
+        self, sections: list[Section], restrictions: Sequence[Mapping[str, float]]
+    ) -> list[Limit]:
+        """Each binds from when the head meets it until the tail has cleared it."""
+        limits: list[Limit] = []
+        for section, (start_m, end_m) in zip(sections, pairwise(self.edges), strict=True):
+            speed = section.max_speed_mps
+            for restricted in restrictions:
+                speed = min(speed, restricted.get(section.id, speed))
+            if limits and limits[-1].speed_mps == speed:
+                start_m = limits.pop().start_m
+            limits.append(Limit(start_m, end_m + self.kind.length_m, speed))
+        return limits
 
     def _check_ends(self) -> None:
         first, last = self.steps[0], self.steps[-1]

@@ -42,6 +42,9 @@ class Journey:
         self.arrivals = [seconds(call.arrival) for call in plan.calls]
         self.departures = [seconds(call.departure) for call in plan.calls]
         self.tracks = [self._track(call.place, call.platform) for call in plan.calls]
+        feeders = (link.train for call in train.calls for link in call.connections)
+        names = (train.becomes, train.joins, train.splits_from, *feeders)
+        self.partners = [(name, plan.date) for name in names if name]
         self.courses: list[Course] = []
         self.faults = list(self._lock_faults())
         try:

@@ -35,7 +35,7 @@ def by_section(locks: Iterable[Lock]) -> dict[str, list[Span]]:
     spans: dict[str, list[Span]] = {}
     for lock in locks:
         spans.setdefault(lock.section, []).append(Span(seconds(lock.since), seconds(lock.until)))
-    return {section: joined(own) for section, own in spans.items()}
+    return {section: joined(own) if own[1:] else own for section, own in spans.items()}
 
 
 def blocks(course: Course) -> Iterator[range]:

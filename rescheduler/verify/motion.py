@@ -51,6 +51,8 @@ def ceilings(limits: Sequence[Limit], start_m: float, end_m: float, top_mps: flo
     """The lowest limit all along a stretch, in pieces that lie end to end."""
     low, high = start_m + TOLERANCE_M, end_m - TOLERANCE_M
     binding = [x for x in limits if x.speed_mps < top_mps and x.start_m < high and x.end_m > low]
+    if not binding:
+        return [Limit(start_m, end_m, top_mps)]
     cuts = {cut for limit in binding for cut in limit[:2] if low < cut < high}
     pieces: list[Limit] = []
     for start, end in pairwise([start_m, *sorted(cuts), end_m]):
@@ -67,6 +69,8 @@ def drive(
     pieces: list[Limit], first_mps: float, last_mps: float, kind: TrainType, time: float
 ) -> list[Phase]:
     """The fastest way under the ceilings from one speed to another. Raises Impossible."""
+    if len(pieces) == 1 and first_mps == last_mps == pieces[0].speed_mps:
+        return [Phase(time, pieces[0].start_m, pieces[0].end_m, first_mps, 0.0)]
     # Squared speeds change in proportion to distance. These are at the pieces' borders.
     inner = [min(before.speed_mps, after.speed_mps) for before, after in pairwise(pieces)]
     outer = min(first_mps, pieces[0].speed_mps), min(last_mps, pieces[-1].speed_mps)

@@ -35,13 +35,14 @@ class Zones:
         for section, own in journey.locks.items():
             for zone in self._zones.get(section, ()):
                 spans.setdefault(zone, []).extend(own)
-        rows = [
-            [zone * ZONE_STRIDE_S + round(min(max(time, 0), ZONE_STRIDE_S - 1)) for time in span]
+        holds = [
+            (zone, *span)
             for zone, own in spans.items()
-            for span in joined(own)
+            for span in (joined(own) if own[1:] else own)
             if span.since < span.until
         ]
-        return np.array(rows, dtype=np.int64).reshape(-1, 2)
+        table = np.array(holds).reshape(-1, 3).clip(0, ZONE_STRIDE_S - 1).round().astype(np.int64)
+        return table[:, :1] * ZONE_STRIDE_S + table[:, 1:]
 
     def faults(self, journeys: Sequence[Journey], rows: Sequence[Rows]) -> Iterator[str]:
         if not journeys:

@@ -91,6 +91,12 @@ def test_a_turnaround_keeps_its_platform_and_takes_its_time():
     assert "T2 of 2026-03-02 is neither planned" in faults(TURN, inbound())
 
 
+def test_the_stock_of_a_held_service_still_stands_somewhere():
+    nowhere = part("T2", [("End", None, None, None), ("W", None, None, None)], [], {})
+    found = faults(TURN, inbound(), nowhere, held=(Held("T2", DAY, "A is closed"),))
+    assert found == "T1 vanishes on arrival, as T2 does not take over its track"
+
+
 def test_a_train_that_reverses_is_not_in_its_own_way():
     def there_and_back(**fields):
         first, second = inbound(), outbound("T1", **fields)
