@@ -52,7 +52,7 @@ class Journey:
             self.courses = [Course(rules.network, run, self.kind, limits) for run in plan.runs]
         except Impossible as error:
             self.faults.append(Fault(str(error)))
-        self.faults += map(Fault, self._run_faults())
+        self.faults += self._run_faults()
 
     def timetabled(self, clock_s: int) -> int:
         return instant(self.plan.date, clock_s, self.rules.zone)
@@ -97,14 +97,24 @@ class Journey:
             if any(span.until < span.since for span in spans):
                 yield Fault(f"has a lock on {section} that ends before it begins")
 
-    def _run_faults(self) -> Iterator[str]:
+    def _run_faults(self) -> Iterator[Fault]:
         for before, after in pairwise(self.courses):
             if not continues(before, after):
-                yield f"does not go on at {clock(after.start)} from where it stood"
-        shared = self.shared
+                yield Fault(f"does not go on at {clock(after.start)} from where it stood")
         for course in self.courses:
-            yield from route_faults(course, self.rules.routes)
-            yield from course.too_slow()
-            for section, need in needs(course):
-                if section not in shared and not need.within(self.locks.get(section, ())):
-                    yield f"must lock {section} from {clock(need.since)} until {clock(need.until)}"
+            yield from map(Fault, (*route_faults(course, self.rules.routes), *course.too_slow()))
+            yield from self._cover_faults(course)
+
+    def _cover_faults(self, course: Course) -> Iterator[Fault]:
+        """Before a run starts, only a train that has yet to enter or split off needs its locks."""
+        shared = self.shared
+        fresh = course is self.courses[0] and (course.first_m == 0 or self.train.splits_from)
+        for section, need in needs(course):
+            held = self.locks.get(section, ())
+            if section in shared or need.within(held):
+                continue
+            text = f"must lock {section} from {clock(need.since)} until {clock(need.until)}"
+            if not need._replace(since=max(need.since, course.start)).within(held):
+                yield Fault(text)
+            elif fresh:
+                yield Fault(text, need.since)

@@ -60,8 +60,8 @@ def call_at(journey: Journey, place: str, first: int = 0) -> int | None:
 
 def _turnaround_faults(journey: Journey, successor: Journey) -> Iterator[Fault]:
     if not successor.courses:
-        ends = journey.finishes and journey.courses and journey.courses[-1].end < NEVER
-        if ends and not successor.locks:
+        arrives = journey.finishes and journey.courses and journey.courses[-1].end < NEVER
+        if arrives and not successor.locks:
             text = f"vanishes on arrival, as {successor.plan.id} does not take over its track"
             yield Fault(text, journey.arrivals[-1])
         return

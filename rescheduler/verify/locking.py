@@ -8,7 +8,7 @@ from rescheduler.railway.layout import Route
 from rescheduler.railway.plan import Lock
 from rescheduler.verify.course import Course
 from rescheduler.verify.motion import TOLERANCE_M
-from rescheduler.verify.times import NEVER, TOLERANCE_S, seconds
+from rescheduler.verify.times import TOLERANCE_S, seconds
 
 
 class Span(NamedTuple):
@@ -65,18 +65,11 @@ def route_faults(course: Course, routes: dict[str, list[Route]]) -> Iterator[str
 
 
 def needs(course: Course) -> Iterator[tuple[str, Span]]:
-    """When each section must be locked, as far as that lies within the run."""
+    """When each section must be locked. Setting a route may begin before the run does."""
     network, signalling = course.network, course.network.layout.signalling
-    lead_s = signalling.route_setting_s + signalling.sighting_s
     for block in blocks(course):
         together = [i for i in block if network.locking(course.steps[i].section) == "block"]
-        signal_m = course.edges[block.start]
-        # The route that a train is on at the start was set before.
-        since = course.commits(signal_m) - lead_s if _ahead(course, block.start) else course.start
-        for index in block:
-            if course.first_m > 0 and _ahead(course, index) and not _ahead(course, block.start):
-                # A train that turns, appears or is found within a block takes the rest as it goes.
-                since = course.commits(course.edges[index]) - lead_s
+        for index, since in zip(block, _set_times(course, block), strict=True):
             last = together[-1] if index in together else index
             margin_s = signalling.clearing_s if index in together else signalling.release_s
             cleared = course.reaches(course.edges[last + 1] + course.kind.length_m)
@@ -84,8 +77,23 @@ def needs(course: Course) -> Iterator[tuple[str, Span]]:
             if course.edges[index] >= course.last_m - TOLERANCE_M and _ahead(course, index):
                 until = seconds(course.points[-1].arrival)
             behind = course.edges[index + 1] + course.kind.length_m <= course.first_m + TOLERANCE_M
-            if since < NEVER and max(since, course.start) < until and not behind:
-                yield course.steps[index].section, Span(max(since, course.start), until)
+            if max(since, course.start) < until and not behind:
+                yield course.steps[index].section, Span(since, until)
+
+
+def _set_times(course: Course, block: range) -> list[float]:
+    """From when each section of a block is needed."""
+    signalling = course.network.layout.signalling
+    lead_s = signalling.route_setting_s + signalling.sighting_s
+    if _ahead(course, block.start):
+        return [course.commits(course.edges[block.start]) - lead_s] * len(block)
+    if course.first_m == 0:
+        return [course.start - lead_s] * len(block)
+    # A train that turns, appears or is found within a block takes the rest as it goes.
+    return [
+        course.commits(course.edges[index]) - lead_s if _ahead(course, index) else course.start
+        for index in block
+    ]
 
 
 def occupations(course: Course, section: str) -> Iterator[Span]:

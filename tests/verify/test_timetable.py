@@ -186,7 +186,7 @@ def test_a_running_train_may_not_vanish_between_plans():
 
 def test_a_held_train_keeps_its_track():
     calls = [("W", "1", None, 0), ("Mid", None, None, None), ("E", None, None, None)]
-    gone = part("T1", calls, [run("W", (0, 0, 0, 20), (500, 35, 60, 0))], {"W": (0, 60)})
+    gone = part("T1", calls, [run("W", (0, 0, 0, 20), (500, 35, 60, 0))], {"W": (-12, 60)})
     assert "vanishes at 08:01:00Z" in faults(LOOP, gone, held=(Held("T1", DAY, "A is closed"),))
 
 

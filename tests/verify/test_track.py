@@ -43,7 +43,7 @@ def test_trains_that_share_only_a_flat_crossing_conflict():
         "T2",
         [("N", "1", None, 0), ("S", "1", 125, None)],
         [replace(through().runs[0], sections=tuple("NFGHS"))],
-        shifted(0, N=(0, 33), F=(3, 58), G=(28, 83), H=(53, 108), S=(78, 133)),
+        shifted(0, N=(-12, 33), F=(3, 58), G=(28, 83), H=(53, 108), S=(78, 133)),
     )
     assert faults(crossing(), through(), across) == ""
     assert "the crossing of B and G" in faults(crossing(B={"crosses": ("G",)}), through(), across)
@@ -53,6 +53,12 @@ def test_trains_that_share_only_a_flat_crossing_conflict():
 def test_a_lock_must_run_from_route_setting_until_release(span):
     found = faults(LINE, relocked(through(), "B", span))
     assert found == "T1 must lock B from 08:00:28Z until 08:01:23Z"
+
+
+def test_the_way_in_is_set_before_the_entry_unless_the_train_was_found_there():
+    sudden = relocked(through(), "W", (0, 33))
+    assert faults(LINE, sudden) == "T1 must lock W from 07:59:48Z until 08:00:33Z"
+    assert faults(LINE, sudden, time=0) == ""
 
 
 def test_a_route_is_locked_as_a_whole():
@@ -65,7 +71,7 @@ def test_a_block_is_freed_as_a_whole_after_the_clearing_time():
     blocks = scenario(line(signals="W> B>", signalling=Signalling("block")), *TRAINS)
     held = through()
     for section, span in shifted(
-        0, W=(0, 36), A=(3, 86), B=(3, 86), C=(53, 136), E=(53, 136)
+        0, W=(-12, 36), A=(3, 86), B=(3, 86), C=(53, 136), E=(53, 136)
     ).items():
         held = relocked(held, section, span)
     assert faults(blocks, held) == ""
@@ -76,7 +82,7 @@ def test_all_under_a_standing_train_stays_locked():
     long = scenario(line(train_types=(replace(UNIT, length_m=700),)), *TRAINS)
     calls = [("W", "1", None, 0), ("E", None, None, None)]
     runs = [run("W A B", (0, 0, 0, 20), (1500, 85, None, 0))]
-    standing = part("T1", calls, runs, {"W": (0, 63), "A": (3, None), "B": (28, None)})
+    standing = part("T1", calls, runs, {"W": (-12, 63), "A": (3, None), "B": (28, None)})
     held = (Held("T1", DAY, "C is closed"),)
     assert faults(long, standing, held=held) == ""
     found = faults(long, relocked(standing, "A", (3, 900)), held=held)
@@ -139,7 +145,7 @@ def test_a_least_speed_is_kept():
         "T1",
         [("W", "1", None, 0), ("E", "1", 250, None)],
         [run("W A B C E", (0, 0, 0, 10), (2500, 250, 250, 10), (2600, 260, 260, 10))],
-        dict.fromkeys("WABCE", (0, 300)),
+        dict.fromkeys("WABCE", (-12, 300)),
     )
     crawling = repointed(repointed(crawling, 0, cruise_mps=10), 1, cruise_mps=10)
     assert faults(LINE, crawling) == ""

@@ -59,7 +59,7 @@ def through(name="T1", t=0):
                 (2600, t + 130, t + 130, 20),
             )
         ],
-        shifted(t, W=(0, 33), A=(3, 58), B=(28, 83), C=(53, 108), E=(78, 133)),
+        shifted(t, W=(-12, 33), A=(3, 58), B=(28, 83), C=(53, 108), E=(78, 133)),
     )
 
 
@@ -76,7 +76,7 @@ def stopping(name="T1", t=0, leaves=120, track="1"):
         name,
         [("W", "1", None, t), ("Mid", track, t + 85, go), ("E", "1", go + 60, None)],
         [run(f"W A {platform} B E", *points)],
-        shifted(t, W=(0, 33), A=(3, 58))
+        shifted(t, W=(-12, 33), A=(3, 58))
         | {platform: (t + 3, go + 18)}
         | shifted(go, B=(-12, 43), E=(-12, 68)),
     )
@@ -89,7 +89,7 @@ def inbound(name="T1", t=0, place="End", track="1"):
         name,
         [("W", "1", None, t), (place, track, t + 85, None)],
         [run(f"W A {platform}", (0, t, t, 20), (1500, t + 85, t + 85, 0))],
-        shifted(t, W=(0, 33), A=(3, 58), **{platform: (3, 85)}),
+        shifted(t, W=(-12, 33), A=(3, 58), **{platform: (3, 85)}),
     )
 
 
