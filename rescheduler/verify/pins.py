@@ -29,7 +29,9 @@ def _time(journey: Journey, index: int) -> float:
 def _faults(pin: Pin, journey: Journey, journeys: Mapping[Key, Journey]) -> Iterator[Fault]:
     # A train that was found on its way may have passed the sections before.
     whole = (
-        journey.finishes and journey.courses and journey.courses[0].start <= journey.departures[0] < NEVER
+        journey.finishes
+        and journey.courses
+        and journey.courses[0].start <= journey.departures[0] < NEVER
     )
     for section in pin.via if whole else ():
         if all(section not in run.sections for run in journey.plan.runs):
