@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import UserProvidedCacheLocator
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,15 +40,23 @@ def inner(function: Function) -> Function:
     return cast(Function, compiler(function))
 
 
+class Locator(UserProvidedCacheLocator):  # type: ignore[misc]
+    """Lets all copies of the same source share their machine code, wherever they are installed."""
+
+    @classmethod
+    def get_suitable_cache_subpath(cls, py_file: str) -> str:
+        return Path(py_file).parent.name
+
+
 def _compile(function: Function, **options: Any) -> Function:
     folder = _cache_folder(Path(function.__code__.co_filename).parent)
-    usual = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder
+    usual = numba.config.CACHE_DIR, numba.config.CACHE_LOCATOR_CLASSES
+    numba.config.CACHE_DIR, numba.config.CACHE_LOCATOR_CLASSES = folder, f"{__name__}.Locator"
     try:
         compiler = numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **options)
         return cast(Function, compiler(function))
     finally:
-        numba.config.CACHE_DIR = usual
+        numba.config.CACHE_DIR, numba.config.CACHE_LOCATOR_CLASSES = usual
 
 
 @functools.cache

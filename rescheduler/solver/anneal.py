@@ -9,10 +9,14 @@ from rescheduler.solver.chance import below, uniform
 from rescheduler.solver.graph import FOREVER, Records
 from rescheduler.solver.model import NEVER, Model
 from rescheduler.solver.placing import place_pending
+from rescheduler.solver.retime import retime, wake
 from rescheduler.solver.schedule import (
     Paths,
     Schedule,
+    change_in_cost,
     commit,
+    fits,
+    lay,
     copy_path,
     job_steps,
     touch,
@@ -46,7 +50,10 @@ def anneal(
             job = focus[below(random, len(focus))]
             if _excess(schedule, job) > 0:
                 break
-        if _change(model, schedule, job, -temperature * math.log(uniform(random)), tune):
+        changed = _change(model, schedule, job, -temperature * math.log(uniform(random)), tune)
+        bias = schedule.around.bias[0]
+        bias.since, bias.courtesy, bias.resource, bias.toll = -FOREVER, 0, NONE, 0
+        if changed:
             commit(schedule)
         else:
             undo(model, schedule)
@@ -86,7 +93,13 @@ def _change(model: Model, schedule: Schedule, job: int, allowance: float, tune: 
     touch(model, schedule, job, keep)
     side = BEFORE if uniform(random) < tune[0] else EITHER
     rival, contact, resource = _neighbour(model, schedule, job, side)
-    if rival != NONE:
+    holding = rival != NONE and uniform(random) < tune[25]
+    if holding and uniform(random) < tune[31]:
+        schedule.status[job].touched = schedule.status[job].pending = False
+        tally.touched = 0
+        job, rival = rival, job
+        touch(model, schedule, job, keep)
+    if rival != NONE and (not holding or uniform(random) < tune[30]):
         touch(model, schedule, rival, keep)
     while uniform(random) < tune[1]:
         member = schedule.touched[below(random, tally.touched)]
@@ -94,7 +107,8 @@ def _change(model: Model, schedule: Schedule, job: int, allowance: float, tune: 
         if other != NONE:
             touch(model, schedule, other, keep)
     core = tally.touched
-    if uniform(random) < tune[2]:
+    pulling = holding or uniform(random) < tune[26]
+    if not pulling and uniform(random) < tune[2]:
         _touch_followers(model, schedule, core + 1 + int(-tune[3] * math.log(uniform(random))))
 
     detour = NONE
@@ -107,7 +121,7 @@ def _change(model: Model, schedule: Schedule, job: int, allowance: float, tune: 
             bias.resource, bias.begin, bias.end = resource, -FOREVER, FOREVER
             if uniform(random) < tune[19]:
                 bias.end = contact + int(-tune[8] * model.unit * math.log(uniform(random)))
-    elif kind < tune[4] + tune[5] and rival != NONE:
+    elif kind < tune[4] + tune[5] and rival != NONE and schedule.status[rival].touched:
         first, second = min(ranks[job], ranks[rival]), max(ranks[job], ranks[rival])
         if uniform(random) < 0.5:
             ranks[job], ranks[rival] = first, first + max(1.0, abs(first) * 1e-15)
@@ -127,6 +141,12 @@ def _change(model: Model, schedule: Schedule, job: int, allowance: float, tune: 
         pushes = 2 + int(-tune[24] * math.log(uniform(random)))
     if sweep or uniform(random) < tune[7]:
         cut = bias.since = contact + int(tune[8] * model.unit * math.log(uniform(random)))
+    if holding:
+        cut, sweep, pushes = -FOREVER, 0, 0
+    hope = 0.0
+    if pulling:
+        for member in schedule.touched[: tally.touched]:
+            hope = max(hope, _excess_behind(model, schedule, member))
     if pushes and uniform(random) < tune[22]:
         bias.courtesy = 0.01 * tune[23] ** uniform(random)
     else:
@@ -134,7 +154,59 @@ def _change(model: Model, schedule: Schedule, job: int, allowance: float, tune: 
             touch(model, schedule, member, cut)
     if uniform(random) < tune[9]:
         bias.toll = -tune[10] * math.log(uniform(random))
-    return place_pending(model, schedule, allowance, pushes, detour, sweep)
+    if holding:
+        before = change_in_cost(schedule)
+        since = contact + int(tune[27] * model.unit * math.log(uniform(random)))
+        delay = int(tune[28] * tune[29] ** uniform(random)) * model.unit
+        if not _hold_back(model, schedule, rival, since, delay):
+            return False
+        hope += max(0.0, change_in_cost(schedule) - before)
+    if not place_pending(model, schedule, allowance + hope, pushes, detour, sweep):
+        return False
+    if pulling:
+        for member in schedule.touched[: tally.touched]:
+            wake(schedule, member)
+            _wake_behind(model, schedule, member)
+        if not retime(model, schedule, NONE, np.int64(0), allowance - change_in_cost(schedule)):
+            return False
+    return change_in_cost(schedule) <= allowance
+
+
+@inner
+def _hold_back(model: Model, schedule: Schedule, job: int, since: int, delay: int) -> bool:
+    """Put a job off from a time on, and with it all that follow it, to open a gap before it."""
+    steps = job_steps(model, schedule.paths, job)[0]
+    if schedule.status[job].pending:
+        if not fits(model, schedule, job):
+            return False
+        lay(model, schedule, job)
+    for index in range(len(steps)):
+        if steps[index].start >= since:
+            wake(schedule, job)
+            return retime(model, schedule, model.jobs[job].first_step + index, delay, np.inf)
+    return False
+
+
+@inner
+def _excess_behind(model: Model, schedule: Schedule, job: int) -> float:
+    table, most = schedule.around.table, 0.0
+    for span in job_steps(model, schedule.paths, job)[1]:
+        index = first_after(table, span.resource, span.begin) + 1
+        if index < table.counts[span.resource]:
+            entry = table.rows[span.resource, index]
+            if entry.begin == span.end:
+                most = max(most, _excess(schedule, entry.owner))
+    return most
+
+
+@inner
+def _wake_behind(model: Model, schedule: Schedule, job: int) -> None:
+    """Wake the jobs that were hard behind a job's saved path."""
+    table = schedule.around.table
+    for span in job_steps(model, schedule.saved, job)[1]:
+        index = first_after(table, span.resource, span.end)
+        if index < table.counts[span.resource] and table.rows[span.resource, index].begin == span.end:
+            wake(schedule, table.rows[span.resource, index].owner)
 
 
 @inner

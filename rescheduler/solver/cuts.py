@@ -136,7 +136,8 @@ def post_prices(table: Table, points: Records, prices: Records) -> None:
     for index in range(len(points)):
         point = points[index]
         if prices[index] > 0:
-            insert(table, point.resource, point.time, point.end, np.int64(NONE), prices[index])
+            entry = insert(table, point.resource, point.time, point.end)
+            entry.owner, entry.price = NONE, prices[index]
 
 
 @inner

@@ -36,5 +36,5 @@ def _spans(
         resources = max(resources, resource + 1)
     spans, newest, count = np.empty(len(pieces), SPAN), np.full(resources, NONE, np.int32), 0
     for resource, begin, end in pieces:
-        count = join_piece(spans, count, newest, resource, begin, end)
+        count = join_piece(spans, count, newest, resource, (begin, end, NONE, NONE))
     return spans[: drop_empty(spans, count, newest)]

@@ -88,4 +88,4 @@ def place_pending(
             ranks[job] = -np.inf
         pushes -= 1
     bias.rank, bias.since, bias.courtesy, bias.resource, bias.toll = np.inf, -FOREVER, 0, NONE, 0
-    return placed and change_in_cost(schedule) <= allowance
+    return placed

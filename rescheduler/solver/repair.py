@@ -12,6 +12,7 @@ from rescheduler.solver.schedule import (
     UNFINISHED,
     Paths,
     Schedule,
+    change_in_cost,
     commit,
     copy_path,
     describe,
@@ -138,7 +139,8 @@ def graft(
         copy_path(model, paths, schedule.paths, job)
         lay(model, schedule, job)
     allowance = 0.0 if mending or not _any_pending(schedule) else -np.inf
-    if place_pending(model, schedule, allowance, np.int64(0), np.int64(NONE), np.int64(0)):
+    placed = place_pending(model, schedule, allowance, np.int64(0), NONE, np.int64(0))
+    if placed and change_in_cost(schedule) <= allowance:
         commit(schedule)
         return True
     undo(model, schedule)

@@ -7,7 +7,7 @@ import numpy as np
 from rescheduler.jit import inner, leaf
 from rescheduler.solver.chance import seeded
 from rescheduler.solver.graph import FOREVER, Records
-from rescheduler.solver.model import NEVER, Model, View
+from rescheduler.solver.model import Model, View
 from rescheduler.solver.obstacles import Obstacles, obstacles
 from rescheduler.solver.pricing import Workspace, workspace
 from rescheduler.solver.records import record
@@ -21,10 +21,12 @@ LABELS_PER_ROOM = 500
 SLOT = record(steps="i8", spans="i8", cost="f8", begins="i8", finished="?")
 
 # The job's spans that begin before `kept` are in the table. It is `touched` if the change under
-# way has saved its path, and `pending` while it waits to be placed again.
-STATUS = record(kept="i8", alone="f8", touched="?", pending="?")
+# way has saved its path, and `pending` while it waits to be placed again. The rest is for retiming.
+STATUS = record(
+    kept="i8", alone="f8", touched="?", pending="?", retimed="?", awake="?", shifted="?"
+)
 
-TALLY = record(touched="i8", cost="f8", work="i8")
+TALLY = record(touched="i8", retimed="i8", cost="f8", work="i8")
 
 
 class Paths(NamedTuple):
@@ -40,6 +42,9 @@ class Schedule(NamedTuple):
     saved: Paths
     status: Records
     touched: Records  # the first tally.touched are the jobs of the change under way
+    retimed: Records  # likewise, the jobs that the retiming under way has looked at
+    shifts: Records  # how far it moves each step
+    least_shifts: Records
     tally: Records  # one record
     around: Obstacles
     space: Workspace
@@ -59,6 +64,9 @@ def empty_schedule(model: Model, bans: Bans, room: int, seed: int) -> Schedule:
         empty_paths(model),
         np.zeros(jobs, STATUS),
         np.zeros(jobs, np.int64),
+        np.zeros(jobs, np.int64),
+        np.zeros(model.steps, np.int64),
+        np.zeros(model.steps, np.int64),
         np.zeros(1, TALLY),
         obstacles(bans, empty_table(model.resources, room), jobs),
         workspace(model, room * LABELS_PER_ROOM),
@@ -93,11 +101,9 @@ def describe(model: Model, view: View, paths: Paths, count: int, newest_span: Re
     slot.steps, slot.cost = count, min(cost, UNFINISHED)
     spans = paths.spans[job.first_span :]
     slot.spans = write_spans(view, steps, False, newest_span, spans)
-    root = view.nodes[view.root]
     begins = FOREVER
     for span in spans[: slot.spans]:
-        held_from_start = span.begin == view.start and root.end_hold > root.first_hold
-        if span.begin > -NEVER and not held_from_start:
+        if span.first != NONE:
             begins = min(begins, span.begin)
     slot.begins = view.start if begins == FOREVER else begins
 
@@ -135,7 +141,9 @@ def lay(model: Model, schedule: Schedule, job: int) -> None:
                 break
             cut = schedule.around.bias[0].since
             touch(model, schedule, other, cut if cut < schedule.status[other].kept else -FOREVER)
-        insert(table, span.resource, span.begin, span.end, job, np.inf)
+        entry = insert(table, span.resource, span.begin, span.end)
+        entry.owner, entry.price = job, np.inf
+        entry.step = NONE if span.last == NONE else model.jobs[job].first_step + span.last
     schedule.status[job].kept, schedule.status[job].pending = FOREVER, False
 
 

@@ -19,7 +19,7 @@ from rescheduler.solver.task import Task
 Result = TypeVar("Result")
 
 TUNE = np.array(
-    [0.7, 0.55, 0.7, 6, 0.25, 0.4, 0.6, 0.25, 300, 0.4, 30, 0.6, 5, 0.3, 30, 16, 1.15, 0.03, 0.5, 0.3, 0.25, 300, 0.3, 3000, 3]
+    [0.7, 0.55, 0.7, 6, 0.25, 0.4, 0.6, 0.25, 300, 0.4, 30, 0.6, 5, 0.3, 30, 16, 1.15, 0.03, 0.5, 0.3, 0.25, 300, 0.3, 3000, 3, 0.4, 0.5, 300, 20, 100, 0.0, 0.3]
 )
 for item in os.environ.get("TUNE", "").split():
     TUNE[int(item.split("=")[0])] = float(item.split("=")[1])

@@ -6,15 +6,15 @@ import numpy as np
 
 from rescheduler.jit import inner, leaf
 from rescheduler.solver.graph import Records
-from rescheduler.solver.records import OutOfRoom, record
+from rescheduler.solver.records import OutOfRoom, Record, record
 
-NONE = -1
+NONE: int = np.int64(-1)  # type: ignore[assignment]  # A literal would compile callees twice.
 
 # A span that `job` must not lock or, if it is `reserved`, that only `job` may lock.
 BAN = record(resource="i8", begin="i8", end="i8", job="i8", reserved="?")
 
-# A job's lock has an infinite price. A price has no owner.
-ENTRY = record(begin="i8", end="i8", owner="i8", price="f8")
+# A job's lock has an infinite price. A price has no owner. The lock's end moves with `step`.
+ENTRY = record(begin="i8", end="i8", owner="i4", step="i4", price="f8")
 
 
 class Bans(NamedTuple):
@@ -86,7 +86,8 @@ def first_owner(table: Table, resource: int, begin: int, end: int) -> int:
 
 
 @inner
-def insert(table: Table, resource: int, begin: int, end: int, owner: int, price: float) -> None:
+def insert(table: Table, resource: int, begin: int, end: int) -> Record:
+    """Add an entry, and return it for the rest to be filled in."""
     index = table.counts[resource]
     if index == table.rows.shape[1]:
         raise OutOfRoom
@@ -95,7 +96,8 @@ def insert(table: Table, resource: int, begin: int, end: int, owner: int, price:
         table.rows[resource, index] = table.rows[resource, index - 1]
         index -= 1
     entry = table.rows[resource, index]
-    entry.begin, entry.end, entry.owner, entry.price = begin, end, owner, price
+    entry.begin, entry.end = begin, end
+    return entry
 
 
 @inner

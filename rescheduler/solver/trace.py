@@ -3,7 +3,7 @@
 import numpy as np
 
 from rescheduler.jit import inner
-from rescheduler.solver.forest import OPENS, UNPRICED
+from rescheduler.solver.forest import GOES_ON, OPENS, UNPRICED
 from rescheduler.solver.graph import FOREVER, Records
 from rescheduler.solver.model import NEVER, View, gates_of, move_cost, window
 from rescheduler.solver.problem import Path
@@ -11,7 +11,9 @@ from rescheduler.solver.records import record
 from rescheduler.solver.table import NONE
 
 STEP = record(start="i8", move="i8")
-SPAN = record(begin="i8", end="i8", resource="i4", earlier="i4")
+
+# A lock whose beginning and end move with the steps `first` and `last` of its path, or with NONE.
+SPAN = record(begin="i8", end="i8", resource="i4", earlier="i4", first="i4", last="i4")
 
 
 def steps_of(path: Path) -> Records:
@@ -50,7 +52,8 @@ def write_spans(view: View, steps: Records, priced: bool, newest: Records, spans
         if leaves > time and not node.final:
             begin, end = _widened(view.period, time, leaves, not priced)
             for hold in view.locks[node.first_hold : node.end_hold]:
-                count = join_piece(spans, count, newest, hold.resource, begin, end)
+                piece = begin, end, index - 1, index
+                count = join_piece(spans, count, newest, hold.resource, piece)
         if index == len(steps):
             break
         move = view.moves[steps[index].move]
@@ -58,11 +61,12 @@ def write_spans(view: View, steps: Records, priced: bool, newest: Records, spans
             if lock.priced != UNPRICED or not priced:
                 opens = lock.priced == OPENS or not priced
                 begin, end = _widened(view.period, leaves + lock.begin, leaves + lock.end, opens)
-                count = join_piece(spans, count, newest, lock.resource, begin, end)
+                piece = begin, end, index - (lock.priced == GOES_ON and index == 0), index
+                count = join_piece(spans, count, newest, lock.resource, piece)
         first, last = gates_of(view, move)
         for gate in view.gates[first:last]:
-            begin, end = leaves + gate.begin, leaves + gate.end
-            count = join_piece(spans, count, newest, gate.resource, begin, end)
+            piece = leaves + gate.begin, leaves + gate.end, index, index
+            count = join_piece(spans, count, newest, gate.resource, piece)
         node, time = view.nodes[move.head], leaves + move.duration
     return drop_empty(spans, count, newest)
 
@@ -88,23 +92,28 @@ def drop_empty(spans: Records, count: int, newest: Records) -> int:
 
 @inner
 def join_piece(
-    spans: Records, count: int, newest: Records, resource: int, begin: int, end: int
+    spans: Records, count: int, newest: Records, resource: int, piece: tuple[int, int, int, int]
 ) -> int:
-    """Add a piece to the spans that it touches, which become one, or else as a span of its own."""
-    if begin >= end:
-        return count
-    begin = -FOREVER if begin <= -NEVER else begin
-    end = FOREVER if end >= NEVER else end
+    """Join a piece with the spans that it touches, or add it. Return the new number of spans."""
+    begin, end, first, last = piece
+    if begin <= -NEVER:
+        begin, first = -FOREVER, NONE
+    if end >= NEVER:
+        end, last = FOREVER, NONE
     home, index = NONE, newest[resource]
     while index != NONE:
         span = spans[index]
-        if span.begin < span.end and span.begin <= end and begin <= span.end:
-            begin, end, home = min(begin, span.begin), max(end, span.end), index
-            span.end = span.begin
+        if span.begin <= end and begin <= span.end:
+            if span.begin <= begin:
+                begin, first = span.begin, span.first
+            if span.end > end:
+                end, last = span.end, span.last
+            home, span.begin, span.end = index, FOREVER, -FOREVER
         index = span.earlier
     if home == NONE:
         home, count = count, count + 1
         spans[home].resource, spans[home].earlier = resource, newest[resource]
         newest[resource] = home
-    spans[home].begin, spans[home].end = begin, end
+    span = spans[home]
+    span.begin, span.end, span.first, span.last = begin, end, first, last
     return count
