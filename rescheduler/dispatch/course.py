@@ -168,6 +168,14 @@ class Course:
     def sections(self) -> frozenset[int]:
         return frozenset(step >> 1 for way in self.ways for step in way.steps)
 
+    @cached_property
+    def holds_on(self) -> dict[int, list[Hold]]:
+        """The holds on each resource."""
+        holds: dict[int, list[Hold]] = {}
+        for hold in self.holds:
+            holds.setdefault(hold.resource, []).append(hold)
+        return holds
+
     def footing_at(self, time: int, locked_before: float | None = None) -> Footing | None:
         """Where the unit is at a time, or at its start if that is later.
 

@@ -160,7 +160,7 @@ def _absences(
             yield Withdrawn(*key, "it is cancelled" if own else why)
         elif unit.withdrawn:
             yield Withdrawn(*key, unit.withdrawn)
-        else:
+        elif not unit.over:
             yield Held(*key, f"its stock, {blocked}, is held" if blocked else reasons.held(unit))
             blocked = blocked or service.id
 

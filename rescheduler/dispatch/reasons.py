@@ -1,6 +1,5 @@
 """Why a train waits, is held, or has a new plan, in a dispatcher's words."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -8,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rescheduler.dispatch.area import Board
-from rescheduler.dispatch.course import Hold, Point, Way
+from rescheduler.dispatch.course import Course, Hold, Point, Way
 from rescheduler.dispatch.disputes import contested
 from rescheduler.dispatch.jobs import root_of
 from rescheduler.dispatch.links import Link
@@ -21,6 +20,9 @@ from rescheduler.paths.kernels.growth import earliest_starts
 from rescheduler.railway.plan import Lock, TrainPlan, Wait
 from rescheduler.solver.graph import FOREVER
 
+# A train that waits is kept by something that it needs within this time of starting.
+LOOK_AHEAD_S = 600
+
 
 class Obstacle(NamedTuple):
     """Something that keeps a resource from `since` to `until`. With no `unit`, it is a closure."""
@@ -28,8 +30,8 @@ class Obstacle(NamedTuple):
     until: int
     since: int
     resource: int
-    name: str = ""
     unit: Unit | None = None
+    visit: int = 0
 
 
 class Reasons:
@@ -40,6 +42,7 @@ class Reasons:
         self.links = links
         self.tracks = board.area.tracks
         self.clock = board.area.clock
+        self._known: dict[int, list[Obstacle]] = {}
 
     def waits(self, unit: Unit, service: Service) -> Iterator[Wait]:
         """The service's stands beyond those of its timetable."""
@@ -67,8 +70,7 @@ class Reasons:
         """What keeps a unit from its end."""
         if unit.held or unit.tree is None:
             return unit.held
-        lasting = [o for all_ in self._obstacles.values() for o in all_ if o.until >= FOREVER]
-        lasting = [o for o in lasting if o.unit is not unit and o.resource not in unit.since]
+        lasting = [o for o in self._lasting if o.unit is not unit and o.resource not in unit.since]
         closures = [obstacle for obstacle in lasting if obstacle.unit is None]
         for obstacles in (closures, lasting):
             if self._cut_off(unit, obstacles):
@@ -163,7 +165,7 @@ class Reasons:
     def _in_the_way(self, unit: Unit, spans: Iterable[tuple[int, int, int]]) -> str:
         for section, since, until in spans:
             for resource in self.tracks.resources[section]:
-                for obstacle in self._obstacles.get(resource, ()):
+                for obstacle in self._obstacles(resource):
                     if (
                         obstacle.unit is not unit
                         and obstacle.since < until
@@ -194,7 +196,7 @@ class Reasons:
         later = [
             hold
             for hold in unit.course.holds
-            if hold.until > until and hold.since > since - self.tracks.lead_s
+            if since - self.tracks.lead_s < hold.since < until + LOOK_AHEAD_S
         ]
         if ahead := self._last_freed(unit, later, since - self.tracks.lead_s):
             return self._says(ahead)
@@ -206,7 +208,7 @@ class Reasons:
         gaps = [
             (hold.since - obstacle.until, hold.since, number, obstacle)
             for hold in holds
-            for number, obstacle in enumerate(self._obstacles.get(hold.resource, ()))
+            for number, obstacle in enumerate(self._obstacles(hold.resource))
             if obstacle.unit is not unit and after < obstacle.until <= hold.since
         ]
         return min(gaps, key=lambda gap: gap[:3])[-1] if gaps else None
@@ -217,15 +219,17 @@ class Reasons:
         here = [
             s for s, end in zip(way.steps, way.ends, strict=True) if abs(end - point.distance_m) < 1
         ]
-        signals = (self.tracks.signals[step] for step in here if step in self.tracks.signals)
+        signals = (
+            f"signal {self.tracks.signals[step]}" for step in here if step in self.tracks.signals
+        )
         return next(signals, self.tracks.names[way.steps[way.step_at(point.distance_m)] >> 1])
 
     def _says(self, obstacle: Obstacle) -> str:
         name = self.tracks.resource_names[obstacle.resource]
         until = f" until {self.clock(obstacle.until)}" if obstacle.until < FOREVER else ""
-        return (
-            f"{obstacle.name} holds {name}{until}" if obstacle.unit else f"{name} is closed{until}"
-        )
+        if obstacle.unit is None:
+            return f"{name} is closed{until}"
+        return f"{obstacle.unit.working.running(obstacle.visit).id} holds {name}{until}"
 
     def _cut_off(self, unit: Unit, obstacles: Sequence[Obstacle]) -> bool:
         """Whether every path of the unit needs something that the obstacles keep."""
@@ -239,19 +243,40 @@ class Reasons:
         ends = list(tree.marks_of(Act.ARRIVE, len(tree.legs) - 1))
         return bool(passed[ends].min(initial=FOREVER) >= FOREVER)
 
+    def _obstacles(self, resource: int) -> list[Obstacle]:
+        if resource not in self._known:
+            self._known[resource] = [o for o in self._barriers if o.resource == resource] + [
+                Obstacle(hold.until, hold.since, resource, unit, hold.visits[1])
+                for unit, course in self._courses
+                for hold in course.holds_on.get(resource, ())
+            ]
+        return self._known[resource]
+
     @cached_property
-    def _obstacles(self) -> dict[int, list[Obstacle]]:
-        found = defaultdict(list)
-        for section, (since, until) in self.board.closures().items():
-            found[section].append(Obstacle(until, since, section))
-        for unit in self.board.units.values():
-            for resource in contested(unit, self.board):
-                found[resource].append(Obstacle(FOREVER, 0, resource, unit.name, unit))
-            if unit.course and not unit.over:
-                names = [booking.arriving.id for booking in unit.working.bookings]
-                for resource, since, until, _, _, (_, visit) in unit.course.holds:
-                    found[resource].append(Obstacle(until, since, resource, names[visit], unit))
-        return found
+    def _courses(self) -> list[tuple[Unit, Course]]:
+        return [(unit, unit.course) for unit in self.board.planned() if unit.course]
+
+    @cached_property
+    def _barriers(self) -> list[Obstacle]:
+        """Closures, and the track under displaced units."""
+        board = self.board
+        return [Obstacle(until, since, n) for n, (since, until) in board.closures().items()] + [
+            Obstacle(FOREVER, 0, resource, unit, unit.seen.state.visit)
+            for unit in board.units.values()
+            if unit.seen
+            for resource in contested(unit, board)
+        ]
+
+    @cached_property
+    def _lasting(self) -> list[Obstacle]:
+        """The obstacles that have no end."""
+        kept = (
+            Obstacle(hold.until, hold.since, hold.resource, unit, hold.visits[1])
+            for unit, course in self._courses
+            if not course.finished
+            for hold in course.holds
+        )
+        return [obstacle for obstacle in (*self._barriers, *kept) if obstacle.until >= FOREVER]
 
 
 def _because(said: str, why: str) -> str:

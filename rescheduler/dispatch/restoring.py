@@ -24,7 +24,6 @@ def restore(board: Board, plan: Plan) -> None:
     """The board's time is the plan's. Raises InputError if the plan is not of this scenario."""
     area, facts = board.area, board.facts
     board.blank = False
-    board.admitted_until = seconds(plan.horizon or plan.time)
     numbers = area.tracks.numbers
     board.slowings = {
         numbers[r.section]: Slowing(r.max_speed_mps, seconds(r.since)) for r in plan.restrictions

@@ -180,10 +180,12 @@ class Leg:
             )
             border = min([border, *(at for at in clear if at > state.head_m + EPSILON_M)])
         points = [(end, self.merge_m) for _, end in ahead]
-        if not (self.exits and step == state.stop):
+        if step != state.stop:
             speed = self.limits.on(step)
-            approach_m = self.dynamics.braking_m(speed) + speed * self.tracks.lead_s
-            points += [(signal_m - s * approach_m, SHORTEST_APPROACH_M) for s in APPROACH_SHARES]
+            approach_s = self.dynamics.braking_m(speed) / speed + self.tracks.lead_s
+            # Whole seconds at line speed, so that no running time is lost in rounding.
+            distances = (speed * math.ceil(share * approach_s) for share in APPROACH_SHARES)
+            points += [(signal_m - distance_m, SHORTEST_APPROACH_M) for distance_m in distances]
         for point, gap in sorted(points, reverse=True):
             if min(border - point, 2 * (point - state.head_m)) >= max(gap, 2 * EPSILON_M):
                 border = point

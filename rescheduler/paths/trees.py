@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from rescheduler.paths import stands
+from rescheduler.paths.exploring import explore
 from rescheduler.paths.itinerary import Act, Detail, Itinerary, Kind, State, Via
 from rescheduler.paths.kernels.growth import CLAIM, EDGE, OPTION, SPOT, Skeleton, grow
 from rescheduler.paths.kernels.motion import PIECE
@@ -98,7 +99,7 @@ class Planter:
     def tree(self, root: State, speed_mps: float) -> Tree | None:
         """None if there is no way through. A speed that cannot be handled is taken to be lower."""
         start = (root, _unmet(self.via, root))
-        onward = self._explore(start)
+        onward = explore(start, _END, lambda spot: self._steps(spot, remember=spot is not start))
         return self._grown(onward, speed_mps, through=True) if start in onward else None
 
     def halt(self, root: State, speed_mps: float) -> Tree:
@@ -124,33 +125,10 @@ class Planter:
                 after = self.legs[leg.last + 1] if leg.last + 1 < len(self.legs) else None
                 yield from stands.arrivals(state, leg, self.visits[leg.last], after)
 
-    def _steps(self, spot: Spot, *, remember: bool = True) -> list[tuple[Option, Spot]]:
+    def _steps(self, spot: Spot, *, remember: bool) -> list[tuple[Option, Spot]]:
         state, via = spot
         options = self._options(state, remember=remember) if state else ()
         return [(o, (o.after, _unmet(via, o.during) if via else via)) for o in options]
-
-    def _explore(self, start: Spot) -> Onward:
-        """The spots from which the end can be reached, each after all those that it leads to.
-
-        A step back to a spot that is still being explored would close a loop, and is left out.
-        """
-        onward: Onward = {_END: []}
-        seen = {start, _END}
-        steps = self._steps(start, remember=False)
-        stack = [(start, steps, iter(steps))]
-        while stack:
-            spot, steps, untried = stack[-1]
-            for _, head in untried:
-                if head not in seen:
-                    seen.add(head)
-                    further = self._steps(head)
-                    stack.append((head, further, iter(further)))
-                    break
-            else:
-                stack.pop()
-                if useful := [step for step in steps if step[1] in onward]:
-                    onward[spot] = useful
-        return onward
 
     def _grown(self, onward: Onward, speed_mps: float, *, through: bool) -> Tree:
         spots = list(reversed(onward))

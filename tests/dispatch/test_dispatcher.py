@@ -1,0 +1,165 @@
+"""Improving, failing, restarting, and long random runs."""
+
+import msgspec
+import pytest
+
+from rescheduler.dispatch import Dispatcher, Facts, PlanError, Settings, plan_timetable, windows
+from rescheduler.formats import load_scenario
+from rescheduler.formats.ts2 import import_ts2
+from rescheduler.railway.errors import InputError
+from rescheduler.railway.events import Delay, Position, SectionClosed, SpeedRestriction, TrainAdded
+from rescheduler.railway.plan import Plan
+from rescheduler.solver import Limits, Solver
+from rescheduler.verify import Checker
+from tests.builders import at, line, loop, scenario, terminus, train
+from tests.dispatch.railways import LIMITS, Desk, after_start, coupled_day, flyer, fork, times
+from tests.dispatch.traffic import Traffic
+
+
+def unsearched(**settings):
+    """The junction, with the first plan that the solver comes to."""
+    dispatcher = Dispatcher(load_scenario("junction"), Settings(**settings))
+    return dispatcher, dispatcher.replan(Limits(work=0))
+
+
+def test_improving_publishes_a_gain_above_the_threshold():
+    dispatcher, first = unsearched()
+    assert dispatcher.can_improve
+    better = dispatcher.improve(Limits(work=200))
+    assert better.cost < first.cost - 10
+    assert better.seq == first.seq + 1
+
+
+def test_improving_keeps_a_smaller_gain_to_itself_and_then_rests():
+    dispatcher, first = unsearched(min_gain_s=100_000)
+    assert dispatcher.improve(Limits(work=200)) is None
+    assert dispatcher.plan is first
+    assert not dispatcher.can_improve
+
+
+def test_a_train_that_an_event_does_not_touch_keeps_its_very_part():
+    desk = Desk(line(), flyer("T", "W 08:05", "E"), flyer("U", "W 08:30", "E"))
+    part = desk["U"]
+    desk.tell(Delay, 0, train="T", delay_s=60)
+    assert desk["U"] is part
+    assert desk.replan(LIMITS) is None
+
+
+class Careless(Solver):
+    """Solves each job as if it were alone."""
+
+    careless = False
+
+    def solve(self, problem, limits, hints=()):
+        solution = super().solve(problem, limits, hints)
+        for number, job in enumerate(problem.jobs if self.careless else ()):
+            alone = type(problem)(problem.resources, [job], now=problem.now)
+            solution.paths[number] = Solver().solve(alone, limits).paths[0]
+        return solution
+
+
+def test_a_plan_that_fails_verification_is_not_published_and_nothing_is_lost():
+    solver = Careless()
+    trains = flyer("T", "W 08:05", "E"), flyer("U", "W 08:07", "E")
+    dispatcher = Dispatcher(scenario(line(), *trains), solver=solver)
+    good = dispatcher.replan(LIMITS)
+    dispatcher.apply(Delay(time=at(0), id="d", train="T", delay_s=115))
+    solver.careless = True
+    with pytest.raises(PlanError, match="both lock"):
+        dispatcher.replan(LIMITS)
+    assert (dispatcher.plan, dispatcher.needs_plan) == (good, True)
+    solver.careless = False
+    assert dispatcher.replan(LIMITS).cause == ("d",)
+
+
+def restarted(desk, start=None):
+    facts = msgspec.json.decode(msgspec.json.encode(desk.facts), type=Facts)
+    plan = msgspec.json.decode(msgspec.json.encode(desk.plan), type=Plan)
+    return Dispatcher(desk.scenario, desk.settings, facts=facts, plan=plan, start=start)
+
+
+@pytest.mark.parametrize("stopped_s", range(30, 620, 37))
+def test_a_restart_keeps_the_facts_the_commitments_and_the_times(stopped_s):
+    desk = Desk(
+        terminus(),
+        flyer("In", "W 08:01", "End/1 08:03 -", becomes="Out"),
+        train("Out", "End/1 - 08:06", "W 08:08"),
+        flyer("Late", "W 08:02", "End/1 08:05 -"),
+    )
+    desk.tell(Delay, 0, train="Late", delay_s=45)
+    desk.tell(SpeedRestriction, 1, section="A", max_speed_mps=12)
+    desk.tell(TrainAdded, 2, train="Extra", like="Late", shift_s=420)
+    again = restarted(desk, at(stopped_s))
+    desk.advance(at(stopped_s))
+    assert again.facts == desk.facts
+    plan = again.replan(LIMITS) or again.plan
+    assert plan.seq >= desk.plan.seq
+
+    def live(plan):
+        return {
+            (part.id, lock.section)
+            for part in plan.trains
+            for lock in part.locks
+            if after_start(lock.since) <= stopped_s < after_start(lock.until) - 5
+        }
+
+    assert live(plan) == live(desk.plan)
+    for part in plan.trains:
+        assert abs(times(part, -1)[0] - times(desk[part.id], -1)[0]) <= 3
+
+
+def test_a_restart_does_not_bring_back_a_train_that_has_gone():
+    desk = Desk(line(), flyer("T", "W 08:01", "E"), expect_positions=True)
+    desk.tell(Position, 160, train="T", section="E")
+    assert desk.wait(400).trains == ()
+    assert restarted(desk).replan(LIMITS) is None
+
+
+def test_a_restart_keeps_a_held_train_where_it_is():
+    desk = Desk(loop(), flyer("T", "W 08:01", "Mid/1 08:03 08:04", "E"))
+    desk.tell(SectionClosed, 200, section="B")
+    plan = restarted(desk, at(1000)).replan(LIMITS)
+    assert plan.held == desk.plan.held
+    assert [(lock.section, lock.until) for lock in plan.trains[0].locks] == [("P1", None)]
+
+
+def test_facts_of_a_later_version_are_refused():
+    with pytest.raises(InputError, match="version 2"):
+        Dispatcher(scenario(line()), facts=Facts(version=2, time=at(0)))
+
+
+def test_under_a_work_limit_the_same_events_give_the_same_bytes():
+    def plans():
+        return msgspec.json.encode(Traffic(load_scenario("terminus"), 1, wildness=0.5).run(30))
+
+    assert plans() == plans()
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("name", ["junction", "terminus", "single-line", "coupled"])
+def test_random_mishaps_give_only_sound_plans_that_lose_no_train(name, seed):
+    railway = coupled_day() if name == "coupled" else load_scenario(name)
+    plans = Traffic(railway, seed, wildness=0.4).run(50)
+    assert len(plans) > 5
+    checker = Checker(railway)
+    for previous, plan in zip([None, *plans], plans, strict=False):
+        assert checker.check(plan, previous) == []
+
+
+def test_a_long_day_is_planned_in_windows():
+    clocks = [f"{8 + n // 30:02}:{2 * (n % 30):02}" for n in range(100)]
+    trains = [
+        flyer(f"T{n}", f"{'NS'[n % 2]} {c}", "Mid - -", "XY"[n % 2]) for n, c in enumerate(clocks)
+    ]
+    railway = scenario(fork(), *trains)
+    plan = plan_timetable(railway, Limits(work=100))
+    assert windows(railway) == 3
+    assert (len(plan.trains), plan.held) == (100, ())
+
+
+@pytest.mark.parametrize("name", ["gretz-armainvilliers", "liverpool-st"])
+def test_every_train_of_a_public_layout_is_routed(data, name):
+    railway, _ = import_ts2(data / "ts2" / f"{name}.json")
+    plan = plan_timetable(railway, Limits(work=100))
+    assert (len(plan.trains), plan.held) == (len(railway.trains), ())
+    assert sum(part.delay_s for part in plan.trains) < 30 * len(plan.trains)
