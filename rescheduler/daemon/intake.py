@@ -73,14 +73,14 @@ class Intake:
         """A message's events. What is wrong with it is published."""
         topic, own = message.topic, self._topics.events
         try:
+            if adapter := self._adapter(topic):
+                return self._translate(adapter, message)
             if topic == self._topics.what_if:
                 self._ask(_fresh(message))
             elif topic == own or topic.startswith(f"{own}/"):
                 event = decode_event(_fresh(message))
                 self._health.heard = message.arrival
                 return [event]
-            elif not topic.startswith(f"{self._topics.root}/"):
-                return self._translate(message)
         except EventError as error:
             self._outbox.reject(message, str(error))
         except Exception as error:
@@ -89,9 +89,16 @@ class Intake:
             self._outbox.reject(message, f"internal error: {error!r}")
         return []
 
-    def _translate(self, message: Message) -> list[Event]:
-        adapter = next((one for topic, one in self._feeds if matches(topic, message.topic)), None)
-        if adapter is None or message.retained or not message.payload:
+    def _adapter(self, topic: str) -> Adapter | None:
+        """A feed's wildcards do not reach into our own topics, unless it names them."""
+        root = f"{self._topics.root}/"
+        for pattern, adapter in self._feeds:
+            if pattern.startswith(root) == topic.startswith(root) and matches(pattern, topic):
+                return adapter
+        return None
+
+    def _translate(self, adapter: Adapter, message: Message) -> list[Event]:
+        if message.retained or not message.payload:
             self._health.count("passed_over")
             return []
         results = adapter.read(message.payload, self._now())

@@ -37,9 +37,10 @@ from rescheduler.daemon.worker import PASSING_FAULT_S, Worker
 from rescheduler.formats.feeds import ADAPTERS, Adapter, read_names
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.scenario import Scenario
+from rescheduler.view import LiveView
 
 FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.1, 5.0
-STEADY_LINK_S = 5.0
+STEADY_LINK_S = 1.0
 WATCH_S = 0.25
 STUCK_S = 60.0
 STOPPING_S = 3.0
@@ -66,9 +67,10 @@ class Service:
         loop = asyncio.get_running_loop()
         self._health = health = Health(lambda: call_soon(loop, self._status_changed.set))
         self.metrics = Metrics(self.status, health)
+        self.view = LiveView(scenario, self.status)
         self._outbox = Outbox(self._topics, health, self._on_published)
         self._backlog = Backlog()
-        feeds = _feeds(scenario, config)
+        feeds = _feeds(scenario, config, self._topics)
         snapshot, ledger = self._recover()
         self._outbox.sent_seq = snapshot.plan.seq if snapshot.plan else 0
         shared = Shared(config, ledger, self._backlog, self._outbox, health)
@@ -246,6 +248,7 @@ class Service:
         plan = edition.plan
         latency_s = None if edition.arrival is None else time.monotonic() - edition.arrival
         self.metrics.published(plan, latency_s)
+        self.view.published(plan, latency_s)
         log.info(
             "plan",
             seq=plan.seq,
@@ -268,12 +271,15 @@ class Service:
             self._status_changed.set()
 
 
-def _feeds(scenario: Scenario, config: Config) -> list[tuple[str, Adapter]]:
+def _feeds(scenario: Scenario, config: Config, own: Topics) -> list[tuple[str, Adapter]]:
     feeds = []
     for feed in config.feeds:
         names = read_names(scenario, Path(feed.table) if feed.table else None)
         adapter = ADAPTERS[feed.kind](scenario, names)
         feeds += [(topic, adapter) for topic in feed.topics or adapter.topics]
+    for topic, _ in feeds:
+        if topic.startswith(f"{own.root}/") and not topic.startswith(f"{own.events}/"):
+            raise InputError(f"feeds: {topic} is the daemon's own; use one below {own.events}/")
     return feeds
 
 

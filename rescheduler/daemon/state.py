@@ -10,6 +10,7 @@ import contextlib
 import datetime as dt
 import fcntl
 import hashlib
+import math
 import os
 from pathlib import Path
 from typing import NamedTuple
@@ -30,6 +31,7 @@ from rescheduler.railway.scenario import Scenario
 
 STATE_VERSION = 1
 IDENTITY, SNAPSHOT, LOCK, STARTS = "state.json", "snapshot.json", "lock", "start-*.json"
+DRAFT = "snapshot.draft"
 MEGABYTE = 1_000_000
 LARGEST_FILE_MB = 8
 FILES_IN_LIMIT = 4
@@ -80,7 +82,7 @@ class State:
     ) -> None:
         self.folder = folder
         self._limit = limit_mb * MEGABYTE
-        self._file_size = min(LARGEST_FILE_MB * MEGABYTE, self._limit / FILES_IN_LIMIT or 1e18)
+        self._file_size = min(LARGEST_FILE_MB * MEGABYTE, self._limit / FILES_IN_LIMIT or math.inf)
         with contextlib.ExitStack() as undo:
             try:
                 folder.mkdir(parents=True, exist_ok=True)
@@ -204,7 +206,7 @@ def _size(paths: list[Path]) -> int:
 
 def _replace(path: Path, content: bytes) -> None:
     """After a crash, the file holds either all the old content or all the new."""
-    draft = path.with_name("draft")
+    draft = path.with_name(DRAFT)
     try:
         with draft.open("wb") as file:
             file.write(content)

@@ -16,7 +16,7 @@ from rescheduler.daemon.edition import Edition
 from rescheduler.daemon.messages import Status
 from rescheduler.daemon.metrics import Metrics
 from rescheduler.railway.errors import InputError
-from rescheduler.railway.scenario import Scenario
+from rescheduler.view import LiveView
 
 USUAL_PORT = 8642
 CLOSING_S = 1.0
@@ -28,8 +28,8 @@ log = structlog.get_logger()
 class Daemon(Protocol):
     """What a handler can see, as `request.app[DAEMON]`."""
 
-    scenario: Scenario
     metrics: Metrics
+    view: LiveView
 
     @property
     def published(self) -> Edition | None: ...
@@ -82,7 +82,7 @@ async def serving(daemon: Daemon, http: Http) -> AsyncIterator[str | None]:
         return
     app = web.Application()
     app[DAEMON] = daemon
-    app.add_routes(routes)
+    app.add_routes([*routes, *daemon.view.routes()])
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=CLOSING_S)
     with _listen(http) as listener:
         await runner.setup()

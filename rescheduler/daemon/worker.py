@@ -161,7 +161,10 @@ class Worker:
         first = self.first_seq is None  # which starts cold, before we have said that we are ready
         arrival = None if first else self._oldest_arrival
         deadline = min(began + SOLVE_SHARE * budget_s, (arrival or began) + LATEST_SHARE * budget_s)
-        self.solving_since = None if first else began
+        if first:
+            deadline = began + LATEST_SHARE * self._config.settings.freeze_s
+        else:
+            self.solving_since = began
         try:
             plan = self._dispatcher.replan(Limits(deadline))
         except Exception as error:
