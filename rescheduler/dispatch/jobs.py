@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rescheduler.dispatch.area import Board
 from rescheduler.dispatch.commitments import committed_holds
@@ -11,6 +12,7 @@ from rescheduler.dispatch.disputes import contested
 from rescheduler.dispatch.pricing import Pricing, dues_of
 from rescheduler.dispatch.unit import Unit
 from rescheduler.paths import Act, Kind, Tree
+from rescheduler.paths.kernels.growth import earliest_starts
 from rescheduler.solver.graph import FOREVER, GraphBuilder
 from rescheduler.solver.problem import Job, Path, Span, open_marks
 
@@ -78,14 +80,26 @@ class Jobs:
             unit.offer = Offer(terms, _job(unit.working.key, terms))
         return unit.offer.job
 
+    def soonest(self, unit: Unit, windows: Iterable[Window]) -> NDArray[np.int64]:
+        """When the unit could pass each mark, if it were alone. FOREVER if it never could."""
+        tree, board = unit.tree, self.board
+        assert tree is not None
+        closed = [
+            n for n, span in board.closures().items() if span[0] <= board.now and span[1] >= FOREVER
+        ]
+        earliest = priced(unit, board).marks["earliest"].copy()
+        shut = Window(taking(tree, board, closed), FOREVER)
+        for marks, time in (*_bounds(unit, tree), shut, *windows):
+            earliest[list(marks)] = np.maximum(earliest[list(marks)], min(time, FOREVER))
+        return earliest_starts(tree.graph.nodes, tree.graph.moves, earliest, *root_of(unit))
+
     def _barred(self, unit: Unit, tree: Tree) -> tuple[tuple[Span, ...], list[Window]]:
         """A unit may keep closed track that it holds, but may not take it again."""
         sections, held = len(self.board.area.tracks.names), self._holds[unit]
         bans, retaken = [], []
         for ban in self._bans:
             if ban.resource in held:
-                taking = (m for b, m in tree.blocks.items() if ban.resource in _sections(b.steps))
-                marks = tuple(mark for marks in taking for mark in marks)
+                marks = taking(tree, self.board, [ban.resource])
                 retaken.append(Window(marks, ban.end + self.board.area.tracks.lead_s))
             elif ban.resource in tree.sections or ban.resource >= sections:
                 bans.append(ban)
@@ -151,8 +165,15 @@ def _root_holds(unit: Unit, board: Board) -> set[int]:
     return {h.resource for h in committed_holds(unit, board.now) if h.freed >= unit.committed}
 
 
-def _sections(steps: Iterable[int]) -> list[int]:
-    return [step >> 1 for step in steps]
+def taking(tree: Tree, board: Board, resources: Iterable[int]) -> tuple[int, ...]:
+    """The marks of the moves that take any of the resources."""
+    wanted, locked = set(resources), board.area.tracks.resources
+    return tuple(
+        mark
+        for block, marks in (tree.blocks.items() if wanted else ())
+        if any(resource in wanted for step in block.steps for resource in locked[step >> 1])
+        for mark in marks
+    )
 
 
 def _job(key: str, terms: Terms) -> Job:

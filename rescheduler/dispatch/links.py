@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from rescheduler.dispatch.area import Board
 from rescheduler.dispatch.briefs import pin_visit
-from rescheduler.dispatch.jobs import Window, can_wait
+from rescheduler.dispatch.jobs import Jobs, Window, can_wait
 from rescheduler.dispatch.unit import Unit, behind
 from rescheduler.dispatch.workings import Service
 from rescheduler.paths import Act, Kind
@@ -36,6 +36,10 @@ class Deed(NamedTuple):
     def marks(self) -> tuple[int, ...]:
         return tuple(mark for marks in self.choices.values() for mark in marks)
 
+    def planned(self) -> int | None:
+        """When the unit's course has it done."""
+        return self.unit.times.get((self.act, self.visit), (None,))[0]
+
     def done(self) -> tuple[int, int] | None:
         """When and where, if it is settled. What was done unseen was done long ago."""
         unit, state = self.unit, self.unit.state
@@ -52,7 +56,8 @@ class Deed(NamedTuple):
 class Link(NamedTuple):
     """`then` comes `gap` after `first`. If it is `needed`, `then` cannot happen without it.
 
-    `gate` holds the marks of `then` that must wait, if those are not its own.
+    `gate` holds the marks of `then` that must wait, if those are not its own. A link from a
+    guest `back` to its host closes a ring, since the guest waits for the host too.
     """
 
     first: Deed
@@ -62,6 +67,7 @@ class Link(NamedTuple):
     needed: bool = True
     same_platform: bool = False
     gate: tuple[int, ...] = ()
+    back: bool = False
 
     @property
     def marks(self) -> tuple[int, ...]:
@@ -74,6 +80,7 @@ class Links:
     def __init__(self, board: Board) -> None:
         self.numbers = {unit: number for number, unit in enumerate(board.planned())}
         self.orders: list[Order] = []
+        self.forward_orders: list[Order] = []
         self.windows: dict[Unit, list[Window]] = defaultdict(list)
         pinned = list(_pinned_orders(board))
         self.links = [*pinned, *_connections(board), *_couplings(board)]
@@ -85,13 +92,36 @@ class Links:
             if link.then.marks and link.then.done() is None and can_wait(unit, act, visit):
                 self._add(link)
 
+    def implied(self, jobs: Jobs) -> dict[Unit, list[Window]]:
+        """The windows, and those that follow from how soon each needed deed could be done."""
+        times: list[int] = []
+        windows = self.windows
+        for _ in self._open:
+            firsts = dict.fromkeys(link.first.unit for link in self._open)
+            soonest = {unit: jobs.soonest(unit, windows.get(unit, ())) for unit in firsts}
+            windows = defaultdict(list, {unit: list(own) for unit, own in self.windows.items()})
+            before, times = times, []
+            for link in self._open:
+                time = int(soonest[link.first.unit][list(link.first.marks)].min())
+                times.append(min(time + link.gap, FOREVER))
+                windows[link.then.unit].append(Window(link.marks, times[-1]))
+            if times == before:
+                break
+        return windows
+
+    def too_soon(self) -> list[tuple[Unit, Window]]:
+        """A later window for each host whose course has it leave before its guest is ready."""
+        late = []
+        for link in self._open:
+            first, then = link.first.planned(), link.then.planned()
+            if link.back and first is not None and then is not None and then < first + link.gap:
+                late.append((link.then.unit, Window(link.marks, first + link.gap)))
+        return late
+
     def bar_unmet(self) -> bool:
         """An order binds only if both pass. Bar what is planned without the deed that it needs."""
         unmet = [
-            link
-            for link in self._open
-            if link.first[1:3] not in link.first.unit.times
-            and link.then[1:3] in link.then.unit.times
+            k for k in self._open if k.first.planned() is None and k.then.planned() is not None
         ]
         for link in unmet:
             self.windows[link.then.unit].append(Window(link.marks, FOREVER))
@@ -103,18 +133,23 @@ class Links:
         windows = self.windows[then.unit]
         if done := first.done():
             windows.append(Window(link.marks, done[0] + link.gap))
-            if link.same_platform and done[1] != NO_SECTION:
-                windows.append(Window(_elsewhere(then, done[1]), FOREVER))
         elif first.marks and first.unit is not then.unit:
-            one, other = self.numbers[first.unit], self.numbers[then.unit]
-            self.orders.append(Order(one, first.marks, other, link.marks, link.gap))
-            for section, marks in first.choices.items() if link.same_platform else ():
-                if elsewhere := _elsewhere(then, section):
-                    self.orders.append(Order(one, tuple(marks), other, elsewhere, FOREVER))
-            if link.needed:
-                self._open.append(link)
+            orders = self._orders(link)
+            self.orders += orders
+            self.forward_orders += [] if link.back else orders
+            self._open += [link] if link.needed else []
         elif link.needed and not first.marks and not lapsed(first):
             windows.append(Window(link.marks, FOREVER))
+        if link.same_platform and (section := _platform(first)) != NO_SECTION:
+            windows.append(Window(_elsewhere(then, section), FOREVER))
+
+    def _orders(self, link: Link) -> list[Order]:
+        one, other = self.numbers[link.first.unit], self.numbers[link.then.unit]
+        orders = [Order(one, link.first.marks, other, link.marks, link.gap)]
+        for section, marks in link.first.choices.items() if link.same_platform else ():
+            if elsewhere := _elsewhere(link.then, section):
+                orders.append(Order(one, tuple(marks), other, elsewhere, FOREVER))
+        return orders
 
 
 def lapsed(deed: Deed) -> bool:
@@ -123,6 +158,17 @@ def lapsed(deed: Deed) -> bool:
     cancelled = brief.cancelled is not None and deed.visit > brief.cancelled.first
     skipped = not cancelled and brief.itinerary.visits[deed.visit].kind is Kind.PASS
     return cancelled or (skipped and deed.act is Act.ARRIVE)
+
+
+def _platform(deed: Deed) -> int:
+    """The section on which a unit has stopped, or for which its route is set."""
+    if done := deed.done():
+        return done[1]
+    state, tree = deed.unit.state, deed.unit.tree
+    if state and tree and state.steps and tree.legs[state.visit].last == deed.visit:
+        ahead = (step >> 1 for step in tree.legs[state.visit].ahead(state))
+        return next((section for section in ahead if section in deed.choices), NO_SECTION)
+    return NO_SECTION
 
 
 def _elsewhere(deed: Deed, section: int) -> tuple[int, ...]:
@@ -241,7 +287,7 @@ def _joining(pair: Coupling) -> Iterator[Link]:
     yield Link(_host_comes(pair), arrives, 0, why, same_platform=True, gate=gate)
     leaves = Deed(pair.host, Act.DEPART, pair.host_visit)
     dwell_s = guest.working.visits[pair.visit].dwell_s
-    yield Link(arrives, leaves, dwell_s, f"it couples with {pair.service.id}")
+    yield Link(arrives, leaves, dwell_s, f"it couples with {pair.service.id}", back=True)
 
 
 def _splitting(pair: Coupling, board: Board) -> Iterator[Link]:
@@ -254,7 +300,9 @@ def _splitting(pair: Coupling, board: Board) -> Iterator[Link]:
     gap_s = max(board.area.tracks.margin_s) + _longest(clears)
     leaves = Deed(pair.host, Act.DEPART, pair.host_visit)
     if guest.brief.itinerary.visits[0].guest:
-        yield Link(clears, leaves, gap_s, f"{pair.service.id} splits from it and leaves first")
+        yield Link(
+            clears, leaves, gap_s, f"{pair.service.id} splits from it and leaves first", back=True
+        )
 
 
 def _longest(deed: Deed) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from rescheduler.dispatch.area import Board
 from rescheduler.dispatch.course import Course, Hold, Point, Way
 from rescheduler.dispatch.disputes import contested
-from rescheduler.dispatch.jobs import root_of
+from rescheduler.dispatch.jobs import root_of, taking
 from rescheduler.dispatch.links import Link
 from rescheduler.dispatch.parts import ways_of
 from rescheduler.dispatch.times import seconds, seconds_or_never, span, stamp, stamp_or_none
@@ -79,11 +79,7 @@ class Reasons:
                     obstacles = rest if self._cut_off(unit, rest) else obstacles
                 return " and ".join(self._says(obstacle) for obstacle in obstacles)
         for link in self.links:
-            if (
-                link.then.unit is unit
-                and link.needed
-                and link.first[1:3] not in link.first.unit.times
-            ):
+            if link.then.unit is unit and link.needed and link.first.planned() is None:
                 return f"{link.why}, and that train is held"
         return "no way through was found that leaves the other trains theirs"
 
@@ -179,26 +175,15 @@ class Reasons:
         assert unit.course is not None
         if until >= FOREVER:
             return self.held(unit)
-        bounds = unit.brief.bounds
+        bounds, lead_s = unit.brief.bounds, self.tracks.lead_s
         if (bound := bounds.get((Act.DEPART, visit))) and bound.time == until:
             return bound.why
         for link in self.links:
-            if (
-                link.then.unit is unit
-                and link.then.visit == visit
-                and (
-                    unit.times
-                    and link.first.unit.times.get(link.first[1:3], (0,))[0] + link.gap
-                    >= until - self.tracks.lead_s
-                )
-            ):
+            mine = link.then.unit is unit and link.then.visit == visit
+            if mine and (link.first.planned() or 0) + link.gap >= until - lead_s:
                 return link.why
-        later = [
-            hold
-            for hold in unit.course.holds
-            if since - self.tracks.lead_s < hold.since < until + LOOK_AHEAD_S
-        ]
-        if ahead := self._last_freed(unit, later, since - self.tracks.lead_s):
+        later = [h for h in unit.course.holds if since - lead_s < h.since < until + LOOK_AHEAD_S]
+        if ahead := self._last_freed(unit, later, since - lead_s):
             return self._says(ahead)
         bound = bounds.get((Act.ARRIVE, visit)) or bound
         return bound.why if bound else unit.note
@@ -234,11 +219,9 @@ class Reasons:
     def _cut_off(self, unit: Unit, obstacles: Sequence[Obstacle]) -> bool:
         """Whether every path of the unit needs something that the obstacles keep."""
         assert unit.tree is not None
-        tree, kept = unit.tree, {obstacle.resource for obstacle in obstacles}
+        tree = unit.tree
         earliest = np.full(len(tree.marks), -FOREVER)
-        for block, marks in tree.blocks.items():
-            if any(r in kept for step in block.steps for r in self.tracks.resources[step >> 1]):
-                earliest[marks] = FOREVER
+        earliest[list(taking(tree, self.board, (o.resource for o in obstacles)))] = FOREVER
         passed = earliest_starts(tree.graph.nodes, tree.graph.moves, earliest, *root_of(unit))
         ends = list(tree.marks_of(Act.ARRIVE, len(tree.legs) - 1))
         return bool(passed[ends].min(initial=FOREVER) >= FOREVER)

@@ -1,6 +1,7 @@
 """Has the solver route the units of a draft, and gives each its course."""
 
 import time
+from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,17 +12,18 @@ from rescheduler.dispatch.area import Board
 from rescheduler.dispatch.commitments import commit
 from rescheduler.dispatch.disputes import settle
 from rescheduler.dispatch.driving import Driver
-from rescheduler.dispatch.jobs import Jobs, hint
+from rescheduler.dispatch.jobs import Jobs, Window, hint
 from rescheduler.dispatch.links import Link, Links
 from rescheduler.dispatch.pricing import stay_cost
 from rescheduler.dispatch.tracking import keep_watch
 from rescheduler.dispatch.uncoupling import uncouple
 from rescheduler.dispatch.unit import Unit
-from rescheduler.solver import Limits, Path, Problem, Solver
+from rescheduler.solver import Limits, Order, Path, Problem, Solver
 
 # What one solve shows may call for another, which only mends the first.
 MOST_ROUNDS = 8
 MENDING_WORK = 200
+MOST_PLACINGS = 6
 
 
 class PlanError(RuntimeError):
@@ -51,7 +53,7 @@ def route(board: Board, solver: Solver, limits: Limits) -> Outcome:
                 footings.plant(unit, board)
         first = links is None
         links = links or Links(board)
-        cost, lower_bound, gain = _solve(board, links, solver, limits)
+        cost, lower_bound, gain = _solve_linked(board, links, solver, limits)
         bound, solved_at = lower_bound if first else bound, limits.deadline or 0.0
         solved_at = min(solved_at, time.monotonic())
         if not links.bar_unmet():
@@ -72,13 +74,40 @@ def _mending(limits: Limits) -> Limits:
     return replace(limits, work=limits.work or MENDING_WORK)
 
 
-def _solve(board: Board, links: Links, solver: Solver, limits: Limits) -> tuple[int, int, int]:
+def _solve_linked(
+    board: Board, links: Links, solver: Solver, limits: Limits
+) -> tuple[int, int, int]:
+    """The solver places one unit at a time, which may fail where two wait for each other.
+
+    So hosts and guests are first placed with no wait for the guest, and each host is put back
+    until its guest is ready. The real solve starts from that.
+    """
     maker = Jobs(board)
-    units = maker.units
-    jobs = [maker.job(unit, links.windows.get(unit, ())) for unit in units]
+    windows, gained = links.implied(maker), 0
+    later = defaultdict(list, {unit: list(own) for unit, own in windows.items()})
+    for _ in range(MOST_PLACINGS if len(links.orders) > len(links.forward_orders) else 0):
+        gained += _solve(maker, later, links.forward_orders, solver, Limits(work=0))[2]
+        if not (hosts := links.too_soon()):
+            break
+        for unit, window in hosts:
+            later[unit].append(window)
+    cost, lower_bound, gain = _solve(maker, windows, links.orders, solver, limits)
+    return cost, lower_bound, gained + gain
+
+
+def _solve(
+    maker: Jobs,
+    windows: dict[Unit, list[Window]],
+    orders: list[Order],
+    solver: Solver,
+    limits: Limits,
+) -> tuple[int, int, int]:
+    """Returns the cost, its bound, and the gain on the courses that the units had."""
+    board, units = maker.board, maker.units
+    jobs = [maker.job(unit, windows.get(unit, ())) for unit in units]
     hints = [hint(unit) for unit in units]
     resources = len(board.area.tracks.resource_names)
-    problem = Problem(resources, jobs, links.orders, board.open_from)
+    problem = Problem(resources, jobs, orders, board.open_from)
     solution = solver.solve(problem, limits, hints)
     if solution.paths is None:
         raise PlanError("the solver found no plan, not even one that holds trains")
