@@ -73,7 +73,7 @@ class Reasons:
         lasting = [o for o in self._lasting if o.unit is not unit and o.resource not in unit.since]
         closures = [obstacle for obstacle in lasting if obstacle.unit is None]
         for obstacles in (closures, lasting):
-            if self._cut_off(unit, obstacles):
+            if obstacles and self._cut_off(unit, obstacles):
                 for obstacle in list(obstacles):
                     rest = [other for other in obstacles if other is not obstacle]
                     obstacles = rest if self._cut_off(unit, rest) else obstacles

@@ -143,7 +143,8 @@ def _take_in(unit: Unit, board: Board, reports: tuple[Position, ...]) -> None:
 def _expect(unit: Unit, board: Board) -> None:
     """Start a unit that has not been seen, or start it again if it is now due at another time."""
     first, expected = due(unit)
-    if (first, expected) == (unit.first, unit.expected):
+    new = expected is None and not (unit.footing or unit.withdrawn or unit.over)
+    if (first, expected) == (unit.first, unit.expected) and not new:
         return
     settings, entered = board.area.settings, footings.entered(unit)
     begun = unit.course is not None and unit.course.begin < board.moment and first == unit.first

@@ -3,11 +3,14 @@
 import msgspec
 import pytest
 
+from rescheduler.dispatch import Dispatcher
+from rescheduler.formats import load_scenario
 from rescheduler.railway.errors import EventError
 from rescheduler.railway.events import Delay, Position, SectionClosed, StopSkipped, TrainCancelled
 from rescheduler.railway.layout import Place, Track
 from rescheduler.railway.plan import BrokenConnection
 from rescheduler.railway.timetable import Connection
+from rescheduler.solver import Limits
 from tests.builders import DAY, call, layout, train
 from tests.dispatch.railways import Desk, changing, flyer, fork, locks, times
 
@@ -77,6 +80,14 @@ def test_a_guest_waits_for_its_host_and_follows_it_to_another_platform():
     assert desk["Guest"].calls[1].platform == desk["Host"].calls[1].platform == "2"
     assert times(desk["Host"], 1)[0] < times(desk["Guest"], 1)[0]
     assert not desk.held
+
+
+@pytest.mark.parametrize("late", ["M1", "C1"])
+def test_units_that_wait_for_each_other_are_not_held_for_want_of_solving_time(late):
+    dispatcher = Dispatcher(load_scenario("terminus"))
+    assert not dispatcher.replan(Limits(work=0)).held
+    dispatcher.apply(Delay(time=dispatcher.now, train=late, delay_s=600))
+    assert not dispatcher.replan(Limits(work=0)).held
 
 
 def test_a_host_goes_on_without_a_cancelled_guest():

@@ -114,7 +114,9 @@ def test_a_train_that_never_comes_is_held_off_the_track_and_then_given_up():
 
 def test_a_fresh_start_takes_earlier_trains_to_be_running_to_their_timetable():
     trains = flyer("Gone", "W 06:00", "E 06:03"), flyer("T", "W 07:58", "Mid/1 08:00 08:04", "E")
-    plan = Dispatcher(scenario(loop(), *trains), start=at(60)).replan(LIMITS)
+    leaving = flyer("Leaving", "W 08:00", "E 08:03")
+    plan = Dispatcher(scenario(loop(), *trains, leaving), start=at(60)).replan(LIMITS)
+    assert [gone.id for gone in plan.withdrawn] == ["Leaving"]
     [part] = plan.trains
     assert (part.id, sections(part)[0], times(part, 1)[1]) == ("T", "P1", 240)
     assert not plan.held
