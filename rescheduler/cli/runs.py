@@ -107,17 +107,18 @@ def _worst_trains(summary: "Summary") -> Table:
 
 def _scores(summary: "Summary") -> Table:
     title = "\nAll trains, as simulated" if summary.simulated else "\nAll trains, as last planned"
-    table = _table(title, "Run by", "Delay", "Knock-on", "By priority", "Ran", "Cancelled", "Held")
+    table = _table(title, "Run by", "Delay", "Knock-on", "By priority", "Held")
     for score in summary.scores:
-        counts = map(str, (score.finished, score.cancelled, score.held))
         delays = map(duration, (score.delay_s, score.knock_on_s, score.weighted_knock_on_s))
-        table.add_row(score.control, *delays, *counts)
+        table.add_row(score.control, *delays, str(score.held))
     return table
 
 
 def _facts(summary: "Summary") -> Iterator[str]:
+    ours = summary.scores[0]
+    yield f"\n{ours.finished} trains ran, {ours.cancelled} were cancelled and {ours.held} held."
     yield (
-        f"\n{summary.events} events taken and {summary.rejected} refused; "
+        f"{summary.events} events taken and {summary.rejected} refused; "
         f"{summary.plans} plans, with {summary.plan_changes} changes for trains."
     )
     if summary.injected:

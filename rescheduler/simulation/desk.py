@@ -62,10 +62,14 @@ class Desk:
     def settle(self) -> Plan | None:
         """A new plan, if the events taken since the last call, or the time, make for one."""
         began, self._began = self._began or time.monotonic(), None
-        if not self.dispatcher.needs_plan:
+        dispatcher = self.dispatcher
+        # The daemon searches on between events. Here that is worth its time only to free a train.
+        hopeful = dispatcher.can_improve and dispatcher.plan and dispatcher.plan.held
+        if not (dispatcher.needs_plan or hopeful):
             return None
+        think = dispatcher.replan if dispatcher.needs_plan else dispatcher.improve
         try:
-            plan = self.dispatcher.replan(self._thinking.limits(began))
+            plan = think(self._thinking.limits(began))
         except Exception as error:  # a crash is a finding too, and the recording will repeat it
             cause = str(error) if isinstance(error, PlanError) else traceback.format_exc()
             self.ledger.faults.append(f"no plan at {self.dispatcher.now.isoformat()}: {cause}")

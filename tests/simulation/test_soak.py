@@ -36,7 +36,7 @@ def test_a_plan_that_drops_a_train_is_a_breach(monkeypatch):
 
     def careless(self, limits):
         plan = replan(self, limits)
-        return plan and replace(plan, trains=plan.trains[1:])
+        return plan and replace(plan, trains=plan.trains[:-1])
 
     monkeypatch.setattr(Dispatcher, "replan", careless)
     summary = soak(load_scenario("junction"), 3600, THINKING)
