@@ -16,7 +16,7 @@ from rescheduler.view.frames import Frame, advice, changed_trains, heading
 from rescheduler.view.sketches import Sketcher
 
 # Of frames before they are compressed, which is what the browser has to hold.
-MOST_BYTES = 30_000_000
+MOST_BYTES = 60_000_000
 FIRST_INTERVAL_S = 15
 ADVICE_A_THINNED_FRAME = 50
 

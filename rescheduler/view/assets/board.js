@@ -33,8 +33,12 @@ export class Board {
 
   /** `figures` are triples of a name, a value and a mood, shown after the plan's own. */
   show(picture, now, figures) {
-    this.#shown = { picture, now, figures };
-    this.#draw();
+    const { plan } = picture;
+    const running = picture.trains().filter((train) => train.until > now);
+    show(byId("figures"), [...planFigures(plan, running), ...figures].map(figure));
+    const same = plan === this.#shown?.plan && now === this.#shown.now;
+    this.#shown = { picture, plan, now };
+    if (!same) this.#draw();
   }
 
   showState(words, mood, alarm) {
@@ -61,7 +65,7 @@ export class Board {
 
   #draw() {
     const { area } = this;
-    const { picture, now, figures } = this.#shown;
+    const { picture, now } = this.#shown;
     const { plan, advice } = picture;
     const trains = picture.trains();
     const running = trains.filter((train) => train.until > now);
@@ -70,7 +74,6 @@ export class Board {
     const scene = { now, plan, advice, trains, chosen, held, closures: picture.closures(now) };
     show(byId("clock"), area.clock.second(now));
     show(byId("day"), `${area.clock.day(now)} · ${area.clock.zone}`);
-    show(byId("figures"), [...planFigures(plan, running), ...figures].map(figure));
     const listed = trains.filter((train) => train.until > now || train === chosen);
     showMenu(byId("train"), listed.map((train) => [train.key, train.label]), chosen?.key);
     drawAttention(area, scene); // first, since it takes room from the diagrams

@@ -41,11 +41,8 @@ export function drawOrders(area, { trains, now, advice, plan }) {
   show(byId("orders"), orders.length ? orders : html("li", { class: "empty" }, idle));
 }
 
-function holds({ clock, places, signals }, { key, id, waits }, now) {
-  const where = (at) => {
-    if (places.has(at)) return places.get(at).boundary ? `outside ${at}` : `at ${at}`;
-    return signals.some((signal) => signal.id === at) ? `at signal ${at}` : `at ${at}`;
-  };
+function holds({ clock, places }, { key, id, waits }, now) {
+  const where = (at) => `${places.get(at)?.boundary ? "outside" : "at"} ${at}`;
   return waits
     .filter(({ since, until }) => until > now && until - since > LEAST_WAIT_S)
     .map(({ at, since, until, reason }) => (

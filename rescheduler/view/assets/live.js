@@ -40,8 +40,8 @@ function showUpdate({ status, latency_s, frame, whole }) {
 }
 
 function showSilence() {
-  const since = area.clock.second(answered / 1000);
-  const words = `The daemon has not answered since ${since}. Do not rely on this picture.`;
+  const silence = duration((Date.now() - answered) / 1000);
+  const words = `The daemon has not answered for ${silence}. Do not rely on this picture.`;
   board.showState("No contact", "bad", words);
 }
 

@@ -49,8 +49,8 @@ export function drawPlatforms(area, scene, place) {
       .map((closure) => closedBar(plot, closure, tops.get(track.id)))),
     stays.filter((stay) => shown(stay.booked)).map((stay) => bookedBar(plot, stay)),
     planned.map((stay) => plannedBar(plot, stay, stay.train === scene.chosen)),
-    planned.map((stay) => stayName(plot, stay)),
     rule("now", x(scene.now), HEADING - 3, x(scene.now), bottom),
+    planned.map((stay) => stayName(plot, stay)),
   );
 }
 

@@ -103,9 +103,10 @@ function signalSign(area, { id, section, direction }, project, label) {
   const sense = Math.sign(x - line[0][0]) || 1;
   const level = y - 9 * sense;
   const head = [[x, level], [x - 7 * sense, level - 3.5], [x - 7 * sense, level + 3.5]];
+  const aside = sense * (10 + textWidth(id, 9) / 2);
   return [
     svg("path", { class: "signal", d: outline([head]) }, tip(`Signal ${id}`)),
-    label(id, "signal", 9, [[x - sense * (10 + textWidth(id, 9) / 2), level]]),
+    label(id, "signal", 9, [[x - aside, level], [x + aside - 7 * sense, level]]),
   ];
 }
 

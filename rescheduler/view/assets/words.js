@@ -1,6 +1,18 @@
 // Times and durations as a dispatcher reads them. All times are Unix seconds.
 
+const TIMES_REMEMBERED = 20000;
+
 export const unix = (text) => (text ? Date.parse(text) / 1000 : null);
+
+/** Formatting is slow, and each redraw tells the same thousands of times. */
+function remembering(tell) {
+  const told = new Map();
+  return (time) => {
+    if (told.size > TIMES_REMEMBERED) told.clear();
+    if (!told.has(time)) told.set(time, tell(time));
+    return told.get(time);
+  };
+}
 
 /** Tells the time in the area's zone, whatever the browser's is. */
 export class Clock {
@@ -13,7 +25,7 @@ export class Clock {
     }
     const teller = (options) => {
       const format = new Intl.DateTimeFormat("en-GB", { timeZone: this.zone, ...options });
-      return (time) => format.format(time * 1000);
+      return remembering((time) => format.format(time * 1000));
     };
     this.second = teller({ timeStyle: "medium" });
     this.minute = teller({ timeStyle: "short" });
