@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from rescheduler.cli.app import BudgetOption, JsonOption, ScenarioArgument, app
+from rescheduler.cli.app import BudgetOption, JsonOption, ScenarioArgument, app, err
 from rescheduler.cli.runs import (
     OutOption,
     SeedOption,
@@ -48,7 +48,7 @@ def replay(
     from rescheduler.simulation import replay as replaying
     from rescheduler.simulation.broadcast import broadcast
     from rescheduler.simulation.desk import Thinking
-    from rescheduler.simulation.records import recording_to
+    from rescheduler.simulation.records import REPORT_FILE, recording_to
 
     if speed and not broker:
         raise typer.BadParameter("it needs --broker", param_hint="--speed")
@@ -65,5 +65,7 @@ def replay(
                 summary = asyncio.run(broadcast(recording, endpoint, speed or 1, records, progress))
             except LinkError as error:
                 raise InputError(f"broker {endpoint!r}: {error}") from None
-        records.summary(summary)
+        records.close(recording.scenario, summary)
+    if out:
+        err.print(f"Wrote {out / REPORT_FILE}, with the plans and the summary beside it.")
     finish(summary, as_json=as_json)

@@ -36,7 +36,7 @@ def whole_seconds(hours: float) -> int:
 
 SeedOption = Annotated[int, typer.Option(min=0, max=2**31, help="Seeds all that is random.")]
 OutOption = Annotated[
-    Path | None, typer.Option("--out", metavar="DIR", help="Write the plans and a summary here.")
+    Path | None, typer.Option("--out", metavar="DIR", help="Write plans, summary and report here.")
 ]
 
 

@@ -56,7 +56,7 @@ def soak(
     from rescheduler.simulation import crashes
     from rescheduler.simulation import soak as soaking
     from rescheduler.simulation.desk import Thinking
-    from rescheduler.simulation.records import recording_to
+    from rescheduler.simulation.records import REPORT_FILE, recording_to
 
     loaded, duration_s = load_scenario(scenario), whole_seconds(hours)
     live = daemon or bool(kills or restarts)
@@ -77,7 +77,12 @@ def soak(
                     Thinking(budget, None, seed) if budget else Thinking(work=work, seed=seed)
                 )
                 summary = soaking.soak(loaded, duration_s, thinking, records, progress)
-            records.summary(summary)
+            if kept := bool(out or summary.faults):
+                records.close(loaded, summary)
+        if kept:
+            err.print(
+                f"Wrote {folder / REPORT_FILE}, with the recording and the summary beside it."
+            )
         if summary.faults:
             again = ["rescheduler", "replay", scenario, "--events", str(folder / EVENTS_FILE)]
             err.print(f"To replay it: {shlex.join(again)} --work {work} --seed {seed}")

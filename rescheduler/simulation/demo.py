@@ -119,7 +119,8 @@ class Performance:
         return plan, changes, latency_s
 
     def _compared(self, told: list[Event]) -> tuple[int, int, int]:
-        yardsticks = Yardsticks(write_script(self._scenario, TRAFFIC_S, told, seed=SEED))
+        """The baseline is spared the overstays, since the plan cannot know of those to come."""
+        yardsticks = Yardsticks(write_script(self._scenario, TRAFFIC_S, told))
         (baseline,) = scores(yardsticks, {TIMETABLE_ORDER: yardsticks.timetable_order()})
         planned = (self._ledger.delays.get(Key(t.id, t.date), 0) for t in baseline.trains)
         return sum(max(delay_s, 0) for delay_s in planned), baseline.delay_s, baseline.held

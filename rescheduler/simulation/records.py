@@ -1,9 +1,9 @@
-"""The folder that a run leaves: its events, its plans and its summary, written as it goes."""
+"""The folder that a run leaves: its events and plans, written as it goes, and then its summary."""
 
 import datetime as dt
 import gzip
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import BinaryIO
 
@@ -15,10 +15,13 @@ from rescheduler.formats.tables import write_table
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.events import Event
 from rescheduler.railway.plan import Plan, TrainPlan
+from rescheduler.railway.scenario import Scenario
 from rescheduler.simulation.summary import Summary
+from rescheduler.view import Findings, write_report
 
 PLANS_FILE = "plans.jsonl.gz"
 SUMMARY_FILE = "summary.json"
+REPORT_FILE = "report.html"
 TRAINS_FILE = "trains.csv"
 PLANS_VERSION = 1
 COMPRESSION = 3
@@ -43,7 +46,7 @@ class Records:
     def plan(self, plan: Plan) -> None:
         """The plan was published."""
 
-    def summary(self, summary: Summary) -> None:
+    def close(self, scenario: Scenario, summary: Summary) -> None:
         """The run is over."""
 
 
@@ -62,7 +65,7 @@ class _Folder(Records):
         line = PlanLine(PLANS_VERSION, list(self._trains), replace(plan, trains=changed))
         self._plans.write(msgspec.json.encode(line) + b"\n")
 
-    def summary(self, summary: Summary) -> None:
+    def close(self, scenario: Scenario, summary: Summary) -> None:
         text = msgspec.json.format(msgspec.json.encode(summary), indent=1)
         (self._folder / SUMMARY_FILE).write_bytes(text + b"\n")
         rows = [
@@ -72,6 +75,9 @@ class _Folder(Records):
         ]
         header = ["control", "train", "date", "fate", "delay_s", "knock_on_s", "reason"]
         write_table(self._folder / TRAINS_FILE, header, rows)
+        self._plans.close()
+        findings = msgspec.convert(summary, Findings, from_attributes=True)
+        write_report(self._folder / REPORT_FILE, scenario, read_plans(self._folder), findings)
 
 
 @contextmanager
@@ -82,15 +88,17 @@ def recording_to(folder: Path | None, *, events: bool) -> Iterator[Records]:
         return
     if events and (folder / LAYOUT_FILE).exists():
         raise InputError(f"{folder}: this is a scenario, whose {EVENTS_FILE} would be overwritten")
-    with ExitStack() as files:
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            plans = gzip.GzipFile(folder / PLANS_FILE, "wb", COMPRESSION, mtime=0)
-            files.enter_context(plans)
-            feed = files.enter_context((folder / EVENTS_FILE).open("wb")) if events else None
-        except OSError as error:
-            raise InputError(f"{error.filename}: cannot be written: {error.strerror}") from None
-        yield _Folder(folder, feed, plans)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with (
+            gzip.GzipFile(folder / PLANS_FILE, "wb", COMPRESSION, mtime=0) as plans,
+            (folder / EVENTS_FILE).open("wb") if events else nullcontext() as feed,
+        ):
+            yield _Folder(folder, feed, plans)
+    except OSError as error:
+        raise InputError(
+            f"{error.filename or folder}: cannot be written: {error.strerror}"
+        ) from None
 
 
 def read_plans(folder: Path) -> Iterator[Plan]:

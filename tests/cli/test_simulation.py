@@ -26,6 +26,7 @@ def test_replay_writes_what_it_prints(tmp_path):
     assert result.returncode == 0, result.stderr
     assert json.loads(result.stdout) == json.loads((tmp_path / "summary.json").read_text())
     assert len((tmp_path / "trains.csv").read_text().splitlines()) == 1 + 3 * 9
+    assert "<html" in (tmp_path / "report.html").read_text()
     assert "Simulating" in result.stderr
 
 
