@@ -1,5 +1,8 @@
 """The report, opened from its file in a real browser."""
 
+import subprocess
+import sys
+
 import pytest
 from msgspec.structs import replace
 from playwright.sync_api import expect
@@ -148,6 +151,16 @@ def test_a_long_run_is_thinned_and_says_so(page, opened):
     expect(page.locator("#figures")).to_contain_text("plan 1optimal")
     slide(page, "08:09")
     assert page.locator("#blocking").inner_html() == last
+
+
+def test_replay_leaves_a_report_with_both_baselines(page, tmp_path):
+    command = ["-m", "rescheduler", "replay", "junction", "--work", "200", "--out", tmp_path]
+    subprocess.run([sys.executable, *command], check=True, capture_output=True)
+    page.goto((tmp_path / "report.html").as_uri())
+    slide(page, "08:05")
+    expect(page.locator("#attention")).to_contain_text("S28 (Central track 4)")
+    names = page.locator("#comparison table").first.locator("td:first-child")
+    expect(names).to_have_text(["dispatcher", "timetable order", "first come first served"])
 
 
 def test_a_run_with_no_plan_still_opens(page, opened):

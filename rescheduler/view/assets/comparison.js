@@ -22,7 +22,8 @@ export function verdict({ scores: [ours, ...baselines] }) {
   const best = baselines.reduce((a, b) => (b.knock_on_s < a.knock_on_s ? b : a));
   const saved = best.knock_on_s - ours.knock_on_s;
   const change = saved ? `${duration(Math.abs(saved))} ${saved > 0 ? "less" : "more"}` : "the same";
-  const words = `Knock-on delay is ${change} ${saved ? "than" : "as"} under the better baseline, ${best.control}.`;
+  const against = `${saved ? "than" : "as"} under the better baseline, ${best.control}`;
+  const words = `Knock-on delay is ${change} ${against}.`;
   return { change, words, mood: saved > 0 ? "good" : saved < 0 ? "warn" : "" };
 }
 
@@ -51,7 +52,8 @@ export function drawComparison(findings, plans) {
   const { scores, events, rejected, latency, faults, warnings, simulated, seed } = findings;
   const facts = [
     `${events} events taken and ${rejected} refused; ${plans} plans.`,
-    latency && `Event to plan: median ${milliseconds(latency.median_ms)}, 99% within ${milliseconds(latency.p99_ms)}.`,
+    latency && `Event to plan: median ${milliseconds(latency.median_ms)},`,
+    latency && `99% within ${milliseconds(latency.p99_ms)}.`,
     simulated && `The trains were simulated, with seed ${seed}.`,
   ];
   show(
