@@ -3,7 +3,7 @@
 import time
 import traceback
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from msgspec.structs import replace
 
@@ -13,6 +13,8 @@ from rescheduler.railway.events import Event
 from rescheduler.railway.plan import Plan
 from rescheduler.simulation.ledger import Ledger
 from rescheduler.solver import Limits, Options, Solver
+
+SEARCH_EVERY = timedelta(minutes=2)
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class Desk:
         )
         self.dispatcher.prepare()
         self._thinking = thinking
+        self._thought = self.dispatcher.now
         self._began: float | None = None
 
     def take(self, event: Event, now: datetime | None = None) -> str | None:
@@ -63,10 +66,9 @@ class Desk:
         """A new plan, if the events taken since the last call, or the time, make for one."""
         began, self._began = self._began or time.monotonic(), None
         dispatcher = self.dispatcher
-        # The daemon searches on between events. Here that is worth its time only to free a train.
-        hopeful = dispatcher.can_improve and dispatcher.plan and dispatcher.plan.held
-        if not (dispatcher.needs_plan or hopeful):
+        if not (dispatcher.needs_plan or self._is_worth_a_search()):
             return None
+        self._thought = dispatcher.now
         think = dispatcher.replan if dispatcher.needs_plan else dispatcher.improve
         try:
             plan = think(self._thinking.limits(began))
@@ -80,3 +82,9 @@ class Desk:
             plan = replace(plan, solve_ms=0)  # the one field that goes by the wall clock
         self.ledger.published(plan, time.monotonic() - began)
         return plan
+
+    def _is_worth_a_search(self) -> bool:
+        """The daemon searches on between events. Here that is done only to free a train."""
+        dispatcher = self.dispatcher
+        held = dispatcher.plan is not None and bool(dispatcher.plan.held)
+        return held and dispatcher.can_improve and dispatcher.now >= self._thought + SEARCH_EVERY
