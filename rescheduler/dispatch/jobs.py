@@ -94,11 +94,11 @@ class Jobs:
         return earliest_starts(tree.graph.nodes, tree.graph.moves, earliest, *root_of(unit))
 
     def _barred(self, unit: Unit, tree: Tree) -> tuple[tuple[Span, ...], list[Window]]:
-        """A unit may keep closed track that it holds, but may not take it again."""
+        """A unit may keep closed track that it holds, but may not take it again or as a guest."""
         sections, held = len(self.board.area.tracks.names), self._holds[unit]
         bans, retaken = [], []
         for ban in self._bans:
-            if ban.resource in held:
+            if ban.resource in held or ban.resource in tree.legs[-1].shared:
                 marks = taking(tree, self.board, [ban.resource])
                 retaken.append(Window(marks, ban.end + self.board.area.tracks.lead_s))
             elif ban.resource in tree.sections or ban.resource >= sections:
@@ -166,13 +166,14 @@ def _root_holds(unit: Unit, board: Board) -> set[int]:
 
 
 def taking(tree: Tree, board: Board, resources: Iterable[int]) -> tuple[int, ...]:
-    """The marks of the moves that take any of the resources."""
+    """The marks of the moves that take any of the resources. A split takes nothing."""
     wanted, locked = set(resources), board.area.tracks.resources
     return tuple(
         mark
         for block, marks in (tree.blocks.items() if wanted else ())
         if any(resource in wanted for step in block.steps for resource in locked[step >> 1])
         for mark in marks
+        if tree.marks[mark].towards or not tree.legs[0].shared
     )
 
 

@@ -161,14 +161,16 @@ def lapsed(deed: Deed) -> bool:
 
 
 def _platform(deed: Deed) -> int:
-    """The section on which a unit has stopped, or for which its route is set."""
-    if done := deed.done():
-        return done[1]
+    """The section on which a unit stands or has stood, or for which its route is set."""
     state, tree = deed.unit.state, deed.unit.tree
-    if state and tree and state.steps and tree.legs[state.visit].last == deed.visit:
-        ahead = (step >> 1 for step in tree.legs[state.visit].ahead(state))
-        return next((section for section in ahead if section in deed.choices), NO_SECTION)
-    return NO_SECTION
+    if state and tree and state.steps:
+        leg = tree.legs[state.visit]
+        stands = state.standing and state.visit == deed.visit + 1
+        steps = state.steps if stands else leg.ahead(state) if leg.last == deed.visit else ()
+        platforms = deed.unit.working.visits[deed.visit].sections
+        if found := [step >> 1 for step in steps if step >> 1 in platforms]:
+            return found[0]
+    return (deed.done() or (0, NO_SECTION))[1]
 
 
 def _elsewhere(deed: Deed, section: int) -> tuple[int, ...]:
