@@ -15,7 +15,7 @@ from rescheduler.dispatch.parts import ways_of
 from rescheduler.dispatch.times import seconds, seconds_or_never, span, stamp, stamp_or_none
 from rescheduler.dispatch.unit import Unit
 from rescheduler.dispatch.workings import Service
-from rescheduler.paths import Act
+from rescheduler.paths import Act, Kind
 from rescheduler.paths.kernels.growth import earliest_starts
 from rescheduler.railway.plan import Lock, TrainPlan, Wait
 from rescheduler.solver.graph import FOREVER
@@ -52,7 +52,7 @@ class Reasons:
         if (Act.DEPART, 0) in unit.course.times and service.first == 0 and not first.standing:
             due = max(unit.queued, unit.footing.time if unit.footing else 0)
             if first.arrival > due:
-                reason = self._delayed(unit, 0, due, first.arrival)
+                reason = self._delayed(unit, 0, due, first.arrival, stands=True)
                 yield Wait(
                     unit.working.bookings[0].place.id, stamp(due), stamp(first.arrival), reason
                 )
@@ -62,7 +62,9 @@ class Reasons:
                 since = max(point.arrival, point.ready, booked or 0)
                 if point.departure > since:
                     visit = point.visit - point.standing
-                    reason = self._delayed(unit, visit, since, point.departure)
+                    reason = self._delayed(
+                        unit, visit, since, point.departure, stands=point.standing
+                    )
                     until = stamp_or_none(point.departure)
                     yield Wait(self._where(unit, way, point), stamp(since), until, reason)
 
@@ -170,8 +172,8 @@ class Reasons:
                         return self._says(obstacle)
         return ""
 
-    def _delayed(self, unit: Unit, visit: int, since: int, until: int) -> str:
-        """Why the unit does not start, from a visit or towards it, until a time."""
+    def _delayed(self, unit: Unit, visit: int, since: int, until: int, *, stands: bool) -> str:
+        """Why the unit does not start until a time, from a visit where it `stands` or towards one."""
         assert unit.course is not None
         if until >= FOREVER:
             return self.held(unit)
@@ -179,7 +181,9 @@ class Reasons:
         if (bound := bounds.get((Act.DEPART, visit))) and bound.time == until:
             return bound.why
         for link in self.links:
-            mine = link.then.unit is unit and link.then.visit == visit
+            leaves = link.then.act in (Act.DEPART, Act.KEEP)
+            there = stands == leaves or unit.working.visits[visit].kind is not Kind.STOP
+            mine = link.then.unit is unit and link.then.visit == visit and there
             if mine and (link.first.planned() or 0) + link.gap >= until - lead_s:
                 return link.why
         later = [h for h in unit.course.holds if since - lead_s < h.since < until + LOOK_AHEAD_S]

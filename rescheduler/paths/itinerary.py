@@ -111,6 +111,6 @@ class Detail(NamedTuple):
     If `most_moves` is given, a tree that needs more raises TreeTooLarge.
     """
 
-    merge_m: float = 400.0
-    speed_class_mps: float = 5.0
+    merge_m: float = 1000.0
+    speed_class_mps: float = 10.0
     most_moves: int = 0
