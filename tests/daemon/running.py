@@ -6,16 +6,16 @@ import json
 
 import aiohttp
 import msgspec
-from rescheduler.dispatch import Settings
-from rescheduler.verify import Checker
 
 from rescheduler.daemon.child import serve_process
 from rescheduler.daemon.config import Config, Http
 from rescheduler.daemon.endpoint import Endpoint
 from rescheduler.daemon.service import Service
 from rescheduler.daemon.topics import Topics
+from rescheduler.dispatch import Settings
 from rescheduler.formats import write_scenario
 from rescheduler.railway.plan import Plan
+from rescheduler.verify import Checker
 from tests.brokers import PATIENCE_S, listen
 from tests.builders import at, loop, scenario, train
 
