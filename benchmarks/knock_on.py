@@ -8,12 +8,12 @@ when a window begins, and its trains are followed to their ends while later ones
 
 import argparse
 import datetime as dt
-import os
+import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
-from rescheduler.dispatch import compile_kernels
+from rescheduler.dispatch import Settings, compile_kernels
 from rescheduler.formats.ts2 import import_ts2
 from rescheduler.simulation.desk import Desk, Thinking
 from rescheduler.simulation.ledger import Ledger
@@ -22,14 +22,25 @@ from rescheduler.simulation.scoring import with_baselines
 from rescheduler.simulation.script import starting_at, write_script
 from rescheduler.simulation.yardsticks import Yardsticks
 
-# When each window begins, and its length in hours.
-WINDOWS = {"gretz-armainvilliers": (dt.time(4, 40), 6.0), "liverpool-st": (dt.time(7, 30), 1.0)}
+
+class Window(NamedTuple):
+    begin: dt.time
+    hours: float
+    horizon_s: int
+
+
+# Twenty runs must share five minutes. So a plan gets less than the daemon's budget, on one core and
+# with no search between events, and the terminus, which trains cross in minutes, a short horizon.
+BUDGET_S = 0.3
+WINDOWS = {
+    "gretz-armainvilliers": Window(dt.time(4, 40), 6.0, 3600),
+    "liverpool-st": Window(dt.time(7, 30), 1.0, 900),
+}
 
 
 class Case(NamedTuple):
     file: Path
-    begin: dt.time
-    hours: float
+    window: Window
     thinking: Thinking
 
 
@@ -41,11 +52,11 @@ class Result(NamedTuple):
 
 def run(case: Case) -> Result:
     scenario, _ = import_ts2(case.file)
-    begin = dt.datetime.combine(scenario.layout.start.date(), case.begin, scenario.zone)
+    begin = dt.datetime.combine(scenario.layout.start.date(), case.window.begin, scenario.zone)
     scenario = starting_at(scenario, begin)
-    duration_s = round(case.hours * 3600)
+    duration_s = round(case.window.hours * 3600)
     script = write_script(scenario, duration_s, seed=case.thinking.seed, entry_delays=True)
-    desk = Desk(Ledger(scenario), case.thinking)
+    desk = Desk(Ledger(scenario), case.thinking, Settings(horizon_s=case.window.horizon_s))
     scores = with_baselines(Yardsticks(script), close_loop(script, desk))
     faults = [f"{score.control}: {fault}" for score in scores for fault in score.faults]
     return Result(
@@ -59,32 +70,40 @@ def row(name: object, knock_on_s: list[int]) -> str:
     return f"| {name} | {' | '.join(map(str, knock_on_s))} | {change} |"
 
 
+def table(cases: list[Case], results: list[Result]) -> None:
+    file, (begin, hours, horizon_s), thinking = cases[0]
+    print(f"\n{file.stem}: {results[0].services} services, {hours:g} h from {begin:%H:%M}")
+    print(f"horizon {horizon_s} s, budget {thinking.budget_s:g} s\n")
+    print("| Seed | Dispatcher, s | Timetable order, s | First come, s | Against the better |")
+    print("|---|---|---|---|---|")
+    for case, result in zip(cases, results, strict=True):
+        print(row(case.thinking.seed, result.knock_on_s))
+    columns = zip(*(result.knock_on_s for result in results), strict=True)
+    print(row("all", [sum(column) for column in columns]), flush=True)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, help="the folder that holds ts2/")
-    parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--work", type=int, default=300, help="paths priced for each plan")
-    parser.add_argument("--hours", type=float, help="the length of the windows")
     parser.add_argument("--layout", choices=WINDOWS, help="run only this one")
+    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--budget", type=float, default=BUDGET_S, help="seconds for each plan")
+    parser.add_argument("--hours", type=float, help="the length of the windows")
+    parser.add_argument("--horizon", type=int, dest="horizon_s", help="in seconds")
+    parser.add_argument("--jobs", type=int, default=2, help="runs at a time")
     arguments = parser.parse_args()
+    chosen = {name: value for name in Window._fields if (value := getattr(arguments, name, None))}
     compile_kernels()
     faults = []
-    with ProcessPoolExecutor(os.cpu_count()) as pool:
+    with ProcessPoolExecutor(arguments.jobs, multiprocessing.get_context("spawn")) as pool:
         for name in [arguments.layout] if arguments.layout else WINDOWS:
-            begin, hours = WINDOWS[name][0], arguments.hours or WINDOWS[name][1]
-            file, seeds = arguments.data / "ts2" / f"{name}.json", range(1, arguments.seeds + 1)
-            cases = [Case(file, begin, hours, Thinking(work=arguments.work, seed=s)) for s in seeds]
+            file, window = arguments.data / "ts2" / f"{name}.json", WINDOWS[name]._replace(**chosen)
+            seeds = range(1, arguments.seeds + 1)
+            cases = [Case(file, window, Thinking(arguments.budget, seed=seed)) for seed in seeds]
             results = list(pool.map(run, cases))
-            print(f"\n{name}: {results[0].services} services, {hours:g} h from {begin:%H:%M}\n")
-            print(
-                "| Seed | Dispatcher, s | Timetable order, s | First come, s | Against the better |"
-            )
-            print("|---|---|---|---|---|")
+            table(cases, results)
             for seed, result in zip(seeds, results, strict=True):
-                print(row(seed, result.knock_on_s))
                 faults += [f"{name}, seed {seed}: {fault}" for fault in result.faults]
-            totals = [sum(column) for column in zip(*(r.knock_on_s for r in results), strict=True)]
-            print(row("all", totals), flush=True)
     print("\n" + ("\n".join(faults) or "No conflict, no deadlock, and every train accounted for."))
     return bool(faults)
 
