@@ -16,11 +16,11 @@ from rescheduler.simulation.chance import dice
 from rescheduler.simulation.feed import Feed
 from rescheduler.simulation.loop import Progress, unwatched
 from rescheduler.simulation.noise import Report, report
+from rescheduler.simulation.outcome import Outcome
 from rescheduler.simulation.remote import Remote, SilenceError, marker, reach
 from rescheduler.simulation.soak import Trial
 from rescheduler.simulation.summary import Summary
 from rescheduler.simulation.supervision import Supervisor
-from rescheduler.simulation.world import Outcome
 
 STATE_FOLDER = "state"
 # A blow falls up to this long after events were sent: as they are read, journalled or planned for.

@@ -11,10 +11,11 @@ from rescheduler.railway.events import Event, Heartbeat, Position, TrainLeft
 from rescheduler.railway.plan import Plan
 from rescheduler.simulation.duties import moment, seconds
 from rescheduler.simulation.follower import Follower
+from rescheduler.simulation.outcome import Observer
 from rescheduler.simulation.script import Script
 from rescheduler.simulation.units import Unit
 from rescheduler.simulation.ways import OUTSIDE
-from rescheduler.simulation.world import Observer, World
+from rescheduler.simulation.world import World
 
 CYCLE_S = 5
 IDLE_CYCLE_S = 120
@@ -47,6 +48,14 @@ class Feed(Observer):
         self._seen: dict[Unit, Sighting] = {}
         self._ids = (f"{prefix}{number}" for number in count(1))
         self._begun = False
+
+    @property
+    def has_postscript(self) -> bool:
+        """Whether the trains are done, but an event within the script's span is still untold."""
+        untold = (
+            self._announcements and seconds(self._announcements[0].time) < self.world.script.end
+        )
+        return bool(untold) and not self.world.unfinished
 
     def follow(self, plan: Plan) -> None:
         self._follower.follow(plan)

@@ -11,7 +11,7 @@ from rescheduler.simulation.advice import Advice, Advised
 from rescheduler.simulation.control import Control, Queues
 from rescheduler.simulation.duties import Duty, Feeder, Key, Service, seconds
 from rescheduler.simulation.interlocking import Interlocking
-from rescheduler.simulation.units import Obstacle, Unit
+from rescheduler.simulation.units import NO_WAY, Obstacle, Unit
 from rescheduler.simulation.ways import Hop, Pace, body, cut, turned
 
 NEAR_M = 0.5
@@ -89,7 +89,7 @@ class Follower(Control):
     def obstacle(self, unit: Unit, now: int) -> Obstacle | None:
         hop = unit.next_hop
         if hop is None:
-            return Obstacle("the plan gives it no way on")
+            return NO_WAY
         if hop.rank > now:
             return Obstacle("the plan sets its route later", until=hop.rank)
         return self._queues.obstacle(unit, hop)

@@ -6,9 +6,9 @@ from rescheduler.railway.events import Event
 from rescheduler.railway.plan import Plan
 from rescheduler.simulation.desk import Desk
 from rescheduler.simulation.feed import Feed
+from rescheduler.simulation.outcome import Outcome
 from rescheduler.simulation.script import Script
 from rescheduler.simulation.supervision import Supervisor
-from rescheduler.simulation.world import Outcome
 
 # Is told what is being done, and the share of it that is done.
 Progress = Callable[[str, float], None]
@@ -36,7 +36,7 @@ def close_loop(
 
     feed = Feed(script)
     supervisor = Supervisor(feed.world)
-    while not desk.ledger.faults and supervisor.goes_on():
+    while not desk.ledger.faults and (supervisor.goes_on() or feed.has_postscript):
         if plan := (exchange or hand_over)(feed.next_batch()):
             feed.follow(plan)
         progress("Simulating", supervisor.share_done)

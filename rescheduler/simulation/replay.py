@@ -108,7 +108,11 @@ def _simulate(
     outcome = close_loop(script, desk, progress)
     progress("Running the baselines", 1)
     scores = with_baselines(Yardsticks(script), outcome)
-    return desk.ledger.summary(scores, simulated=True, seed=seed, warnings=script.warnings)
+    warnings = list(script.warnings)
+    if untold := [event for event in events if seconds(event.time) > outcome.stopped]:
+        first = min(event.time for event in untold).isoformat()
+        warnings.append(f"the run ended before {len(untold)} of the events, the first at {first}")
+    return desk.ledger.summary(scores, simulated=True, seed=seed, warnings=warnings)
 
 
 def _span_s(scenario: Scenario, events: list[Event]) -> int:

@@ -7,7 +7,7 @@ from typing import Literal
 from msgspec import Struct
 
 from rescheduler.simulation.duties import Key
-from rescheduler.simulation.world import Outcome
+from rescheduler.simulation.outcome import Outcome
 from rescheduler.simulation.yardsticks import Yardsticks
 
 DISPATCHER = "dispatcher"

@@ -17,11 +17,11 @@ from rescheduler.simulation.incidents import HOUR_S, incidents
 from rescheduler.simulation.ledger import Ledger
 from rescheduler.simulation.loop import Progress, close_loop, unwatched
 from rescheduler.simulation.noise import Noise, Report
+from rescheduler.simulation.outcome import Outcome
 from rescheduler.simulation.records import Records
 from rescheduler.simulation.scoring import with_baselines
 from rescheduler.simulation.script import write_script
 from rescheduler.simulation.summary import Memory, Summary
-from rescheduler.simulation.world import Outcome
 from rescheduler.simulation.yardsticks import Yardsticks
 from rescheduler.verify import Checker
 

@@ -1,8 +1,9 @@
 """Runs a simulation to its end, finds deadlock, and accounts for every train."""
 
 from rescheduler.simulation.duties import moment
-from rescheduler.simulation.units import Unit
-from rescheduler.simulation.world import Outcome, World
+from rescheduler.simulation.outcome import Outcome
+from rescheduler.simulation.units import NO_WAY, Unit
+from rescheduler.simulation.world import World
 
 LOOK_S = 60
 # Trains that have waited for each other for this long are deadlocked: no new plan came to help.
@@ -19,6 +20,7 @@ class Supervisor:
     def __init__(self, world: World) -> None:
         self.world = world
         self._looked = world.now
+        self._wayless: dict[Unit, int] = {}  # since when
         self._measured = len(world.unfinished)
 
     @property
@@ -35,7 +37,8 @@ class Supervisor:
         if cycle := self._deadlock():
             waits = "; ".join(_waiting(unit) for unit in cycle)
             world.outcome.faults.append(f"deadlock at {moment(world.now).isoformat()}: {waits}")
-        return not (cycle or self._stalled() or world.now > world.script.end + OVERTIME_S)
+        overtime = world.now > world.script.end + OVERTIME_S
+        return not (cycle or self._forgotten() or self._stalled() or overtime)
 
     def _deadlock(self) -> list[Unit]:
         since = self.world.now - DEADLOCK_S
@@ -51,6 +54,15 @@ class Supervisor:
             if other is start:
                 return chain
         return []
+
+    def _forgotten(self) -> bool:
+        """Whether a unit has long been given no way on, although nothing is closed."""
+        world = self.world
+        waiting = () if world.interlocking.closed(world.now) else world.present
+        self._wayless = {
+            u: self._wayless.get(u, world.now) for u in waiting if u.obstacle is NO_WAY
+        }
+        return any(world.now > since + STALL_S for since in self._wayless.values())
 
     def _stalled(self) -> bool:
         world = self.world
@@ -72,7 +84,7 @@ class Supervisor:
             left.sort(key=lambda unit: (not unit.begun, unit.waiting_since or world.now))
             waits = "; ".join(_waiting(unit) for unit in left[:5])
             outcome.faults.append(
-                f"standstill since {moment(world.last_movement).isoformat()}, with no closure to "
+                f"standstill at {moment(world.now).isoformat()}, with no closure to "
                 f"explain it, and {len(outcome.held)} trains unfinished: {waits}"
             )
         return outcome

@@ -22,6 +22,9 @@ class Obstacle(NamedTuple):
     until: float = inf
 
 
+NO_WAY = Obstacle("it has been given no way on")
+
+
 class Halt(NamedTuple):
     """A stop within the locked track: the index of its stretch, and of its point."""
 

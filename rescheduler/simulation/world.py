@@ -5,7 +5,6 @@ the unit that they wait for stirs, and time skips ahead while all of them do.
 """
 
 from collections import deque
-from dataclasses import dataclass, field
 from math import ceil, inf
 
 from rescheduler.railway.events import SectionClosed
@@ -15,37 +14,16 @@ from rescheduler.simulation.advice import Advice
 from rescheduler.simulation.agenda import Agenda
 from rescheduler.simulation.control import Control
 from rescheduler.simulation.driving import Stretch
-from rescheduler.simulation.duties import Key, Service, moment, seconds
+from rescheduler.simulation.duties import Service, moment, seconds
 from rescheduler.simulation.interlocking import Interlocking
+from rescheduler.simulation.outcome import Observer, Outcome
 from rescheduler.simulation.script import Script
-from rescheduler.simulation.units import Halt, Obstacle, Unit
+from rescheduler.simulation.units import NO_WAY, Halt, Obstacle, Unit
 from rescheduler.simulation.ways import OUTSIDE, TOUCHING_M, Hop
 
 WARM_UP_S = 120  # a train that is due at the very start has been approaching before it
 RETRY_S = 15  # a unit that is refused a route asks again this often, at least
 REMOVAL_S = 300  # a cancelled train stands for this long before it is taken off
-
-
-@dataclass
-class Outcome:
-    """When each service reached its end, and all that went wrong."""
-
-    ends: dict[Key, int] = field(default_factory=dict)
-    cancelled: set[Key] = field(default_factory=set)
-    held: dict[Key, str] = field(default_factory=dict)
-    missed_connections: int = 0
-    faults: list[str] = field(default_factory=list)
-    stopped: int = 0
-
-
-class Observer:
-    """Is told of what a look at the track would miss."""
-
-    def arrived(self, unit: Unit, now: int) -> None:
-        """The unit has come to a stand at a stop, and has not yet turned or changed service."""
-
-    def left(self, unit: Unit, now: int) -> None:
-        """The unit has left the area, or was taken off."""
 
 
 class World:
@@ -196,7 +174,7 @@ class World:
         refusal = self.control.obstacle(unit, self.now) or platforms.meet_host(unit, self.control)
         hop = unit.next_hop
         if refusal or hop is None or not hop.steps:
-            return refusal or Obstacle("it has no way on")
+            return refusal or NO_WAY
         if not (refusal := self.interlocking.obstacle(unit, hop.steps, self.now)):
             self._take(unit, hop)
         return refusal

@@ -6,10 +6,11 @@ from functools import cached_property
 from rescheduler.simulation.baselines import Alone, FirstComeFirstServed, TimetableOrder
 from rescheduler.simulation.duties import Key
 from rescheduler.simulation.interlocking import EmptyRailway
+from rescheduler.simulation.outcome import Outcome
 from rescheduler.simulation.script import RUN_ON_S, Script
 from rescheduler.simulation.supervision import run
 from rescheduler.simulation.wayfinder import Wayfinder
-from rescheduler.simulation.world import Outcome, World
+from rescheduler.simulation.world import World
 
 
 class Yardsticks:

@@ -16,7 +16,7 @@ from tests.simulation.runs import ends, yardsticks
 
 
 def dispatched(script):
-    desk = Desk(Ledger(script.scenario), Thinking(work=200))
+    desk = Desk(Ledger(script.scenario), Thinking(work=100))
     outcome = close_loop(script, desk)
     assert desk.ledger.faults == []
     return outcome, desk.ledger

@@ -9,7 +9,7 @@ from rescheduler.daemon.brokers import free_port
 from rescheduler.daemon.child import serve_process
 from rescheduler.formats import load_scenario, read_events, scenario_folder, write_events
 from rescheduler.railway.errors import InputError
-from rescheduler.railway.events import Delay, Position
+from rescheduler.railway.events import Delay, Position, SectionClosed
 from rescheduler.simulation.broadcast import broadcast
 from rescheduler.simulation.desk import Thinking
 from rescheduler.simulation.records import PLANS_FILE, read_plans, recording_to
@@ -21,7 +21,7 @@ from tests.builders import at, line, scenario, train
 
 JUNCTION = load_scenario("junction")
 DISRUPTION = scenario_folder("junction") / "events.jsonl"
-THINKING = Thinking(work=100)
+THINKING = Thinking(work=40)
 
 
 def replayed(area, events, folder):
@@ -66,6 +66,14 @@ def test_a_recording_with_positions_tells_own_delay_from_knock_on(tmp_path):
     late, following = summary.scores[0].trains
     assert late.delay_s == pytest.approx(110, abs=10)
     assert late.knock_on_s < 10 < following.knock_on_s
+
+
+def test_no_event_is_passed_over_silently(tmp_path):
+    area = scenario(line(), train("T1", "W 08:01", "E 08:03:15"))
+    after_the_trains, years_on = (SectionClosed(time=at(s), section="B") for s in (1800, 10**8))
+    summary = replayed(area, recorded(tmp_path, after_the_trains, years_on), tmp_path)
+    assert list(read_plans(tmp_path))[-1].closures[0].section == "B"
+    assert "ended before 1 of the events" in summary.warnings[0]
 
 
 def test_plans_of_a_later_version_are_refused(tmp_path):

@@ -15,7 +15,7 @@ from rescheduler.simulation.soak import Trial, soak
 from tests.brokers import need
 from tests.builders import at
 
-THINKING = Thinking(work=100, seed=1)
+THINKING = Thinking(work=40, seed=1)
 
 
 @pytest.mark.parametrize("name", built_in_scenarios())
@@ -36,7 +36,7 @@ def test_a_plan_that_drops_a_train_is_a_breach(monkeypatch):
 
     def careless(self, limits):
         plan = replan(self, limits)
-        return plan and replace(plan, trains=plan.trains[:-1])
+        return plan and replace(plan, trains=tuple(t for t in plan.trains if t.id != "E9"))
 
     monkeypatch.setattr(Dispatcher, "replan", careless)
     summary = soak(load_scenario("junction"), 3600, THINKING)
@@ -46,8 +46,8 @@ def test_a_plan_that_drops_a_train_is_a_breach(monkeypatch):
 
 def test_a_dispatcher_that_falls_silent_is_a_breach(monkeypatch):
     monkeypatch.setattr(Dispatcher, "replan", lambda *_: None)
-    (fault,) = soak(load_scenario("junction"), 3600, THINKING).faults
-    assert fault.startswith("standstill")
+    (fault,) = soak(load_scenario("junction"), 72 * 3600, THINKING).faults
+    assert fault.startswith("standstill at 2026-03-02")
 
 
 def test_a_dispatcher_that_crashes_is_a_breach(monkeypatch):
