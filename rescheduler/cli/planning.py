@@ -66,7 +66,7 @@ def feasibility(
     unmerged: Annotated[
         bool, typer.Option("--unmerged", help="Count the unmerged trees too, which takes longer.")
     ] = False,
-    budget: BudgetOption = 30.0,
+    budget: BudgetOption = 60.0,
     timetable: TimetableOption = None,
     target: OutOption = None,
     as_json: JsonOption = False,
@@ -148,7 +148,7 @@ def robustness(
         int, typer.Option(min=1, max=DAY_S, help="Seconds by which each train is made late.")
     ] = 300,
     top: Annotated[int, typer.Option(min=1, help="The most rows in each table.")] = 15,
-    budget: BudgetOption = 30.0,
+    budget: BudgetOption = 60.0,
     timetable: TimetableOption = None,
     as_json: JsonOption = False,
 ) -> None:

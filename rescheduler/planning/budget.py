@@ -32,9 +32,12 @@ class Budget:
     def spent(self) -> bool:
         return self.deadline is not None and time.monotonic() >= self.deadline
 
-    def step(self, what: str, share: float = 1.0) -> Limits:
+    def step(self, what: str, share: float) -> Limits:
         """Begin a step that may take a share of the time that is left."""
         self.progress(what)
+        return self.share(share)
+
+    def share(self, share: float) -> Limits:
         if self.deadline is None:
             return Limits(work=self.work)
         now = time.monotonic()

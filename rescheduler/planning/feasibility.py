@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from msgspec import Struct
 
+from rescheduler.dispatch.routing import MENDING_WORK
 from rescheduler.dispatch.times import stamp
 from rescheduler.dispatch.unit import Unit
 from rescheduler.planning import terms
@@ -15,7 +16,7 @@ from rescheduler.planning.windows import Window
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
-from rescheduler.solver import Job, Options, Solver
+from rescheduler.solver import Job, Limits, Options, Solver
 
 PERIOD_S = 15
 SLACK_S = 180
@@ -86,16 +87,16 @@ def feasibility(
         raise InputError(f"no train is in the area {window}")
     exits = [terms.exits(unit, slack_s, scenario.zone) for unit in study.units]
     jobs = list(map(_optional, study.units, study.jobs, exits))
-    dual = study.solve(
-        jobs, budget.step("Solving the dual", 0.3), solver=Solver(Options(search=False))
-    )
-    best = dual
-    if not dual.proved:
-        best = study.solve(jobs, budget.step("Searching", 0.55), dual.paths)
-        best = min(best, dual, key=lambda r: r.cost)._replace(bound=max(best.bound, dual.bound))
+    alone = Solver(Options(search=False))
+    best = dual = study.solve(jobs, budget.step("Solving the dual", 0.2), solver=alone)
+    least_delay = None
+    if not all(dual.paths):
+        least_delay, in_time = _least_delay(study, exits, dual.paths, budget)
+        best = _better(best, study.solve(jobs, Limits(work=MENDING_WORK), in_time))
+    if not best.proved:
+        best = _better(best, study.solve(jobs, budget.step("Searching", 0.7), best.paths))
     left_out = study.left_out(best.paths)
     plan = study.plan(study.driven(best.paths, "it does not fit within its exit window"))
-    least_delay = _least_delay(study, exits, best.paths, budget) if left_out else None
     trains = len(trains_of(study.units))
     return Feasibility(
         period_s=period_s,
@@ -107,9 +108,13 @@ def feasibility(
         proved=best.proved,
         relaxation=_relaxation(study, dual),
         trees=tree_sizes(study, budget, unmerged=unmerged),
-        least_delay=least_delay,
+        least_delay=least_delay if left_out else None,
         plan=plan,
     )
+
+
+def _better(one: Routing, other: Routing) -> Routing:
+    return min(one, other, key=lambda r: r.cost)._replace(bound=max(one.bound, other.bound))
 
 
 def _optional(unit: Unit, job: Job, exits: terms.Exits) -> Job:
@@ -147,15 +152,18 @@ def _train_at(unit: Unit, time: int) -> str:
 
 def _least_delay(
     study: Study, exits: list[dict[int, int]], hints: Paths, budget: Budget
-) -> LeastDelay:
+) -> tuple[LeastDelay, Paths]:
+    """Also returns the paths that need no delay, which are a good start for fitting the most."""
     jobs = list(map(terms.overrunning, study.units, study.jobs, exits))
-    routing = study.solve(jobs, budget.step("Finding the least delay that fits all", 0.8), hints)
+    routing = study.solve(jobs, budget.step("Finding the least delay that fits all", 0.45), hints)
     overruns: dict[str, int] = {}
+    in_time = []
     for unit, job, path, ends in zip(study.units, jobs, routing.paths, exits, strict=True):
         late = terms.overruns(unit, job, path, ends) if path else {}
         overruns |= {unit.working.running(visit).id: late_s for visit, late_s in late.items()}
+        in_time.append(None if late else path)
     total_s = sum(overruns.values())
-    return LeastDelay(
+    delay = LeastDelay(
         total_s,
         max(0, total_s - (routing.cost - routing.bound)),
         routing.proved,
@@ -163,3 +171,4 @@ def _least_delay(
         study.left_out(routing.paths),
         study.plan(study.driven(routing.paths)),
     )
+    return delay, in_time

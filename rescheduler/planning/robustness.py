@@ -1,6 +1,8 @@
 """How far does a delay spread? Each train is made late in turn, with and without rescheduling."""
 
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 
 from msgspec import Struct
 
@@ -22,6 +24,8 @@ from rescheduler.solver import Limits, Order, Path, Solver
 DELAY_S = 300
 # A delay is followed through the trains that start up to this long after the window.
 FOLLOWED_S = 1800
+# Of each trial's time, this share is for the search, and the rest for writing and checking plans.
+SEARCH_SHARE = 0.5
 
 
 class Trial(Struct, frozen=True):
@@ -76,7 +80,9 @@ class _Bench:
         self._precedences = Precedences(self.jobs, study.orders, self.paths, self.board)
         self._solver = Solver()
 
-    def late(self, number: int, service: Service, limits: Limits) -> tuple[KnockOn, KnockOn, bool]:
+    def late(
+        self, number: int, service: Service, limits: Callable[[], Limits]
+    ) -> tuple[KnockOn, KnockOn, bool]:
         """What follows without rescheduling and with it, and whether the latter is proved best."""
         unit, job, path = self.study.units[number], self.jobs[number], self.paths[number]
         assert path is not None
@@ -86,13 +92,16 @@ class _Bench:
         if not without.trains:
             return without, without, True
         jobs = list(self.jobs)
-        jobs[number] = terms.no_earlier(
-            job, marks, (terms.passing(job, path, marks) or 0) + self.delay_s
-        )
-        hints = [pushed.get(other, usual) for other, usual in enumerate(self.paths)]
-        orders = self._orders(unit) if not service.first else None
-        routing = self.study.solve(jobs, limits, hints, solver=self._solver, orders=orders)
-        if list(map(bool, routing.paths)) != list(map(bool, hints)):
+        departure = (terms.passing(job, path, marks) or 0) + self.delay_s
+        jobs[number] = terms.no_earlier(job, marks, departure)
+        orders = None if service.first else self._orders(unit)
+        solve = partial(self.study.solve, jobs, solver=self._solver, orders=orders)
+        # The late train may keep its turn, or take the first gap that the others leave.
+        kept = [pushed.get(other, usual) for other, usual in enumerate(self.paths)]
+        starts = (solve(Limits(work=0), hints) for hints in (kept, self.paths))
+        start = min(starts, key=lambda start: start.cost)
+        routing = solve(limits(), start.paths)
+        if list(map(bool, routing.paths)) != list(map(bool, kept)):
             return without, without, False
         changed = {
             other: new
@@ -147,10 +156,9 @@ def robustness(
     spread, eased = Counter[str](), Counter[str]()
     while waiting and not budget.spent:
         number, service = waiting.pop()
-        step = f"Delaying {service.id}, {len(trials) + 1} of {len(tried)}"
-        without, rescheduled, proved = bench.late(
-            number, service, budget.step(step, 1 / (len(waiting) + 1))
-        )
+        budget.progress(f"Delaying {service.id}, {len(trials) + 1} of {len(tried)}")
+        limits = partial(budget.share, SEARCH_SHARE / (len(waiting) + 1))
+        without, rescheduled, proved = bench.late(number, service, limits)
         trials.append(Trial(service.id, *without.totals, *rescheduled.totals, proved))
         spread += without.sections
         eased += rescheduled.sections

@@ -36,10 +36,10 @@ def feasibility(answer: Feasibility, window: Window, zone: dt.tzinfo) -> Parts:
 
 def _trees(sizes: Sequence[TreeSizes]) -> Parts:
     columns = "Routes", "Least nodes", "Most nodes", "Least paths", "Most paths"
-    rows = [("+".join(s.trains), s.graph_nodes, *_tree_cells(s.merged)) for s in sizes]
+    rows = [(s.train, s.graph_nodes, *_tree_cells(s.merged)) for s in sizes]
     yield from _table("Trees, one for each route", ("Train", "Graph nodes", *columns), rows)
     if any(size.unmerged for size in sizes):
-        rows = [("+".join(size.trains), *_tree_cells(size.unmerged)) for size in sizes]
+        rows = [(size.train, *_tree_cells(size.unmerged)) for size in sizes]
         yield from _table("The same with no merging", ("Train", *columns), rows)
 
 
@@ -68,7 +68,8 @@ def _relaxation(relaxation: Relaxation, zone: dt.tzinfo) -> Parts:
         )
         for clash in relaxation.clashes
     ]
-    yield from _table("Clashes", ("Trains (shares)", "Period", "Section"), rows, words=3)
+    if rows or relaxation.finished:
+        yield from _table("Clashes", ("Trains (shares)", "Period", "Section"), rows, words=3)
 
 
 def _least_delay(delay: LeastDelay) -> Parts:

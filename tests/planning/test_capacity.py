@@ -1,4 +1,5 @@
 import math
+import random
 
 import pytest
 
@@ -6,7 +7,7 @@ from rescheduler.planning import Budget, Window, capacity, compare, usual_patter
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.layout import Signalling
 from rescheduler.verify import Checker
-from tests.builders import at, layout, scenario, terminus, train
+from tests.builders import at, layout, loop, scenario, terminus, train
 
 NINE = 9 * 3600
 TEN_MINUTES = Window(NINE, NINE + 600)
@@ -69,6 +70,19 @@ def test_the_timetable_keeps_its_place():
 def test_a_longer_period_leaves_less_room():
     answer = fill(one_block("block"), period_s=60, work=3000)
     assert answer.added == 4 < fill(one_block("block"), work=3000).added
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_no_verified_plan_beats_the_bound(seed):
+    """A single line with a loop, of random lengths and under a random locking rule."""
+    chance = random.Random(seed)
+    lengths = {name: {"length_m": chance.randint(150, 1200)} for name in ("A", "P1", "P2", "B")}
+    track = loop(signalling=Signalling(chance.choice(["route", "block"])), **lengths)
+    east = train("T", "W 09:00", f"Mid 09:02 09:0{chance.randint(3, 8)}", "E", entry_speed_mps=20)
+    area = scenario(track, east, train("U", f"E 09:0{chance.randint(0, 9)}", "W"))
+    answer = fill(area, names=["T", "U"], work=500, slack_s=chance.choice([0, 60, 300]))
+    assert answer.added <= answer.upper_bound < sum(copies.offered for copies in answer.patterns)
+    assert answer.left_out == []
 
 
 def turning(track):

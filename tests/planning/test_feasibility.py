@@ -86,6 +86,11 @@ def test_a_train_is_left_out_with_its_firm_feeder():
     assert list(answer.least_delay.trains) == ["F"]
 
 
+def test_trains_that_couple_are_routed_together():
+    answer = feasibility(area := load_scenario("terminus"), whole_day(area), Budget(work=500))
+    assert (answer.left_out, answer.plan.broken_connections) == ([], ())
+
+
 def test_the_junction_fits_with_the_routes_of_the_report():
     area = load_scenario("junction")
     answer = fit(area)
