@@ -15,7 +15,7 @@ from rescheduler.planning.study import Study
 from rescheduler.solver import NO_MARK
 
 # Only nodes with the very same speed are shared, so such a graph unfolds to the unmerged trees.
-LOSSLESS = Detail(merge_m=0.0, speed_class_mps=1e-9, most_moves=600_000)
+LOSSLESS = Detail(merge_m=0.0, speed_class_mps=1e-9, most_moves=200_000)
 MOST_ROUTES = 2000
 
 Route = tuple[tuple[int, ...], ...]
