@@ -88,7 +88,10 @@ def capacity(answer: Capacity, window: Window) -> Parts:
     rows = [(c.pattern, " ".join(c.places), c.step_s, c.offered, c.added) for c in answer.patterns]
     yield from _table("Patterns", ("Like", "Way", "Step (s)", "Offered", "Added"), rows, words=2)
     limits = [(b.section, f"{b.price:.2f}", f"{b.locked:.0%}") for b in answer.bottlenecks]
-    yield from _table("Limiting sections", ("Section", "Price (trains)", "Locked"), limits)
+    if limits or answer.added == sum(copies.offered for copies in answer.patterns):
+        yield from _table("Limiting sections", ("Section", "Price (trains)", "Locked"), limits)
+    else:
+        yield "\nNo section was given a price, so none is named as the limit."
     verdict = "proved the most" if answer.proved else f"not proved: at most {answer.upper_bound}"
     yield f"\nRoom for {answer.added} more, {verdict}. The plan is verified."
     if answer.overrunning:
