@@ -33,6 +33,10 @@ class Control:
         """How to drive on from here."""
         return Advice()
 
+    def couples(self, guest: Unit, index: int) -> bool:
+        """Whether the join or split at one of a guest's points is to go ahead."""
+        return True
+
     def patience_s(self, unit: Unit, feeder: Feeder) -> float:
         """How long a unit that is ready to leave waits for a connection."""
         return inf if feeder.patience_s is None else feeder.patience_s

@@ -9,7 +9,7 @@ from rescheduler.railway.network import Network, Step
 from rescheduler.railway.plan import Plan, Run, TrainPlan
 from rescheduler.simulation.advice import Advice, Advised
 from rescheduler.simulation.control import Control, Queues
-from rescheduler.simulation.duties import Duty, Feeder, Key, Service, seconds
+from rescheduler.simulation.duties import Duty, Feeder, Key, Point, Service, seconds
 from rescheduler.simulation.interlocking import Interlocking
 from rescheduler.simulation.units import NO_WAY, Obstacle, Unit
 from rescheduler.simulation.ways import Hop, Pace, body, cut, turned
@@ -44,6 +44,12 @@ def courses(network: Network, train: TrainPlan) -> list[Course]:
             ranks.append(taken.get(step.section, ranks[-1]))
         laid.append(Course(run, steps, ends, ranks[1:]))
     return laid
+
+
+def platform(network: Network, train: TrainPlan, point: Point, index: int) -> set[str]:
+    """The sections of the track by which a plan has a train arrive at its duty's point `index`."""
+    name = train.calls[index - point.arriving.first].platform
+    return {track.section for track in network.places[point.place].tracks if track.id == name}
 
 
 class Follower(Control):
@@ -120,6 +126,15 @@ class Follower(Control):
                 )
         return Advice()
 
+    def couples(self, guest: Unit, index: int) -> bool:
+        """A plan that has given it up has the guest lock a platform of its own."""
+        point = guest.duty.points[index]
+        train = self._trains.get(point.arriving.key)
+        if train is None:
+            return True
+        own = platform(self.interlocking.network, train, point, index)
+        return not any(lock.section in own for lock in train.locks)
+
     def patience_s(self, unit: Unit, feeder: Feeder) -> float:
         return 0 if (unit.service.key, feeder.service.key.id) in self._broken else inf
 
@@ -174,9 +189,7 @@ class _Reading:
         train, laid = self.follower.planned(point.arriving)
         if train is None:
             return [], False
-        platform = train.calls[index - point.arriving.first].platform
-        tracks = self.network.places[point.place].tracks
-        goals = {track.section for track in tracks if track.id == platform}
+        goals = platform(self.network, train, point, index)
         unfinished: list[Pace] = []
         for turn, course, first in self._onward(laid, begin):
             paces = [Pace(None, begin)] if turn else []

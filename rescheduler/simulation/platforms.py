@@ -50,7 +50,7 @@ def missed_connections(unit: Unit, index: int, now: int, control: Control) -> in
 
 def _guest(unit: Unit, index: int, guest: Meeting, control: Control) -> Obstacle:
     other = control.units.get(guest.duty)
-    if other is None:
+    if other is None or not control.couples(other, guest.point):
         return Obstacle("", until=0)
     reason = f"it is coupled with {other.name}"
     if other.will_reach(guest.point):
@@ -68,7 +68,7 @@ def meet_host(unit: Unit, control: Control) -> Obstacle | None:
     hop = unit.next_hop
     for _, index in hop.stops if hop else ():
         meeting = unit.duty.points[index].host
-        if meeting and (host := control.units.get(meeting.duty)):
+        if meeting and control.couples(unit, index) and (host := control.units.get(meeting.duty)):
             if host.will_reach(meeting.point):
                 return Obstacle(f"it is coupled with {host.name}", host)
             if host.standing_at == meeting.point and not host.gone:
