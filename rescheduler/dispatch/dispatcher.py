@@ -13,7 +13,7 @@ from rescheduler.dispatch.area import Area, Board
 from rescheduler.dispatch.commitments import commit_begun
 from rescheduler.dispatch.facts import FACTS_VERSION, Extra, Facts, TrainFacts, run_key
 from rescheduler.dispatch.pins import checked_pin
-from rescheduler.dispatch.pricing import timetable_tree
+from rescheduler.dispatch.pricing import HELD_COST, timetable_tree
 from rescheduler.dispatch.publishing import publish, same_advice
 from rescheduler.dispatch.restoring import restore
 from rescheduler.dispatch.routing import Outcome, PlanError, route
@@ -33,6 +33,8 @@ DAYS_REMEMBERED = 2
 MOST_CAUSES = 1000
 # After this many searches for a better plan have failed, the next event is awaited.
 MOST_IDLE_SEARCHES = 10
+# A train that is held, though it is not proved that it must be, is tried again this often.
+RETRY_S = 30
 # The time kept back for writing and checking a plan follows the longest recent one.
 FIRST_RESERVE_S = 0.01
 RESERVE_DECAY = 0.9
@@ -74,7 +76,7 @@ class Dispatcher:
         self._unchecked: dict[str, Working] = {}
         self._causes: dict[str, None] = {}
         self._reports: dict[str, str] = {}
-        self._stale, self._alarm = True, FOREVER
+        self._stale, self._alarm, self._retry_at = True, FOREVER, FOREVER
         self._searches_left, self._reserve_s = 0, FIRST_RESERVE_S
 
     @property
@@ -225,6 +227,7 @@ class Dispatcher:
         self._news, self._unchecked, self._reports = {}, {}, {}
         gap = outcome.cost - outcome.lower_bound
         self._searches_left = MOST_IDLE_SEARCHES if gap > self.settings.min_gain_s else 0
+        self._retry_at = draft.now + RETRY_S if gap > HELD_COST // 2 else FOREVER
         self._set_alarm()
         self._forget()
         return self._plan if changed else None
@@ -246,7 +249,7 @@ class Dispatcher:
         closures = self._plan.closures if self._plan else ()
         ends = (seconds_or_never(closure.until) for closure in closures)
         alarms = (tracking.alarm(unit, board) for unit in board.units.values())
-        self._alarm = min((*alarms, *ends), default=FOREVER)
+        self._alarm = min((*alarms, *ends, self._retry_at))
 
     def _forget(self) -> None:
         board = self._board

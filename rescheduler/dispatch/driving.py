@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rescheduler.dispatch.course import BEFORE_ANY_MOVE, Course, Hold, Point, Times, Way
+from rescheduler.dispatch.unit import Unit
 from rescheduler.paths import State, Tree
 from rescheduler.paths.options import Option
 from rescheduler.solver.graph import FOREVER
+from rescheduler.solver.problem import Path
 
 
 class Driver:
@@ -108,3 +110,15 @@ class Driver:
         limits, standing = self.tree.legs[state.visit].limits, bool(state.standing)
         point = Point(state.head_m, time, self.speed_mps, state.visit, limits, standing=standing)
         self.ways.append(Way(list(state.steps), since, [point]))
+
+
+def adopt(unit: Unit, path: Path) -> None:
+    """Give the unit the course that goes on from its commitments by a path."""
+    assert unit.tree is not None and unit.footing is not None
+    moves, starts = path.moves, path.starts
+    if unit.course and unit.committed:
+        moves = np.concatenate((unit.course.moves[: unit.committed], moves))
+        starts = np.concatenate((unit.course.starts[: unit.committed], starts))
+    handovers = {service.first for service in unit.working.services[1:]}
+    driver = Driver(unit.tree, unit.footing.time, unit.since, handovers)
+    unit.course, unit.loose = driver.drive(moves, starts, unit.footing.ready), False

@@ -173,7 +173,7 @@ class Reasons:
         return ""
 
     def _delayed(self, unit: Unit, visit: int, since: int, until: int, *, stands: bool) -> str:
-        """Why the unit does not start until a time, from a visit where it `stands` or towards one."""
+        """Why the unit waits until a time, at a visit where it `stands` or short of one."""
         assert unit.course is not None
         if until >= FOREVER:
             return self.held(unit)

@@ -1,5 +1,6 @@
 """Has the solver route the units of a draft, and gives each its course."""
 
+import math
 import time
 from collections import defaultdict
 from dataclasses import replace
@@ -9,9 +10,10 @@ import numpy as np
 
 from rescheduler.dispatch import footings
 from rescheduler.dispatch.area import Board
+from rescheduler.dispatch.carrying import Carrier
 from rescheduler.dispatch.commitments import commit
 from rescheduler.dispatch.disputes import settle
-from rescheduler.dispatch.driving import Driver
+from rescheduler.dispatch.driving import adopt
 from rescheduler.dispatch.jobs import Jobs, Window, hint
 from rescheduler.dispatch.links import Link, Links
 from rescheduler.dispatch.pricing import stay_cost
@@ -24,6 +26,10 @@ from rescheduler.solver import Limits, Order, Path, Problem, Solver
 MOST_ROUNDS = 8
 MENDING_WORK = 200
 MOST_PLACINGS = 6
+# Carrying the last plan over may take this share of the time.
+CARRYING_SHARE = 0.3
+MANY_CARRIED = 15
+TIME_TO_COMPARE_S = 0.4
 
 
 class PlanError(RuntimeError):
@@ -84,6 +90,7 @@ def _solve_linked(
     """
     maker = Jobs(board)
     windows, gained = links.implied(maker), 0
+    _carry(maker, windows, links, solver, limits)
     later = defaultdict(list, {unit: list(own) for unit, own in windows.items()})
     for _ in range(MOST_PLACINGS if len(links.orders) > len(links.forward_orders) else 0):
         gained += _solve(maker, later, links.forward_orders, solver, Limits(work=0))[2]
@@ -93,6 +100,25 @@ def _solve_linked(
             later[unit].append(window)
     cost, lower_bound, gain = _solve(maker, windows, links.orders, solver, limits)
     return cost, lower_bound, gained + gain
+
+
+def _carry(
+    maker: Jobs, windows: dict[Unit, list[Window]], links: Links, solver: Solver, limits: Limits
+) -> None:
+    """Carry the last plan over. If that moves many, the solver's own repair may do better."""
+    started = time.monotonic()
+    left_s = math.inf if limits.deadline is None else limits.deadline - started
+    before = [(unit.course, unit.loose) for unit in maker.units]
+    moved = Carrier(maker, windows).carry(started + CARRYING_SHARE * left_s)
+    if moved < MANY_CARRIED or left_s < TIME_TO_COMPARE_S:
+        return
+    carried_cost = _solve(maker, windows, links.forward_orders, solver, Limits(work=0))[0]
+    carried = [(unit.course, unit.loose) for unit in maker.units]
+    for unit, (course, loose) in zip(maker.units, before, strict=True):
+        unit.course, unit.loose = course, loose
+    if carried_cost <= _solve(maker, windows, links.forward_orders, solver, Limits(work=0))[0]:
+        for unit, (course, loose) in zip(maker.units, carried, strict=True):
+            unit.course, unit.loose = course, loose
 
 
 def _solve(
@@ -115,7 +141,7 @@ def _solve(
     before = sum(_open_cost(unit) for unit in units)
     for unit, path, old in zip(units, solution.paths, hints, strict=True):
         if unit.tree and (old is None or not _same(path, old)):
-            adopt(unit, path, board)
+            adopt(unit, path)
     return solution.cost + settled, solution.lower_bound + settled, before - solution.cost
 
 
@@ -145,18 +171,6 @@ def _open_cost(unit: Unit) -> int:
 
 def _same(path: Path, other: Path) -> bool:
     return np.array_equal(path.moves, other.moves) and np.array_equal(path.starts, other.starts)
-
-
-def adopt(unit: Unit, path: Path, board: Board) -> None:
-    """Give the unit the course that goes on from its commitments by a path."""
-    assert unit.tree is not None and unit.footing is not None
-    moves, starts = path.moves, path.starts
-    if unit.course and unit.committed:
-        moves = np.concatenate((unit.course.moves[: unit.committed], moves))
-        starts = np.concatenate((unit.course.starts[: unit.committed], starts))
-    handovers = {service.first for service in unit.working.services[1:]}
-    driver = Driver(unit.tree, unit.footing.time, unit.since, handovers)
-    unit.course, unit.loose = driver.drive(moves, starts, unit.footing.ready), False
 
 
 def _give_back_routes(board: Board) -> bool:

@@ -44,5 +44,6 @@ def _impossible(pair: Coupling, board: Board) -> bool:
         return bool(using) or not host.held
     if Deed(host, Act.DEPART, pair.host_visit).done():
         return True
-    stands = host.state.visit == pair.host_visit + 1
-    return bool(using) and not (stands and using <= {step >> 1 for step in host.state.steps})
+    there = host.state.visit == pair.host_visit + 1
+    there = there or footings.leg_of(host, board, host.state).last == pair.host_visit
+    return bool(using) and not (there and using <= {step >> 1 for step in host.state.steps})

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rescheduler.paths import stands
 from rescheduler.paths.exploring import explore
@@ -63,6 +64,12 @@ class Tree:
         """Every section that some path uses."""
         steps = [*self.root.steps, *(step for block in self.blocks for step in block.steps)]
         return frozenset(step >> 1 for step in steps)
+
+    @cached_property
+    def move_legs(self) -> NDArray[np.int64]:
+        """For each move, the visit at which its leg ends."""
+        lasts = [self.legs[option.during.visit].last for option in self.options]
+        return np.asarray(np.take(lasts, self.drives["option"]), np.int64)
 
     def marks_of(self, act: Act, visit: int) -> tuple[int, ...]:
         return tuple(m for marks in self.labelled.get((act, visit), {}).values() for m in marks)

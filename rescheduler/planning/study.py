@@ -8,11 +8,12 @@ from msgspec.structs import replace
 
 from rescheduler.dispatch import PlanError, Settings, admission, footings, tracking
 from rescheduler.dispatch.area import Area, Board
+from rescheduler.dispatch.driving import adopt
 from rescheduler.dispatch.facts import Facts
 from rescheduler.dispatch.jobs import Jobs
 from rescheduler.dispatch.links import Deed, Link, Links
 from rescheduler.dispatch.publishing import publish
-from rescheduler.dispatch.routing import MENDING_WORK, Outcome, adopt, unit_cost
+from rescheduler.dispatch.routing import MENDING_WORK, Outcome, unit_cost
 from rescheduler.dispatch.times import stamp
 from rescheduler.dispatch.uncoupling import uncouple
 from rescheduler.dispatch.unit import Unit
@@ -137,7 +138,7 @@ class Study:
         board = self.board.copy()
         for unit, path in zip(board.planned(), paths, strict=True):
             if path:
-                adopt(unit, path, board)
+                adopt(unit, path)
             elif unit.working in self.extras:
                 del board.units[unit.working.key]
             else:
@@ -163,7 +164,7 @@ class Study:
         """A copy of a driven board on which some units, given by number, follow other paths."""
         board = base.copy()
         for number, path in changed.items():
-            adopt(board.units[self.units[number].working.key], path, board)
+            adopt(board.units[self.units[number].working.key], path)
         return board
 
 

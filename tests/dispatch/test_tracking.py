@@ -4,7 +4,8 @@ from datetime import timedelta
 
 from rescheduler.dispatch import Dispatcher
 from rescheduler.railway.events import Delay, Position, TrainLeft
-from tests.builders import DAY, at, line, loop, scenario, terminus, train
+from rescheduler.solver import Limits
+from tests.builders import DAY, at, call, line, loop, scenario, terminus, train
 from tests.dispatch.railways import LIMITS, Desk, after_start, flyer, locks, sections, times
 
 # It enters each section of the line 25 s after the one before.
@@ -32,6 +33,19 @@ def test_a_train_that_is_reported_late_is_planned_from_there():
     assert plan.cause == ("p",)
     assert 40 <= desk["T"].delay_s <= 42
     assert "it was reported at A, 40 s behind its plan" in desk["T"].changes[0]
+
+
+def test_a_small_slip_keeps_the_order_of_trains_even_with_no_time_to_solve():
+    """Each train holds the platform nearly until the next one needs it."""
+    entries = [call("W", departure_s=8 * 3600 + 60 + 160 * n) for n in range(6)]
+    trains = [flyer(f"T{n}", entry, "Mid - -", "E") for n, entry in enumerate(entries)]
+    desk = Desk(line(stations={"Mid": "B"}, B={"length_m": 1500}), *trains)
+    desk.apply(Position(time=at(105), train="T0", section="A", offset_m=1, speed_mps=20))
+    plan = desk.replan(Limits(work=0))
+    arrivals = [times(part, 1)[0] for part in plan.trains]
+    assert arrivals == sorted(arrivals)
+    assert desk["T1"].delay_s > 0
+    assert max(part.delay_s for part in plan.trains) < 90
 
 
 def test_a_train_on_another_route_is_planned_from_there():
