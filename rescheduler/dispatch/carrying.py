@@ -6,12 +6,15 @@ which at a busy place is minutes away. What is carried is only a hint, which it 
 
 import heapq
 import time
+from bisect import bisect_left
 from collections.abc import Iterator
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rescheduler.dispatch.course import Course, Hold
+from rescheduler.dispatch.course import Hold
 from rescheduler.dispatch.driving import adopt
 from rescheduler.dispatch.jobs import Jobs, Window
 from rescheduler.dispatch.unit import Unit
@@ -22,6 +25,9 @@ from rescheduler.solver import FOREVER, Path
 LONGEST_SLIP_S = 90
 LONGEST_QUEUE_S = 400
 MOST_RETIMINGS = 80
+# Only so many turns on either side of a lock are looked at.
+NEIGHBOURS = 3
+_SINCE = attrgetter("since")
 
 
 class Turn(NamedTuple):
@@ -68,7 +74,10 @@ class Carrier:
             return False
         assert unit.course is not None
         self._requeued.add(unit)
-        self.old[unit], self._turns = unit.course, {}
+        gone, self.old[unit] = self.old[unit], unit.course
+        for resource in self._turns.keys() & (gone.holds_on.keys() | unit.course.holds_on.keys()):
+            others = [turn for turn in self._turns[resource] if turn.unit is not unit]
+            self._turns[resource] = sorted(others + self._turns_of(unit, resource), key=_SINCE)
         if self._drive(unit, lost, LONGEST_QUEUE_S):
             return True
         unit.course, unit.loose = before
@@ -104,32 +113,45 @@ class Carrier:
                 unit.course, unit.loose = before
         return False
 
-    def _free_from(self, unit: Unit, lost: set[Unit]) -> np.ndarray:
+    def _free_from(self, unit: Unit, lost: set[Unit]) -> NDArray[np.int64]:
         """For each leg and resource, when those that have their turn before the unit are done."""
         assert unit.tree is not None
         legs, resources = unit.tree.legs, len(self.board.area.tracks.resource_names)
         free_from = np.full((len(legs), resources), -FOREVER)
         for hold in self.old[unit].holds:
             latest = -FOREVER
-            for turn in self._turns_on(hold.resource):
-                other = turn.unit
-                if other is not unit and (theirs := _now(turn, hold.resource)):
-                    first = turn.since < hold.since and other not in lost
-                    latest = (
-                        max(latest, theirs.until)
-                        if first or theirs.taken < other.committed
-                        else latest
-                    )
+            for turn, theirs in self._near(unit, hold):
+                first = turn.since < hold.since and turn.unit not in lost
+                if first or theirs.taken < turn.unit.committed:
+                    latest = max(latest, theirs.until)
             free_from[legs[min(hold.visits[0], len(legs) - 1)].last, hold.resource] = latest
         return free_from
 
     def _pushed(self, unit: Unit) -> Iterator[tuple[int, Unit]]:
         """The units whose locks now overlap this one's, and when."""
         for hold in unit.course.holds if unit.course else ():
-            for turn in self._turns_on(hold.resource):
-                theirs = _now(turn, hold.resource) if turn.unit is not unit else None
-                if theirs and theirs.since < hold.until and hold.since < theirs.until:
+            for turn, theirs in self._near(unit, hold):
+                if theirs.since < hold.until and hold.since < theirs.until:
                     yield theirs.since, turn.unit
+
+    def _near(self, unit: Unit, hold: Hold) -> Iterator[tuple[Turn, Hold]]:
+        """The other units' turns around a lock, each with the lock in its present course."""
+        resource = hold.resource
+        if (turns := self._turns.get(resource)) is None:
+            every = (
+                t
+                for u in self.old
+                if resource in self.old[u].holds_on
+                for t in self._turns_of(u, resource)
+            )
+            turns = self._turns[resource] = sorted(every, key=_SINCE)
+        at = bisect_left(turns, hold.since, key=_SINCE)
+        for turn in turns[max(at - NEIGHBOURS, 0) : at + NEIGHBOURS]:
+            other = turn.unit
+            if other is not unit and other.course and not other.loose:
+                holds = other.course.holds_on.get(resource, ())
+                if turn.nth <= len(holds):
+                    yield turn, holds[-turn.nth]
 
     def _slip(self, unit: Unit) -> int:
         """How much later than in the last plan the unit takes any lock."""
@@ -142,18 +164,6 @@ class Carrier:
         )
         return max((new.since - was.since for new, was in pairs if new.taken >= 0), default=0)
 
-    def _turns_on(self, resource: int) -> list[Turn]:
-        if resource not in self._turns:
-            self._turns[resource] = [
-                Turn(hold.since, unit, nth)
-                for unit, course in self.old.items()
-                for nth, hold in enumerate(reversed(course.holds_on.get(resource, ())), start=1)
-            ]
-        return self._turns[resource]
-
-
-def _now(turn: Turn, resource: int) -> Hold | None:
-    """The same lock in the unit's present course."""
-    course: Course | None = None if turn.unit.loose else turn.unit.course
-    holds = course.holds_on.get(resource, ()) if course else ()
-    return holds[-turn.nth] if turn.nth <= len(holds) else None
+    def _turns_of(self, unit: Unit, resource: int) -> list[Turn]:
+        holds = self.old[unit].holds_on.get(resource, ())
+        return [Turn(hold.since, unit, nth) for nth, hold in enumerate(reversed(holds), start=1)]

@@ -205,7 +205,7 @@ class Dispatcher:
         slowed = admission.update_slowings(draft)
         admission.admit(draft, self._news.values(), admission.newcomers(draft))
         for unit in draft.units.values():
-            if not unit.over or unit.working.key in self._news:
+            if not unit.over or unit.watch or unit.working.key in self._news:
                 commit_begun(unit, draft.moment)
                 tracking.follow(unit, draft, slowed)
         admission.retire(draft)

@@ -126,6 +126,14 @@ def test_a_train_that_never_comes_is_held_off_the_track_and_then_given_up():
     assert desk["T"].delay_s == 1200
 
 
+def test_a_late_report_of_a_train_presumed_gone_is_followed_up():
+    desk = watching(line(), RUNNER, overdue_s=400)
+    desk.tell(Position, 160, train="T", section="E")
+    assert desk.wait(400).trains == ()
+    desk.tell(Position, 410, train="T", section="E", offset_m=100, speed_mps=0)
+    assert locks(desk["T"], "E")[0][1] > 410
+
+
 def test_a_fresh_start_takes_earlier_trains_to_be_running_to_their_timetable():
     trains = flyer("Gone", "W 06:00", "E 06:03"), flyer("T", "W 07:58", "Mid/1 08:00 08:04", "E")
     leaving = flyer("Leaving", "W 08:00", "E 08:03")
