@@ -73,7 +73,8 @@ def row(name: object, knock_on_s: list[int]) -> str:
 def table(cases: list[Case], results: list[Result]) -> None:
     file, (begin, hours, horizon_s), thinking = cases[0]
     print(f"\n{file.stem}: {results[0].services} services, {hours:g} h from {begin:%H:%M}")
-    print(f"horizon {horizon_s} s, budget {thinking.budget_s:g} s\n")
+    limit = f"budget {thinking.budget_s:g} s" if thinking.work is None else f"work {thinking.work}"
+    print(f"horizon {horizon_s} s, {limit}\n")
     print("| Seed | Dispatcher, s | Timetable order, s | First come, s | Against the better |")
     print("|---|---|---|---|---|")
     for case, result in zip(cases, results, strict=True):
@@ -88,6 +89,7 @@ def main() -> int:
     parser.add_argument("--layout", choices=WINDOWS, help="run only this one")
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--budget", type=float, default=BUDGET_S, help="seconds for each plan")
+    parser.add_argument("--work", type=int, help="paths for each plan, in place of the budget")
     parser.add_argument("--hours", type=float, help="the length of the windows")
     parser.add_argument("--horizon", type=int, dest="horizon_s", help="in seconds")
     parser.add_argument("--jobs", type=int, default=2, help="runs at a time")
@@ -99,7 +101,10 @@ def main() -> int:
         for name in [arguments.layout] if arguments.layout else WINDOWS:
             file, window = arguments.data / "ts2" / f"{name}.json", WINDOWS[name]._replace(**chosen)
             seeds = range(1, arguments.seeds + 1)
-            cases = [Case(file, window, Thinking(arguments.budget, seed=seed)) for seed in seeds]
+            cases = [
+                Case(file, window, Thinking(arguments.budget, arguments.work, seed))
+                for seed in seeds
+            ]
             results = list(pool.map(run, cases))
             table(cases, results)
             for seed, result in zip(seeds, results, strict=True):
