@@ -18,6 +18,13 @@ from numba.core.caching import UserProvidedCacheLocator
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_INNER = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+
 
 def kernel(function: Function) -> Function:
     """Compile a function on first use, release the GIL in it, and keep its machine code."""
@@ -34,10 +41,12 @@ def leaf(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """A leaf that only other leaves call. With no way in from Python, it compiles much faster."""
-    compiler = numba.njit(
-        error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
-    )
-    return cast(Function, compiler(function))
+    return cast(Function, numba.njit(**_INNER)(function))
+
+
+def inlined(function: Function) -> Function:
+    """An inner function of a hot loop. A call would copy every array of its named tuples."""
+    return cast(Function, numba.njit(forceinline=True, **_INNER)(function))
 
 
 class Locator(UserProvidedCacheLocator):  # type: ignore[misc]

@@ -2,7 +2,7 @@
 
 Within one second, DISPLIB's events happen in the order of their list, so two trains cannot swap
 places. A second is therefore cut into more ticks than there can be events, and a resource stays
-locked for one tick after it is freed. Every solution has its like in ticks, and the other way round.
+locked for one tick after it is freed. That loses no solution, and adds none.
 """
 
 from collections import Counter, defaultdict

@@ -116,7 +116,7 @@ def _length_faults(fields: _Fields) -> Iterator[str]:
 def _index_faults(fields: _Fields) -> Iterator[str]:
     for train, routes in enumerate(fields.t_routes, 1):
         if not routes or not all(1 <= route <= len(fields.r_dur_min) for route in routes):
-            yield f"t_routes[{train}]: routes run from 1 to {len(fields.r_dur_min)}, and a train needs one"
+            yield f"t_routes[{train}]: needs one or more of routes 1 to {len(fields.r_dur_min)}"
     for route, (first, last) in enumerate(
         zip(fields.r_block_start, fields.r_block_end, strict=True), 1
     ):

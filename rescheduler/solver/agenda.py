@@ -1,4 +1,4 @@
-"""A binary heap of the moves that pricing has still to try, the most promising first."""
+"""A binary heap of the moves that routing has still to try, the most promising first."""
 
 from rescheduler.jit import inner
 from rescheduler.solver.graph import Records

@@ -1,5 +1,7 @@
 """Random numbers for kernels, from a state that is passed in."""
 
+import math
+
 import numpy as np
 
 from rescheduler.jit import inner
@@ -20,3 +22,8 @@ def uniform(state: Records) -> float:
 @inner
 def below(state: Records, count: int) -> int:
     return int(uniform(state) * count)
+
+
+@inner
+def exponential(state: Records, mean: float) -> float:
+    return -mean * math.log(uniform(state))

@@ -9,14 +9,13 @@ from rescheduler.solver.clashes import USE
 from rescheduler.solver.forest import UNPRICED
 from rescheduler.solver.graph import Records
 from rescheduler.solver.model import Model, View, view_of
-from rescheduler.solver.obstacles import Obstacles
-from rescheduler.solver.pricing import Workspace, cheapest, write_steps
+from rescheduler.solver.pricing import Sheet, price
 from rescheduler.solver.records import Record, record
 from rescheduler.solver.schedule import Paths, describe, job_steps
 from rescheduler.solver.table import NONE, Bans, Table, banned, first_after, insert
 from rescheduler.solver.trace import cost_of, write_spans
 
-TOLERANCE = 1e-5
+ROUNDING = 1e-7  # A path that pays no more than this less is no better.
 
 # `member` is the job's place in its cluster. A cut is `held` by the linear program, or else it is
 # in the pool. It was last needed at the round `used`. Its spans are the priced ones.
@@ -39,9 +38,9 @@ POINT = record(resource="i8", time="i8", end="i8")
 
 
 class Cuts(NamedTuple):
-    """The arrays have room for one more path of every member. `count` says how many are in use."""
+    """The arrays have room for one more path of every member. `size` says how many are in use."""
 
-    count: Records  # one number
+    size: Records  # one number
     items: Records
     steps: Records
     spans: Records
@@ -51,7 +50,7 @@ class Cuts(NamedTuple):
 @inner
 def _draft(cuts: Cuts) -> Record:
     """The next free cut, ready for its steps."""
-    cut, count = cuts.items[cuts.count[0]], cuts.count[0]
+    cut, count = cuts.items[cuts.size[0]], cuts.size[0]
     cut.first_step = cuts.items[count - 1].end_step if count else 0
     cut.first_span = cuts.items[count - 1].end_span if count else 0
     cut.held = cut.banned = False
@@ -69,14 +68,16 @@ def _complete(view: View, cuts: Cuts, cut: Record, member: int, steps: int) -> N
         cut.end_span += write_spans(view, path, True, cuts.newest_span, room)
         cut.all_priced = view.period == 1
         for step in path:
-            for lock in view.locks[view.moves[step.move].first_lock : view.moves[step.move].end_lock]:
+            for lock in view.locks[
+                view.moves[step.move].first_lock : view.moves[step.move].end_lock
+            ]:
                 cut.all_priced &= lock.priced != UNPRICED
 
 
 @inner
 def _is_new(cuts: Cuts, cut: Record) -> bool:
     path = cuts.steps[cut.first_step : cut.end_step]
-    for old in cuts.items[: cuts.count[0]]:
+    for old in cuts.items[: cuts.size[0]]:
         same = old.job == cut.job and old.end_step - old.first_step == len(path)
         for index in range(len(path) if same else 0):
             step = cuts.steps[old.first_step + index]
@@ -98,7 +99,7 @@ def add_paths(model: Model, cuts: Cuts, members: Records, paths: Records, steps:
             cuts.steps[cut.first_step + step] = steps[first + step]
         first += count
         _complete(view_of(model, members[member]), cuts, cut, member, count)
-        cuts.count[0] += cut.cost < np.inf and _is_new(cuts, cut)
+        cuts.size[0] += cut.cost < np.inf and _is_new(cuts, cut)
 
 
 @leaf
@@ -116,13 +117,13 @@ def keep_only(cuts: Cuts, kept: Records) -> None:
             cuts.steps[cut.first_step + offset] = steps[offset]
         for offset in range(len(spans)):
             cuts.spans[cut.first_span + offset] = spans[offset]
-    cuts.count[0] = len(kept)
+    cuts.size[0] = len(kept)
 
 
 @leaf
 def mark_banned(model: Model, cuts: Cuts, bans: Bans) -> None:
     room = cuts.spans[_draft(cuts).first_span :]
-    for cut in cuts.items[: cuts.count[0]]:
+    for cut in cuts.items[: cuts.size[0]]:
         spans = cuts.spans[cut.first_span : cut.end_span]
         if not cut.all_priced:
             view, path = view_of(model, cut.job), cuts.steps[cut.first_step : cut.end_step]
@@ -153,39 +154,34 @@ def _pays(cuts: Cuts, cut: Record, prices: Table) -> float:
 
 
 @leaf
-def price_pool(cuts: Cuts, prices: Table, worth: Records, found: Records) -> None:
-    """Find each member's most violated pooled cut, or NONE. `worth` is spent."""
+def price_pool(cuts: Cuts, prices: Table, held: bool, least: Records, found: Records) -> None:
+    """Find each member's cut that pays least, or NONE if none pays less than `least` already is."""
     found[:] = NONE
-    for index in range(cuts.count[0]):
+    for index in range(cuts.size[0] - 1, -1, -1):
         cut = cuts.items[index]
-        if not cut.held and not cut.banned and cut.cost < worth[cut.member] - TOLERANCE:
+        if (held or not cut.held) and not cut.banned and cut.cost < least[cut.member]:
             pays = _pays(cuts, cut, prices)
-            if pays < worth[cut.member] - TOLERANCE:
-                worth[cut.member], found[cut.member] = pays, index
+            if pays < least[cut.member]:
+                least[cut.member], found[cut.member] = pays, index
 
 
 @leaf
 def price_trees(
     model: Model,
-    around: Obstacles,
-    space: Workspace,
+    around: tuple[Bans, Table],
+    room: Sheet,
     cuts: Cuts,
     members: Records,
-    first: int,
-    end: int,
-) -> float:
-    """Pool the cheapest path of each member in a range. Return the sum of what these pay."""
-    total = 0.0
-    for member in range(first, end):
-        view = view_of(model, members[member])
-        label, pays = cheapest(view, around, space, np.inf, view.stay)
-        total += pays
-        if label != NONE:
-            cut = _draft(cuts)
-            steps = write_steps(view, space, label, cuts.steps[cut.first_step :])
+    least: Records,
+) -> None:
+    """Pool each member's cheapest path, if it pays less than `least`, and lower that to it."""
+    for member in range(len(members)):
+        view, cut = view_of(model, members[member]), _draft(cuts)
+        cutoff = least[member] - ROUNDING
+        least[member], steps = price(view, around, room, cutoff, cuts.steps[cut.first_step :])
+        if steps != NONE:
             _complete(view, cuts, cut, member, steps)
-            cuts.count[0] += _is_new(cuts, cut)
-    return total
+            cuts.size[0] += _is_new(cuts, cut)
 
 
 @kernel

@@ -5,7 +5,6 @@ all are solved and no two of their answers clash, those answers together are the
 """
 
 import math
-import os
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -24,9 +23,7 @@ from rescheduler.solver.relaxation import Relaxation
 from rescheduler.solver.schedule import UNFINISHED, Paths, copy_paths, path_steps
 from rescheduler.solver.task import Task
 
-NULL_FACTOR = float(
-    os.environ.get("NULLF", 4)
-)  # a null path costs this many times all that a cluster could gain
+NULL_FACTOR = 4  # A null path costs this many times all that its cluster could gain.
 NULL_WITHOUT_ANSWER = 1e6
 ROUNDS_AT_A_TIME = 10
 
@@ -49,11 +46,11 @@ class Dual:
         self.open_jobs = np.ones(len(task.model.jobs), bool)
         self.jobs = np.arange(len(task.model.jobs))
         self.group_of = self.jobs.copy()
-        self.clusters: dict[int, Cluster] = {}
-        for job, cost in enumerate(task.alone.slots["cost"].tolist()):
-            self.clusters[job] = Cluster(self.jobs[job : job + 1], cost)
-            self.clusters[job].cost[0] = cost
-        self.bound = float(task.alone.slots["cost"].sum())
+        costs = zip(task.floors.tolist(), task.alone.slots["cost"].tolist(), strict=True)
+        self.clusters = {
+            job: Cluster(self.jobs[job : job + 1], *pair) for job, pair in enumerate(costs)
+        }
+        self.bound = float(task.floors.sum())
         self._seen: Paths | None = None
         self._changed = True
 
@@ -66,12 +63,10 @@ class Dual:
             waiting = [c for c in self.clusters.values() if not c.proved and not c.exhausted]
             if not waiting:
                 break
-            cluster = min(
-                waiting, key=lambda c: (c.root_prices is not None, c.rounds * len(c.members))
-            )
+            cluster = min(waiting, key=lambda c: (c.root is not None, c.rounds * len(c.members)))
             if cluster.steps is None:
                 cluster.steps = self._start(cluster)
-            rooted = cluster.root_prices is not None
+            rooted = cluster.root is not None
             for _ in range(ROUNDS_AT_A_TIME):
                 before = cluster.bound
                 next(cluster.steps, None)
@@ -80,17 +75,17 @@ class Dual:
                 yield
                 if cluster.proved or cluster.exhausted or self._changed:
                     break
-                if not rooted and cluster.root_prices is not None:
+                if not rooted and cluster.root is not None:
                     self._widen(cluster)
                     break
-        if all(cluster.cost[0] < UNFINISHED for cluster in self.clusters.values()):
+        if all(cluster.cost < UNFINISHED for cluster in self.clusters.values()):
             self.incumbent.offer(self.answers)
 
     def _regroup(self) -> None:
         """Take over what is no worse in the incumbent, and join clusters whose answers clash."""
         while self._follow_incumbent() or self._changed:
             self._changed = False
-            known = [c.members for c in self.clusters.values() if c.cost[0] < UNFINISHED]
+            known = [c.members for c in self.clusters.values() if c.cost < UNFINISHED]
             if known:
                 self._join_clashing(
                     uses_of_paths(self.task.model, self.answers, np.concatenate(known))
@@ -108,18 +103,18 @@ class Dual:
         costs = np.bincount(self.group_of, paths.slots["cost"]).tolist()
         taken = np.zeros(len(costs), bool)
         for group, cluster in self.clusters.items():
-            if costs[group] <= cluster.cost[0] and costs[group] < UNFINISHED:
-                cluster.cost[0], taken[group] = costs[group], True
+            if costs[group] <= cluster.cost and costs[group] < UNFINISHED:
+                cluster.cost, taken[group] = costs[group], True
         copy_paths(self.task.model, paths, self.answers, self.jobs[taken[self.group_of]])
         return not taken[self.group_of].all()
 
     def _widen(self, cluster: Cluster) -> None:
         """Take in the clusters that the fractional answer runs into, before branching is begun."""
-        if cluster.root_uses is not None and not os.environ.get("NOWIDE"):
+        if cluster.root is not None:
             uses = uses_of_paths(
                 self.task.model, self.answers, np.setdiff1d(self.jobs, cluster.members)
             )
-            self._join_clashing(join((uses, cluster.root_uses), uses.dtype))
+            self._join_clashing(join((uses, cluster.root.uses), uses.dtype))
 
     def _join_clashing(self, uses: Records) -> None:
         joined = join_clashing(uses, self.group_of)
@@ -143,8 +138,10 @@ class Dual:
             pool.add((job, path_steps(model, paths, job)) for job in members.tolist())
         pool.add(self.memory.paths(self.task, members))
         alone = self.task.alone.slots["cost"][members]
-        gain = cluster.cost[0] - alone.sum()
-        null_costs = alone + (NULL_WITHOUT_ANSWER if math.isinf(gain) else NULL_FACTOR * gain)
+        gain = cluster.cost - alone.sum()
+        null_costs = alone + (
+            NULL_WITHOUT_ANSWER if math.isinf(gain) else NULL_FACTOR * max(gain, 1)
+        )
         relaxation = Relaxation(pool, self.pricer, null_costs, self.statistics, self.deadline)
         cluster.relaxation = relaxation
         relaxation.seed(*self.memory.prices(self.task, members))
@@ -154,10 +151,10 @@ class Dual:
 
     def _found(self, cluster: Cluster, whole: bool) -> None:
         cost = float(self.trial.slots["cost"][cluster.members].sum())
-        if whole and cost < cluster.cost[0]:
-            cluster.cost[0], self._changed = cost, True
+        if whole and cost < cluster.cost:
+            cluster.cost, self._changed = cost, True
             copy_paths(self.task.model, self.trial, self.answers, cluster.members)
-        if cost <= cluster.cost[0]:
+        if cost <= cluster.cost:
             self.graft(self.trial, cluster.members)
 
     def finish(self) -> Statistics:
@@ -167,18 +164,15 @@ class Dual:
         self.memory.keep_bounds(self.task, list(self.clusters.values()))
         for cluster in self.clusters.values():
             self.memory.keep_paths_and_prices(self.task, cluster)
-            statistics.relaxation += cluster.root.bound if cluster.root else cluster.bound
-            if cluster.root_prices is not None:
-                points, prices = cluster.root_prices
-                statistics.prices += [
-                    Price(resource, time, price)
-                    for (resource, time, _), price in zip(
-                        points.tolist(), prices.tolist(), strict=True
-                    )
-                    if price > 0 and resource < resources
-                ]
-            if cluster.root_uses is not None:
-                statistics.clashes += _clash_table(cluster.root_uses, resources, self.task.problem.period)
+            root = cluster.root
+            statistics.relaxation += root.bound if root else cluster.bound
+            statistics.prices += [
+                Price(resource, time, price)
+                for (resource, time, _), price in cluster.prices().items()
+                if resource < resources
+            ]
+            if root:
+                statistics.clashes += _clash_table(root.uses, resources, self.task.problem.period)
         return statistics
 
 

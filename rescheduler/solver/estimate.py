@@ -2,37 +2,54 @@
 
 import numpy as np
 
-from rescheduler.jit import inner, leaf
+from rescheduler.jit import inlined, inner, leaf
+from rescheduler.solver.forest import HINGE, MOST_HINGES
 from rescheduler.solver.graph import FOREVER, Records
-from rescheduler.solver.model import HINGE, MOST_HINGES, Model, View, view_of, window
+from rescheduler.solver.model import Model, View, view_of
 from rescheduler.solver.records import Record
 
 
-def fill_estimates(model: Model) -> None:
-    _fill(model, np.empty(MOST_HINGES, HINGE))
+def fill_estimates(model: Model, jobs: list[int]) -> None:
+    """They do not depend on `now`, so they last for as long as the job does."""
+    _fill(model, np.array(jobs, np.int64), np.empty(MOST_HINGES, HINGE))
 
 
-@inner
+@inlined
 def least_cost(view: View, node: int, time: int) -> float:
     """No way from the node at this time to a final node costs less."""
     cost: float = view.estimates[node].cost
     for index in range(node * view.hinges_per_node, (node + 1) * view.hinges_per_node):
         hinge = view.hinges[index]
+        if hinge.rate == 0:
+            break
         if time > hinge.due:
             late = time - hinge.due
             cost += float(hinge.rate) * (late if view.unit == 1 else late // view.unit)
     return cost
 
 
+@inlined
+def last_useful_time(view: View, node: int, budget: float) -> int:
+    """After this time, no way from the node to a final one costs less than the budget."""
+    spare, last = budget - view.estimates[node].cost, FOREVER
+    if not spare > 0:
+        return -FOREVER
+    for index in range(node * view.hinges_per_node, (node + 1) * view.hinges_per_node):
+        hinge = view.hinges[index]
+        if hinge.rate > 0 and spare * view.unit < FOREVER:
+            last = min(last, hinge.due + (int(spare / hinge.rate) + 1) * view.unit)
+    return last
+
+
 @leaf
-def _fill(model: Model, through: Records) -> None:
-    for job in range(len(model.jobs)):
+def _fill(model: Model, jobs: Records, through: Records) -> None:
+    for job in jobs:
         view = view_of(model, job)
         for node in range(len(view.nodes) - 1, view.root - 1, -1):
             _estimate(view, node, through[: view.hinges_per_node])
 
 
-@inner
+@inlined
 def _estimate(view: View, index: int, through: Records) -> None:
     """Take the lowest of each part of the estimates through the node's moves."""
     node, estimate = view.nodes[index], view.estimates[index]
@@ -41,7 +58,9 @@ def _estimate(view: View, index: int, through: Records) -> None:
     for k in range(len(through)):
         hinges[k].due, hinges[k].rate = -FOREVER, 0
     for move in view.moves[node.first_move : node.end_move]:
-        earliest, latest = window(view, move)
+        earliest, latest = -FOREVER, FOREVER
+        if move.mark >= 0:
+            earliest, latest = view.marks[move.mark].earliest, view.marks[move.mark].latest
         if earliest > latest or view.estimates[move.head].cost == np.inf:
             continue
         first = estimate.cost == np.inf
@@ -52,7 +71,7 @@ def _estimate(view: View, index: int, through: Records) -> None:
             hinges[k].due = max(hinges[k].due, through[k].due)
 
 
-@inner
+@inlined
 def _through(view: View, move: Record, earliest: int, hinges: Records) -> float:
     """The estimate by way of one move: return its cost, and write its hinges, nearest first."""
     cost: float = view.estimates[move.head].cost

@@ -1,19 +1,27 @@
 """The graphs in use, side by side in three arrays, where they stay from one solve to the next."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from rescheduler.jit import inner, kernel
 from rescheduler.solver.graph import FOREVER, LOCK, MOVE, NODE, Graph, Records
-from rescheduler.solver.records import Growing
+from rescheduler.solver.problem import Job
+from rescheduler.solver.records import Growing, record
 
+MOST_HINGES = 16
+SPARE_NODES = 20_000
 SPARE_LOCKS = 200_000  # Graphs out of use are kept until they hold this many more than the rest.
 
 # The values of `priced`. A period is paid for by the piece that covers its first instant, or else
 # by the piece that opens the lock in it.
 UNPRICED, GOES_ON, OPENS = 0, 1, 2
+
+# From a node at time t, a job needs at least `time` more, and pays at least `cost` and, for each
+# of the node's hinges, `rate` for every unit by which t is past `due`.
+ESTIMATE = record(time="i8", cost="f8")
+HINGE = record(due="i8", rate="i8")
 
 
 class Plot(NamedTuple):
@@ -27,14 +35,39 @@ class Plot(NamedTuple):
     reach_back: int  # the longest that a lock begins before its move
 
 
+def _hinges(job: Job) -> int:
+    return min(MOST_HINGES, len({term.due for term in job.lateness}))
+
+
 class Forest:
     def __init__(self) -> None:
         self._clear(1)
+        self._clear_estimates(1)
 
     def _clear(self, period: int) -> None:
         self.period = period
         self.plots: dict[Graph, Plot] = {}
         self.nodes, self.moves, self.locks = Growing(NODE), Growing(MOVE), Growing(LOCK)
+
+    def _clear_estimates(self, unit: int) -> None:
+        self._unit = unit
+        # A job's first estimate, its first hinge, and its hinges per node.
+        self.estimated: dict[Job, tuple[int, int, int]] = {}
+        self.estimates, self.hinges = Growing(ESTIMATE), Growing(HINGE)
+
+    def reserve_estimates(self, jobs: Sequence[Job], unit: int) -> list[int]:
+        """Make room for the estimates of the jobs that have none yet, and return which they are."""
+        most_nodes = 3 * sum(len(job.graph.nodes) for job in jobs) + SPARE_NODES
+        if self.estimates.count > most_nodes or unit != self._unit:
+            self._clear_estimates(unit)
+        new = [index for index, job in enumerate(jobs) if job not in self.estimated]
+        sizes = [(len(jobs[index].graph.nodes), _hinges(jobs[index])) for index in new]
+        self.estimates.make_room(sum(nodes for nodes, _ in sizes))
+        self.hinges.make_room(sum(nodes * hinges for nodes, hinges in sizes))
+        for index, (nodes, hinges) in zip(new, sizes, strict=True):
+            firsts = self.estimates.reserve(nodes), self.hinges.reserve(nodes * hinges)
+            self.estimated[jobs[index]] = *firsts, hinges
+        return new
 
     def plant(self, graphs: Iterable[Graph], period: int) -> None:
         """Make sure that these graphs are in the forest. Others may be cleared away."""
@@ -42,6 +75,7 @@ class Forest:
         most_locks = 2 * sum(len(graph.locks) for graph in wanted) + SPARE_LOCKS
         if self.locks.count > most_locks or period != self.period:
             self._clear(period)
+        self.locks.make_room(sum(len(graph.locks) for graph in wanted if graph not in self.plots))
         for graph in wanted:
             if graph not in self.plots:
                 node = self.nodes.extend(graph.nodes)

@@ -92,7 +92,8 @@ class GraphBuilder:
         self._moves[tail].append((head, mark, first, len(self._locks), duration, lead))
 
     def build(self) -> Graph:
-        nodes, moves = [], []
+        nodes = []
+        moves: list[tuple[int, ...]] = []
         for node, outgoing in zip(self._nodes, self._moves, strict=True):
             nodes.append((len(moves), len(moves) + len(outgoing), *node))
             moves += outgoing

@@ -31,13 +31,9 @@ class DualProgram:
         for option, value in (
             ("output_flag", False),
             ("presolve", "off"),
-            ("threads", 1),
             ("simplex_scale_strategy", 0),
         ):
             self._highs.setOptionValue(option, value)
-        import os
-        for item in os.environ.get("HO", "").split():
-            self._highs.setOptionValue(item.split("=")[0], eval(item.split("=")[1]))
         lowest = np.full(self.jobs, -highspy.kHighsInf)
         nothing = np.empty(0, np.int32)
         starts = np.zeros(self.jobs, np.int32)

@@ -1,4 +1,4 @@
-"""What stays warm from one solve to the next: cuts, prices, and the bounds of untouched clusters."""
+"""What stays warm from one solve to the next: the answer, cuts, prices and bounds."""
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
@@ -9,7 +9,10 @@ from rescheduler.solver.cluster import Cluster
 from rescheduler.solver.cuts import POINT
 from rescheduler.solver.graph import Graph, Records
 from rescheduler.solver.problem import Job
+from rescheduler.solver.repair import PAST, Past
+from rescheduler.solver.schedule import Paths
 from rescheduler.solver.task import Task
+from rescheduler.solver.trace import SPAN
 
 PATHS_PER_JOB = 8
 
@@ -29,6 +32,19 @@ class Memory:
         self._paths: dict[Hashable, tuple[Graph, list[Records]]] = {}
         self._prices: dict[Hashable, dict[tuple[Hashable, int, int], float]] = {}
         self._bounds: list[_Bound] = []
+        self._answer: dict[Hashable, tuple[int, int, float]] = {}
+        self._spans = np.empty(0, SPAN)
+
+    def keep_answer(self, task: Task, paths: Paths) -> None:
+        firsts, counts = task.model.jobs["first_span"].tolist(), paths.slots["spans"].tolist()
+        excess = (paths.slots["cost"] - task.alone.slots["cost"]).tolist()
+        rows = zip(task.problem.jobs, firsts, counts, excess, strict=True)
+        self._spans = paths.spans
+        self._answer = {job.key: (first, first + count, lost) for job, first, count, lost in rows}
+
+    def last_answer(self, task: Task) -> Past:
+        rows = [self._answer.get(job.key, (0, 0, 0.0)) for job in task.problem.jobs]
+        return Past(np.array(rows, PAST), self._spans)
 
     def forget_others(self, task: Task) -> None:
         keys = {job.key for job in task.problem.jobs}
@@ -54,19 +70,17 @@ class Memory:
             known |= prices
         number = task.resource_numbers
         known = {
-            (number[name], time, end): price for (name, time, end), price in known.items() if name in number
+            (number[name], time, end): price
+            for (name, time, end), price in known.items()
+            if name in number
         }
         return np.array(list(known), POINT), np.array(list(known.values()), float)
 
     def keep_paths_and_prices(self, task: Task, cluster: Cluster) -> None:
         if (relaxation := cluster.relaxation) is None:
             return
-        points, prices = cluster.root_prices or (relaxation.points, relaxation.prices)
-        priced = {
-            (task.resource_names[resource], time, end): price
-            for (resource, time, end), price in zip(points.tolist(), prices.tolist(), strict=True)
-            if price > 0
-        }
+        names = task.resource_names
+        priced = {(names[point[0]], *point[1:]): price for point, price in cluster.prices().items()}
         jobs = task.problem.jobs
         for index in cluster.members.tolist():
             self._paths[jobs[index].key] = jobs[index].graph, []

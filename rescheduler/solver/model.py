@@ -1,17 +1,18 @@
 """A problem as kernels see it: flat arrays, and each job's window on them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from rescheduler.jit import inner
+from rescheduler.jit import inlined, inner
 from rescheduler.solver.forest import OPENS, Forest
+from rescheduler.solver.records import flag, wide
 from rescheduler.solver.graph import FOREVER, LOCK, Records
 from rescheduler.solver.problem import MARK, Problem
 from rescheduler.solver.records import Record, join, record
 
 NEVER = FOREVER // 2  # Any time from here on stands for FOREVER, whatever was added to it.
-MOST_HINGES = 3
 
 JOB = record(
     first_node="i8",
@@ -20,20 +21,15 @@ JOB = record(
     first_mark="i8",
     first_estimate="i8",
     first_hinge="i8",
+    hinges="i8",
     first_step="i8",
     first_span="i8",
     nodes="i8",
-    hinges="i8",
     root="i8",
     start="i8",
     stay="f8",
 )
 TERM = record(due="i8", rate="i8", step="i8")
-
-# From a node at time t, a job needs at least `time` more, and pays at least `cost` and, for each
-# of the node's hinges, `rate` for every unit by which t is past `due`.
-ESTIMATE = record(time="i8", cost="f8")
-HINGE = record(due="i8", rate="i8")
 
 
 class Model(NamedTuple):
@@ -54,6 +50,7 @@ class Model(NamedTuple):
     gates: Records
     estimates: Records
     hinges: Records
+    halt: Records  # one flag, which another thread raises to end all pricing
     resources: int
     now: int
     unit: int
@@ -90,7 +87,7 @@ class View(NamedTuple):
 def view_of(model: Model, index: int) -> View:
     job = model.jobs[index]
     return View(
-        np.int64(index),
+        wide(index),
         model.nodes[job.first_node : job.first_node + job.nodes],
         model.moves[job.first_move :],
         model.locks[job.first_lock :],
@@ -111,7 +108,7 @@ def view_of(model: Model, index: int) -> View:
     )
 
 
-@inner
+@inlined
 def window(view: View, move: Record) -> tuple[int, int]:
     """The first and last time at which a move may start."""
     if move.mark < 0:
@@ -120,7 +117,7 @@ def window(view: View, move: Record) -> tuple[int, int]:
     return max(view.now + move.lead, mark.earliest), mark.latest
 
 
-@inner
+@inlined
 def move_cost(view: View, move: Record, start: int) -> int:
     if move.mark < 0:
         return 0
@@ -132,7 +129,7 @@ def move_cost(view: View, move: Record, start: int) -> int:
     return cost
 
 
-@inner
+@inlined
 def gates_of(view: View, move: Record) -> tuple[int, int]:
     if move.mark < 0:
         return 0, 0
@@ -147,24 +144,21 @@ def periods_at(model: Model, resources: Records, times: Records) -> tuple[Record
 
 
 def build_model(problem: Problem, forest: Forest) -> Model:
-    """Lay a problem out in arrays. Its estimates are still to be filled in."""
+    """Lay a problem out in arrays. The forest must have room for its jobs' estimates."""
     forest.plant((job.graph for job in problem.jobs), int(problem.period))
     gates_per_job = np.zeros(len(problem.jobs), np.int64)
     for order in problem.orders:
         gates_per_job[order.first] += 1
         gates_per_job[order.then] += 1
     rows, terms = [], []
-    marks = estimates = hinges = steps = spans = 0
+    marks = steps = spans = 0
     for job, gates in zip(problem.jobs, gates_per_job.tolist(), strict=True):
         plot, nodes = forest.plots[job.graph], len(job.graph.nodes)
-        per_node = min(MOST_HINGES, len(job.lateness))
         stay = np.inf if job.stay is None else job.stay
-        firsts = (*plot[:3], marks, estimates, hinges, steps, spans)
-        rows.append((*firsts, nodes, per_node, job.root, job.start, stay))
+        firsts = (*plot[:3], marks, *forest.estimated[job], steps, spans)
+        rows.append((*firsts, nodes, job.root, job.start, stay))
         terms += [(marks + term.mark, *term[1:]) for term in job.lateness]
         marks += len(job.marks)
-        estimates += nodes
-        hinges += nodes * per_node
         steps += plot.most_moves
         spans += plot.most_pieces + gates
     jobs = np.array(rows, JOB)
@@ -176,8 +170,9 @@ def build_model(problem: Problem, forest: Forest) -> Model:
         join((job.marks for job in problem.jobs), MARK),
         *_by_mark(terms, marks, TERM),
         *_by_mark(_gates(problem, jobs["first_mark"].tolist()), marks, LOCK),
-        np.empty(estimates, ESTIMATE),
-        np.empty(hinges, HINGE),
+        forest.estimates.used,
+        forest.hinges.used,
+        np.zeros(1, bool),
         problem.resources + len(problem.orders),
         int(problem.now),
         int(problem.unit),
@@ -192,16 +187,18 @@ def _gates(problem: Problem, first_mark: list[int]) -> list[tuple[int, ...]]:
     gates: list[tuple[int, ...]] = []
     for resource, order in enumerate(problem.orders, problem.resources):
         first, then = first_mark[order.first], first_mark[order.then]
-        gates += [(first + mark, resource, OPENS, -FOREVER, order.gap) for mark in order.first_marks]
+        gates += [
+            (first + mark, resource, OPENS, -FOREVER, order.gap) for mark in order.first_marks
+        ]
         gates += [(then + mark, resource, OPENS, 0, FOREVER) for mark in order.then_marks]
     return gates
 
 
 def _by_mark(
-    rows: list[tuple[int, ...]], marks: int, dtype: np.dtype[np.void]
+    rows: Sequence[tuple[int, ...]], marks: int, dtype: np.dtype[np.void]
 ) -> tuple[Records, Records]:
     """Group (mark, *fields) rows by mark: where each mark's begin, and the rows as records."""
-    rows.sort()
+    rows = sorted(rows)
     index = np.zeros(marks + 1, np.int64)
     np.cumsum(np.bincount([row[0] for row in rows], minlength=marks), out=index[1:])
     return index, np.array([row[1:] for row in rows], dtype)

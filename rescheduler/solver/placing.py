@@ -3,39 +3,20 @@
 import numpy as np
 
 from rescheduler.jit import inner
-from rescheduler.solver.chance import uniform
-from rescheduler.solver.graph import FOREVER
 from rescheduler.solver.model import Model, View, view_of
-from rescheduler.solver.pricing import cheapest, write_steps
-from rescheduler.solver.schedule import (
-    UNFINISHED,
-    Schedule,
-    change_in_cost,
-    describe,
-    job_steps,
-    lay,
-    lift,
-)
+from rescheduler.solver.routing import cheapest, write_steps
+from rescheduler.solver.schedule import UNFINISHED, Schedule, change_in_cost, describe, lay, lift
 from rescheduler.solver.table import NONE
 
 HALF_A_UNIT = 0.5  # Costs are whole numbers, so this makes a cutoff take in its own value.
-TOLLS_ALLOWED = 2
-COURTESIES_ALLOWED = 10
 
 
 @inner
 def place(model: Model, schedule: Schedule, job: int, cutoff: float) -> bool:
     """Lay the cheapest path of a touched job, unless that costs `cutoff` or more."""
-    view, space = view_of(model, job), schedule.space
-    lift(model, schedule, job, np.int64(-FOREVER))
-    steps = job_steps(model, schedule.paths, job)[0]
-    node = view.root
-    for step in steps:
-        space.usual[node], node = step.move, view.moves[step.move].head
-    label, _ = cheapest(view, schedule.around, space, cutoff, min(view.stay, UNFINISHED))
-    space.usual[view.root] = NONE
-    for step in steps:
-        space.usual[view.moves[step.move].head] = NONE
+    view = view_of(model, job)
+    lift(model, schedule, job)
+    label = cheapest(view, schedule.around, schedule.space, cutoff, min(view.stay, UNFINISHED))
     schedule.tally[0].work += 1
     if label != NONE:
         lay_label(model, view, schedule, label)
@@ -53,7 +34,7 @@ def lay_label(model: Model, view: View, schedule: Schedule, label: int) -> None:
 
 @inner
 def next_pending(schedule: Schedule) -> int:
-    """The pending job of lowest rank, or NONE."""
+    """The pending job of lowest rank, or NONE. Of equals, it is the one touched first."""
     ranks, first = schedule.around.ranks, NONE
     for job in schedule.touched[: schedule.tally[0].touched]:
         if schedule.status[job].pending and (first == NONE or ranks[job] < ranks[first]):
@@ -63,29 +44,24 @@ def next_pending(schedule: Schedule) -> int:
 
 @inner
 def place_pending(
-    model: Model, schedule: Schedule, allowance: float, pushes: int, detour: int, sweep: int
+    model: Model, schedule: Schedule, allowance: float, pushes: int, detour: int
 ) -> bool:
     """Place all pending jobs by rank, as long as the change can cost no more than `allowance`.
 
-    The first so many may push aside jobs of higher rank. With a `sweep`, they may push aside any
-    job, but each only that much later than the one before. The job `detour` obeys the bias's ban.
+    The first so many may push aside jobs of higher rank, which are then pending too. Only the job
+    `detour` keeps off the bias's resource.
     """
     ranks, bias = schedule.around.ranks, schedule.around.bias[0]
-    banned, placed, courtesy = bias.resource, True, bias.courtesy
+    shunned, placed = bias.resource, True
     while placed:
         job = next_pending(schedule)
         if job == NONE:
             break
         slack = allowance - change_in_cost(schedule)
-        bias.rank = np.inf if pushes <= 0 else -np.inf if sweep else max(ranks[job], -float(FOREVER))
-        bias.resource = banned if job == detour else NONE
-        extras = TOLLS_ALLOWED * bias.toll + (COURTESIES_ALLOWED * courtesy if pushes > 0 else 0)
-        cutoff = schedule.status[job].alone + slack + extras + HALF_A_UNIT
+        bias.rank = ranks[job] if pushes > 0 else np.inf
+        bias.resource = shunned if job == detour else NONE
+        cutoff = schedule.status[job].alone + slack + HALF_A_UNIT
         placed = slack >= 0 and place(model, schedule, job, cutoff)
-        if sweep:
-            ranks[job] = bias.since = bias.since + int(2 * sweep * uniform(schedule.random))
-        else:
-            ranks[job] = -np.inf
-        pushes -= 1
-    bias.rank, bias.since, bias.courtesy, bias.resource, bias.toll = np.inf, -FOREVER, 0, NONE, 0
+        ranks[job], pushes = -np.inf, pushes - 1
+    bias.rank, bias.resource = np.inf, NONE
     return placed

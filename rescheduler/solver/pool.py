@@ -23,12 +23,14 @@ class Pool:
         self._round = (len(members), int(self._steps.sum()), int(self._spans.sum()))
         self.cuts = Cuts(
             np.zeros(1, np.int64),
-            *(np.empty(0, dtype) for dtype in (CUT, STEP, SPAN)),
+            np.empty(0, CUT),
+            np.empty(0, STEP),
+            np.empty(0, SPAN),
             np.full(model.resources, NONE, np.int32),
         )
 
     def __len__(self) -> int:
-        return int(self.cuts.count[0])
+        return int(self.cuts.size[0])
 
     @property
     def items(self) -> Records:
@@ -45,7 +47,7 @@ class Pool:
             if count + extra >= len(old):
                 arrays[index] = np.empty(2 * (count + extra) + 1, old.dtype)
                 arrays[index][:count].view("u1")[:] = old[:count].view("u1")
-        self.cuts = Cuts(self.cuts.count, *arrays, self.cuts.newest_span)
+        self.cuts = self.cuts._replace(items=arrays[0], steps=arrays[1], spans=arrays[2])
 
     def add(self, paths: Iterable[tuple[int, Records]]) -> None:
         """Pool (job, steps) pairs. Paths that are no longer valid are passed over."""

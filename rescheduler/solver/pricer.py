@@ -5,47 +5,45 @@ import numpy as np
 from rescheduler.solver.cuts import post_prices, price_pool, price_trees
 from rescheduler.solver.graph import Records
 from rescheduler.solver.model import Model
-from rescheduler.solver.obstacles import obstacles
 from rescheduler.solver.pool import Pool
-from rescheduler.solver.pricing import workspace
+from rescheduler.solver.pricing import sheet
 from rescheduler.solver.records import OutOfRoom
 from rescheduler.solver.table import NONE, Bans, empty_table
 
-FIRST_ROOM = 32
-FIRST_LABELS = 50_000
+FIRST_PRICES_PER_RESOURCE = 32
+FIRST_STRETCHES = 200_000
 
 
 class Pricer:
     def __init__(self, model: Model, bans: Bans) -> None:
-        self.model = model
-        self.around = obstacles(bans, empty_table(model.resources, FIRST_ROOM), len(model.jobs))
-        self.space = workspace(model, FIRST_LABELS)
-        self.work = 0
+        self.model, self.work = model, 0
+        self._bans, self._table = bans, empty_table(model.resources, FIRST_PRICES_PER_RESOURCE)
+        self._sheet = sheet(model, FIRST_STRETCHES)
 
     def post(self, points: Records, prices: Records, bans: Bans) -> None:
-        table = self.around.table
+        self._bans = bans
         while True:
             try:
-                post_prices(table, points, prices)
-                break
+                return post_prices(self._table, points, prices)
             except OutOfRoom:
-                table = empty_table(self.model.resources, 2 * table.rows.shape[1])
-        self.around = self.around._replace(bans=bans, table=table)
+                self._table = empty_table(self.model.resources, 2 * self._table.rows.shape[1])
 
-    def violated(self, pool: Pool, worths: Records) -> Records:
-        """The most violated pooled cut of each job that has one."""
-        found = np.empty(len(worths), np.int64)
-        price_pool(pool.cuts, self.around.table, worths.copy(), found)
-        return found[found != NONE]
+    def pooled(self, pool: Pool, limits: Records, *, held: bool) -> tuple[Records, Records]:
+        """The least that a cut of each job pays, up to its limit, and the cuts that do so.
 
-    def trees(self, pool: Pool, first: int, end: int) -> float:
-        """Pool the cheapest path of each member in a range. Return the sum of what they pay."""
+        Cuts that the program holds count only if `held`.
+        """
+        least, found = limits.copy(), np.empty(len(limits), np.int64)
+        price_pool(pool.cuts, self._table, held, least, found)
+        return least, found[found != NONE]
+
+    def trees(self, pool: Pool, least: Records) -> None:
+        """Pool each member's cheapest path, if it pays less than `least`, and lower that to it."""
         pool.make_room()
-        self.work += end - first
+        self.work += len(least)
+        around = self._bans, self._table
         while True:
             try:
-                return price_trees(
-                    self.model, self.around, self.space, pool.cuts, pool.members, first, end
-                )
+                return price_trees(self.model, around, self._sheet, pool.cuts, pool.members, least)
             except OutOfRoom:
-                self.space = workspace(self.model, 2 * len(self.space.labels))
+                self._sheet = sheet(self.model, 2 * len(self._sheet.stretches))

@@ -1,237 +1,196 @@
-"""The cheapest path of one job, given prices or other jobs' locks.
+"""The cheapest path of one job at the dual's prices.
 
-The walk adds up prices along the moves, so paths share the work on a common prefix. It goes
-depth first for as long as nothing cheaper is left behind. A label covers a whole range of times
-at one cost, so the work grows with the obstacles met, and not with the length of the horizon.
+One walk over the nodes, parents first, adds up the prices along the moves, so paths share the
+work on a common prefix. Each node has a profile: the least cost of being there at each time. A
+move shifts a profile and adds its prices, merging takes the lower of two, and waiting is a
+running minimum. What cannot beat the cutoff is left out.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from rescheduler.jit import inner
-from rescheduler.solver.agenda import TRY, drop_first, push
-from rescheduler.solver.estimate import least_cost
+from rescheduler.jit import inlined, inner
+from rescheduler.solver.estimate import last_useful_time, least_cost
 from rescheduler.solver.graph import FOREVER, Records
-from rescheduler.solver.model import NEVER, Model, View, move_cost, window
-from rescheduler.solver.obstacles import Obstacles, free_wait, price_of_move
-from rescheduler.solver.records import OutOfRoom, record
-from rescheduler.solver.table import NONE
+from rescheduler.solver.model import NEVER, Model, View, gates_of, move_cost, window
+from rescheduler.solver.profiles import CHANGE, STRETCH, add_hold, add_lock, append, lower_envelope
+from rescheduler.solver.records import Halted, Record, record
+from rescheduler.solver.table import NONE, Bans, Table
 
-WAIT_ON = -1  # in place of a move: wait past a price
-
-# The job can leave `node` at any time from `first` to `last`, for `cost`. It came by `move` from
-# the label `parent` and, if the node waits, at the time `arrival`. `excused` is the time that it
-# waited for marks to open. `sibling` is the node's label before this one.
-LABEL = record(
-    first="i8",
-    last="i8",
-    arrival="i8",
-    excused="i8",
-    cost="f8",
-    node="i4",
-    parent="i4",
-    move="i4",
-    sibling="i4",
-)
-
-# `best` is the label that ends the cheapest path so far, and `cost` is what there is to beat.
-WALK = record(labels="i8", tries="i8", best="i8", cost="f8", stay="f8")
+PROFILE = record(begin="i4", end="i4")
 
 
-class Workspace(NamedTuple):
-    """One thread's room for pricing. `newest` and `usual` have a label and a move for each node."""
+class Sheet(NamedTuple):
+    """One thread's room for pricing. Each node's profile is a run of `stretches`."""
 
-    walk: Records  # one record
-    labels: Records
-    agenda: Records
-    draft: Records  # one record
-    newest: Records
-    usual: Records
+    profiles: Records
+    stretches: Records
+    changes: Records
+    draft: Records  # one stretch
+    halt: Records
 
 
-def workspace(model: Model, room: int) -> Workspace:
+def sheet(model: Model, room: int) -> Sheet:
     nodes = int(model.jobs["nodes"].max())
-    return Workspace(
-        np.zeros(1, WALK),
-        np.empty(room, LABEL),
-        np.empty(room, TRY),
-        np.empty(1, TRY),
-        np.full(nodes, NONE, np.int32),
-        np.full(nodes, NONE, np.int32),
-    )
+    stretches, changes = np.empty(room + 2 * nodes, STRETCH), np.empty(room, CHANGE)
+    return Sheet(np.empty(nodes, PROFILE), stretches, changes, np.empty(1, STRETCH), model.halt)
 
 
 @inner
-def cheapest(
-    view: View, around: Obstacles, space: Workspace, cutoff: float, stay: float
-) -> tuple[int, float]:
-    """The last label of the cheapest path and its cost, or NONE if none costs less than `cutoff`.
+def price(
+    view: View, around: tuple[Bans, Table], room: Sheet, cutoff: float, steps: Records
+) -> tuple[float, int]:
+    """What the cheapest path pays, and the number of its steps, which are written.
 
-    For `stay`, the path may end at a waiting node instead of a final one.
+    If none pays less than the cutoff, it returns the cutoff and NONE.
     """
-    walk = space.walk[0]
-    for label in space.labels[: walk.labels]:
-        space.newest[label.node] = NONE
-    walk.labels, walk.tries, walk.best, walk.cost, walk.stay = 0, 0, NONE, cutoff, stay
-    root = _new_label(space, view.root, view.start, 0.0)
-    root.parent, root.move, root.excused = NONE, NONE, 0
-    _spread(view, around, space)
-    while walk.tries > 0 and space.agenda[0].bound < walk.cost:
-        first = space.agenda[0]
-        label, move, time = np.int64(first.label), np.int64(first.move), first.time
-        drop_first(space.agenda, walk.tries)
-        walk.tries -= 1
-        if move == WAIT_ON:
-            reached = _wait_on(view, around, space, label)
-        else:
-            reached = _try_move(view, around, space, label, move, time)
-        if reached:
-            _spread(view, around, space)
-    return walk.best, walk.cost
+    for profile in room.profiles[view.root : len(view.nodes)]:
+        profile.begin = profile.end = 0
+    root = room.stretches[0]
+    root.first = root.last = root.arrival = view.start
+    root.cost, root.move, root.tail = 0.0, NONE, NONE
+    room.profiles[view.root].end = used = 1
+    best, best_node = NONE, NONE
+    for index in range(view.root, len(view.nodes)):
+        profile = room.profiles[index]
+        if profile.begin == profile.end:
+            continue
+        if room.halt[0]:
+            raise Halted
+        node = view.nodes[index]
+        if node.final:
+            for place in range(profile.begin, profile.end):
+                if room.stretches[place].cost < cutoff:
+                    best, best_node, cutoff = place, index, room.stretches[place].cost
+            continue
+        if node.waits:
+            profile.begin, profile.end = used, _wait(view, around, room, index, used, cutoff)
+            used = profile.end
+            last = room.stretches[used - 1]
+            if profile.begin < used and last.last == FOREVER and last.cost + view.stay < cutoff:
+                best, best_node, cutoff = used - 1, index, last.cost + view.stay
+        for move in range(node.first_move, node.end_move if profile.begin < profile.end else 0):
+            end = _move(view, around, room, index, move, used, cutoff)
+            used = _merge(room, view.moves[move].head, used, end)
+    return cutoff, NONE if best == NONE else _write_steps(view, room, best, best_node, steps)
 
 
-@inner
-def write_steps(view: View, space: Workspace, last: int, steps: Records) -> int:
-    """Write the path that ends with a label, and return its number of moves."""
-    count, label = 0, space.labels[last]
-    while label.parent != NONE:
-        count, label = count + 1, space.labels[label.parent]
-    label = space.labels[last]
-    time = label.first
-    for index in range(count - 1, -1, -1):
-        time = label.arrival if view.nodes[label.node].waits else time
-        time -= view.moves[label.move].duration
-        steps[index].move, steps[index].start = label.move, time
-        label = space.labels[label.parent]
+@inlined
+def _move(
+    view: View,
+    around: tuple[Bans, Table],
+    room: Sheet,
+    tail: int,
+    index: int,
+    begin: int,
+    cutoff: float,
+) -> int:
+    """Write the profile of arrivals by one move from `begin` on, and return where it ends."""
+    move, draft = view.moves[index], room.draft[0]
+    source = room.stretches[room.profiles[tail].begin : room.profiles[tail].end]
+    opens, closes = window(view, move)
+    first, last = max(opens, source[0].first), min(closes, source[-1].last, NEVER)
+    least = np.inf
+    for stretch in source:
+        least = min(least, stretch.cost)
+    least += move_cost(view, move, first)
+    if least + view.stay >= cutoff:
+        last = min(last, last_useful_time(view, move.head, cutoff - least) - move.duration)
+    if first > last:
+        return begin
+    count = _changes_of(view, around, room.changes, move, (first, last))
+    # Where a job can wait, the first arrival at each price stands for the later ones.
+    rests = view.nodes[move.head].waits or view.nodes[move.head].final
+    draft.move, draft.tail, draft.arrival = index, tail, 0
+    end, seen, paid, bans = begin, 0, 0.0, 0
+    for stretch in source:
+        time = max(stretch.first, first)
+        while time <= min(stretch.last, last):
+            while seen < count and room.changes[seen].time <= time:
+                paid, bans = paid + room.changes[seen].price, bans + room.changes[seen].bans
+                seen += 1
+            until = min(stretch.last, last, room.changes[seen].time - 1 if seen < count else last)
+            arrival = time + move.duration
+            draft.cost = stretch.cost + paid + move_cost(view, move, time)
+            if (
+                bans == 0
+                and draft.cost + min(least_cost(view, move.head, arrival), view.stay) < cutoff
+            ):
+                draft.arrival = arrival if rests else 0
+                latest = arrival if rests else until + move.duration
+                end = append(room.stretches, begin, end, draft, arrival, latest)
+            time = until + 1
+    return end
+
+
+@inlined
+def _changes_of(
+    view: View, around: tuple[Bans, Table], changes: Records, move: Record, starts: tuple[int, int]
+) -> int:
+    count = 0
+    first_gate, end_gate = gates_of(view, move)
+    for index in range(move.first_lock, move.end_lock + end_gate - first_gate):
+        gate = index - move.end_lock
+        lock = view.locks[index] if gate < 0 else view.gates[first_gate + gate]
+        count = add_lock(changes, count, around, view.job, lock, starts)
     return count
 
 
-@inner
-def _new_label(space: Workspace, node: int, time: int, cost: float) -> Records:
-    walk = space.walk[0]
-    if walk.labels == len(space.labels):
-        raise OutOfRoom
-    label = space.labels[walk.labels]
-    label.node, label.cost, label.sibling = node, cost, space.newest[node]
-    label.first = label.last = label.arrival = time
-    space.newest[node] = walk.labels
-    walk.labels += 1
-    return label
+@inlined
+def _merge(room: Sheet, node: int, begin: int, end: int) -> int:
+    """Lower a node's profile to the one just written. Return how many stretches are now used."""
+    profile = room.profiles[node]
+    if begin < end:
+        if profile.begin < profile.end:
+            begin, end = end, lower_envelope(room.stretches, profile.begin, profile.end, begin, end)
+        profile.begin, profile.end = begin, end
+    return end
+
+
+@inlined
+def _wait(
+    view: View, around: tuple[Bans, Table], room: Sheet, index: int, begin: int, cutoff: float
+) -> int:
+    """Write the profile of departures from a node's arrivals, and return where it ends."""
+    node, draft, changes = view.nodes[index], room.draft[0], room.changes
+    arrivals = room.stretches[room.profiles[index].begin : room.profiles[index].end]
+    count = 0
+    for hold in view.locks[node.first_hold : node.end_hold]:
+        count = add_hold(changes, count, around, view.job, hold.resource, arrivals[0].first)
+    end, seen, arrived, time = begin, 0, 0, arrivals[0].first
+    draft.cost = np.inf
+    while time <= FOREVER:
+        while seen < count and changes[seen].time <= time:
+            draft.cost, seen = draft.cost + changes[seen].price, seen + 1
+        if arrived < len(arrivals) and arrivals[arrived].first == time:
+            if arrivals[arrived].cost < draft.cost:
+                room.draft[0] = arrivals[arrived]
+            arrived += 1
+        onward = min(
+            changes[seen].time if seen < count else FOREVER + 1,
+            arrivals[arrived].first if arrived < len(arrivals) else FOREVER + 1,
+        )
+        if draft.cost + min(least_cost(view, index, time), view.stay) < cutoff:
+            end = append(room.stretches, begin, end, draft, time, onward - 1)
+        time = onward
+    return end
 
 
 @inner
-def _spread(view: View, around: Obstacles, space: Workspace) -> None:
-    """Put the ways on from the newest label on the agenda."""
-    walk = space.walk[0]
-    index = walk.labels - 1
-    label = space.labels[index]
-    node = view.nodes[label.node]
-    if node.final:
-        if label.cost < walk.cost:
-            walk.best, walk.cost = index, label.cost
-        return
-    if node.waits:
-        label.last, price = free_wait(view, around, node, label.first)
-        if label.last == FOREVER:
-            if label.cost + walk.stay < walk.cost:
-                walk.best, walk.cost = index, label.cost + walk.stay
-        elif price < np.inf:
-            time = label.last + 1
-            bound = label.cost + price + min(least_cost(view, label.node, time), walk.stay)
-            lost = time + view.estimates[label.node].time - label.excused
-            _schedule(space, bound, lost, index, WAIT_ON, time)
-    for move in range(node.first_move, node.end_move):
-        _offer(view, around, space, index, move, label.first)
-
-
-@inner
-def _offer(
-    view: View, around: Obstacles, space: Workspace, source: int, index: int, time: int
-) -> None:
-    """Put a move on the agenda, for the first time from `time` on at which it may start."""
-    label, move = space.labels[source], view.moves[index]
-    earliest, latest = window(view, move)
-    time = max(time, earliest)
-    if time <= min(label.last, latest, NEVER):
-        arrival = time + move.duration
-        rest = min(least_cost(view, move.head, arrival), space.walk[0].stay)
-        bound = _cost_after(view, around, space, source, index, time) + rest
-        excused = label.excused + max(0, earliest - label.first)
-        lost = arrival + view.estimates[move.head].time - excused
-        _schedule(space, bound, lost, source, index, time)
-
-
-@inner
-def _cost_after(
-    view: View, around: Obstacles, space: Workspace, source: int, index: int, time: int
-) -> float:
-    label = space.labels[source]
-    usual = space.usual[label.node]
-    toll = around.bias[0].toll if usual >= 0 and usual != index else 0.0
-    return float(label.cost + move_cost(view, view.moves[index], time) + toll)
-
-
-@inner
-def _schedule(space: Workspace, bound: float, lost: int, label: int, move: int, time: int) -> None:
-    walk, draft = space.walk[0], space.draft[0]
-    if bound < walk.cost:
-        draft.bound, draft.lost, draft.time = bound, lost, time
-        draft.label, draft.move = label, move
-        push(space.agenda, walk.tries, draft)
-        walk.tries += 1
-
-
-@inner
-def _try_move(
-    view: View, around: Obstacles, space: Workspace, source: int, index: int, time: int
-) -> bool:
-    """Make a label for the move if it is open and new. The later times go back on the agenda."""
-    parent, move = space.labels[source], view.moves[index]
-    earliest, latest = window(view, move)
-    arrival = time + move.duration
-    cost = _cost_after(view, around, space, source, index, time)
-    beaten, last = _beaten(space, move.head, arrival, cost)
-    if not beaten:
-        price, steady = price_of_move(view, around, move, time)
-        cost += price
-        if price == np.inf:
-            beaten, last = True, NEVER + move.duration
-        elif price > 0:
-            beaten, last = _beaten(space, move.head, arrival, cost)
-        last = min(last, steady + move.duration)
-    if not beaten:
-        label = _new_label(space, move.head, arrival, cost)
-        label.parent, label.move = source, index
-        label.last = min(last, min(parent.last, latest) + move.duration)
-        label.excused = parent.excused + max(0, earliest - parent.first)
-    _offer(view, around, space, source, index, last - move.duration + 1)
-    return not beaten
-
-
-@inner
-def _wait_on(view: View, around: Obstacles, space: Workspace, source: int) -> bool:
-    """Make a label for waiting past the price at the end of another, unless one is as cheap."""
-    before = space.labels[source]
-    time = before.last + 1
-    cost = before.cost + free_wait(view, around, view.nodes[before.node], before.first)[1]
-    if _beaten(space, before.node, time, cost)[0]:
-        return False
-    label = _new_label(space, before.node, time, cost)
-    label.parent, label.move = before.parent, before.move
-    label.arrival, label.excused = before.arrival, before.excused
-    return True
-
-
-@inner
-def _beaten(space: Workspace, node: int, time: int, cost: float) -> tuple[bool, int]:
-    """Whether a label is at the node at this time for no more, and until when that stays so."""
-    until, index = FOREVER, space.newest[node]
-    while index != NONE:
-        label = space.labels[index]
-        if label.cost <= cost and label.last >= time:
-            if label.first <= time:
-                return True, label.last
-            until = min(until, label.first - 1)
-        index = label.sibling
-    return False, until
+def _write_steps(view: View, room: Sheet, best: int, node: int, steps: Records) -> int:
+    stretch, count = room.stretches[best], 0
+    time = stretch.first
+    while stretch.move != NONE:
+        time = stretch.arrival if view.nodes[node].waits else time
+        time -= view.moves[stretch.move].duration
+        steps[count].move, steps[count].start = stretch.move, time
+        node, count = stretch.tail, count + 1
+        place = room.profiles[node].begin
+        while room.stretches[place].last < time:
+            place += 1
+        stretch = room.stretches[place]
+    for index in range(count // 2):
+        one, other = steps[index], steps[count - 1 - index]
+        one.move, one.start, other.move, other.start = other.move, other.start, one.move, one.start
+    return count

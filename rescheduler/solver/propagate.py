@@ -6,7 +6,7 @@ an order waits for the first. Each such delay can cause another, so they are pas
 
 import numpy as np
 
-from rescheduler.jit import inner, leaf
+from rescheduler.jit import inlined, inner, leaf
 from rescheduler.solver.graph import FOREVER, Records
 from rescheduler.solver.model import NEVER, Model, View, gates_of, periods_at, view_of, window
 from rescheduler.solver.problem import Problem
@@ -133,8 +133,9 @@ def _free(model: Model, claims: Records, earliest: Records, untimed: bool) -> bo
     stuck = False
     for job in range(len(model.jobs)):
         view = view_of(model, job)
-        finishes = _earliest_times(view, claims, earliest, untimed)
-        stuck |= view.stay == np.inf and not finishes
+        if view.stay == np.inf or _holds_claim(view, claims, view.nodes[view.root]):
+            finishes = _earliest_times(view, claims, earliest, untimed)
+            stuck |= view.stay == np.inf and not finishes
     return stuck
 
 
@@ -162,7 +163,7 @@ def _earliest_times(view: View, claims: Records, earliest: Records, untimed: boo
     return finishes
 
 
-@inner
+@inlined
 def _holds_claim(view: View, claims: Records, node: Record) -> bool:
     for hold in view.locks[node.first_hold : node.end_hold]:
         if claims[hold.resource].job == view.job:
@@ -170,7 +171,7 @@ def _holds_claim(view: View, claims: Records, node: Record) -> bool:
     return False
 
 
-@inner
+@inlined
 def _earliest_start(view: View, claims: Records, move: Record, ready: int, untimed: bool) -> int:
     opens, closes = window(view, move)
     start = max(ready, opens)
@@ -184,7 +185,7 @@ def _earliest_start(view: View, claims: Records, move: Record, ready: int, untim
     return start if start <= closes else FOREVER
 
 
-@inner
+@inlined
 def _give_up_behind(view: View, claims: Records, node: Record, move: Record, start: int) -> None:
     """Note the claims that end with this move: holds that do not go on, and gates passed."""
     head, pieces = view.nodes[move.head], view.locks[move.first_lock : move.end_lock]
@@ -202,7 +203,7 @@ def _give_up_behind(view: View, claims: Records, node: Record, move: Record, sta
         _give_up(view, claims[gate.resource], start, gate.end)
 
 
-@inner
+@inlined
 def _give_up(view: View, claim: Record, start: int, after: int) -> None:
     if claim.job == view.job:
         claim.freed = min(claim.freed, start + after)

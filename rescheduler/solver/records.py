@@ -1,7 +1,7 @@
 """Arrays of records, as kernels use them."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, cast
 
 import numpy as np
 
@@ -9,9 +9,18 @@ from rescheduler.solver.graph import Records
 
 Record = Any
 
+# A kernel is compiled once more for each literal, or narrower integer, that it is called with.
+# Passing arguments through these avoids that.
+wide = cast(Callable[[int], int], np.int64)
+flag = cast(Callable[[bool], bool], np.bool_)
+
 
 class OutOfRoom(Exception):
     """A kernel filled one of its arrays. Its caller starts again with larger ones."""
+
+
+class Halted(Exception):
+    """A kernel was told to stop, by way of the model's `halt`."""
 
 
 def record(**fields: str) -> np.dtype[Any]:
@@ -34,12 +43,18 @@ class Growing:
     def used(self) -> Records:
         return self.room[: self.count]
 
+    def make_room(self, more: int) -> None:
+        if self.count + more > len(self.room):
+            old, self.room = self.used, np.empty(3 * (self.count + more), self.room.dtype)
+            self.used.view(np.uint8)[:] = old.view(np.uint8)
+
+    def reserve(self, more: int) -> int:
+        """Add so many items, yet to be written, and return the index of the first."""
+        self.make_room(more)
+        self.count += more
+        return self.count - more
+
     def extend(self, items: Records) -> int:
-        """Append the items, and return the index of the first."""
-        first, end = self.count, self.count + len(items)
-        if end > len(self.room):
-            old, self.room = self.used, np.empty(2 * end, self.room.dtype)
-            self.room[:first].view(np.uint8)[:] = old.view(np.uint8)
-        self.room[first:end].view(np.uint8)[:] = np.ascontiguousarray(items).view(np.uint8)
-        self.count = end
+        first = self.reserve(len(items))
+        self.used[first:].view(np.uint8)[:] = np.ascontiguousarray(items).view(np.uint8)
         return first

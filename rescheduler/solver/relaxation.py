@@ -6,14 +6,12 @@ that is ever reported, so it does not rest on the linear program's tolerances or
 """
 
 import math
-import os
-from collections.abc import Generator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from rescheduler.solver.clashes import find_clashes
-from rescheduler.solver.cuts import POINT, TOLERANCE, coverage, mark_banned, uses_of_cuts
+from rescheduler.solver.cuts import POINT, coverage, mark_banned, uses_of_cuts
 from rescheduler.solver.graph import Records
 from rescheduler.solver.lp import DualProgram, Optimum
 from rescheduler.solver.model import periods_at
@@ -23,33 +21,22 @@ from rescheduler.solver.problem import Statistics
 from rescheduler.solver.records import join
 from rescheduler.solver.table import Bans
 
-SMOOTHING = float(os.environ.get("SMOOTH", 0.5))  # the weight of the best prices so far
-TOP = int(os.environ.get("TOP", 0))
-LEN = int(os.environ.get("LEN", 0))
-SEP = int(os.environ.get("SEP", 0))
-TREES_AT_A_TIME = 16
+SMOOTHING = 0.8  # the weight of the best prices so far
+TOLERANCE = 1e-5
 PURGE_EVERY = 10
-IDLE_ROUNDS = int(os.environ.get("IDLE", 15))
+IDLE_ROUNDS = 15
+WORK_PER_SOLVE = 10
 LEAST_WEIGHT = 1e-6
 
 
 def whole(bound: float) -> float:
     """Costs are whole numbers, so a bound rounds up, once rounding errors are allowed for."""
-    return bound if math.isinf(bound) else math.ceil(bound - 1e-4 - 1e-10 * abs(bound))
-
-
-@dataclass
-class Fractional:
-    """A bound, and the cuts with their weights in a fractional answer. `value` is its cost."""
-
-    bound: float
-    value: float
-    cuts: Records
-    weights: Records
-    hasty: bool = False
+    return bound if math.isinf(bound) else math.ceil(bound - 1e-3 - 1e-10 * abs(bound))
 
 
 class Relaxation:
+    """After a solve, the fractional answer is made of the cuts in `support`, with `weights`."""
+
     def __init__(
         self,
         pool: Pool,
@@ -64,6 +51,7 @@ class Relaxation:
         self.points = np.empty(0, POINT)
         self.prices = np.empty(0)  # those that gave the best bound
         self.bound = -math.inf
+        self.support, self.weights = np.empty(0, np.int64), np.empty(0)
         self._point_used = np.empty(0, np.int64)
         self._round = 0
 
@@ -74,71 +62,58 @@ class Relaxation:
         self.prices = prices[covered]
 
     def solve(
-        self, bans: Bans, known: float, target: Records, closeness: float
-    ) -> Generator[None, None, Fractional | None]:
-        """Raise the bound `known` under these bans, until it reaches `target[0]` or can rise no more.
+        self, bans: Bans, known: float, target: Callable[[], float], haste: float
+    ) -> Iterator[None]:
+        """Raise the bound `known` under these bans, until it meets the target or can rise no more.
 
-        It stops early once the fractional answer is within `closeness` of the way to the target.
+        It gives up once it is sure not to get more than the share `haste` of the way there.
         """
-        self._apply(bans)
-        self.bound = -math.inf
-        yield from self._price_trees(bans, self.prices)
-        while True:
-            bound = max(known, self.bound)
-            if whole(bound) >= target[0]:
-                return Fractional(bound, math.inf, np.empty(0, np.int64), np.empty(0))
-            optimum = self._solve_program()
-            yield
-            if optimum is None:
-                return None
-            used = optimum.weights > LEAST_WEIGHT
-            answer = Fractional(bound, optimum.value, self.rows[used], optimum.weights[used])
-            clashes = find_clashes(self.uses(answer), 1 + TOLERANCE)
-            if len(clashes):
-                if TOP:
-                    clashes = clashes[np.argsort(-(clashes["load"] - 1) * (np.minimum(clashes["length"], 60) if LEN else 1))[:TOP]]
-                self._add_points(clashes)
-                if SEP:
-                    continue
-            if self._add_violated(optimum, bans, pooled=True) or len(clashes):
-                continue
-            room = (target[0] - 1 - bound) * closeness if closeness else 0
-            if optimum.value <= max(whole(bound), bound + room) + TOLERANCE:
-                answer.hasty = closeness > 0
-                return answer
-            for smoothing in (SMOOTHING, 0.0):
-                yield from self._price_trees(
-                    bans, smoothing * self.prices + (1 - smoothing) * optimum.prices
-                )
-                if self._add_violated(optimum, bans, pooled=False):
-                    break
-            else:
-                answer.bound = max(known, self.bound)
-                return answer
-
-    def uses(self, answer: Fractional) -> Records:
-        return uses_of_cuts(self.pool.cuts, answer.cuts, answer.weights)
-
-    def _apply(self, bans: Bans) -> None:
         self.pool.make_room()
         mark_banned(self.pool.model, self.pool.cuts, bans)
         self._release(np.flatnonzero(self.pool.items["banned"][self.rows]))
+        self.bound = -math.inf
+        self._price_trees(bans, self.prices)
+        while whole(bound := max(known, self.bound)) < target():
+            yield
+            if (optimum := self._solve_program()) is None:
+                break
+            used = optimum.weights > LEAST_WEIGHT
+            self.support, self.weights = self.rows[used], optimum.weights[used]
+            clashes = find_clashes(self.uses(), 1 + TOLERANCE)
+            if len(clashes):
+                self._add_points(clashes)
+            pooled = self._add_violated(optimum, bans)
+            self.statistics.cuts_from_pool += pooled
+            if pooled or len(clashes):
+                continue
+            enough = max(whole(bound), bound + haste * (target() - 1 - bound) if haste else bound)
+            if optimum.value <= enough + TOLERANCE or not self._add_from_trees(optimum, bans):
+                return
+        self.support, self.weights = self.support[:0], self.weights[:0]
 
-    def _price_trees(self, bans: Bans, prices: Records) -> Generator[None, None, None]:
-        bound, members, pooled = -prices.sum(), len(self.pool.members), len(self.pool)
+    def uses(self) -> Records:
+        return uses_of_cuts(self.pool.cuts, self.support, self.weights)
+
+    def _add_from_trees(self, optimum: Optimum, bans: Bans) -> bool:
+        """Prices swing wildly from one solve to the next, so try ones nearer the best first."""
+        for smoothing in (SMOOTHING, 0.0):
+            self._price_trees(bans, smoothing * self.prices + (1 - smoothing) * optimum.prices)
+            if self._add_violated(optimum, bans):
+                return True
+        return False
+
+    def _price_trees(self, bans: Bans, prices: Records) -> None:
+        before = len(self.pool)
         self.pricer.post(self.points, prices, bans)
-        for first in range(0, members, TREES_AT_A_TIME):
-            if first:
-                yield
-                self.pricer.post(self.points, prices, bans)
-            bound += self.pricer.trees(self.pool, first, min(first + TREES_AT_A_TIME, members))
-        self.pool.items["used"][pooled:] = self._round
-        if bound > self.bound:
+        least, _ = self.pricer.pooled(self.pool, np.full(len(self.pool.members), np.inf), held=True)
+        self.pricer.trees(self.pool, least)
+        self.pool.items["used"][before:] = self._round
+        if (bound := float(least.sum() - prices.sum())) > self.bound:
             self.bound, self.prices = bound, prices
 
     def _solve_program(self) -> Optimum | None:
         self._round += 1
-        self.pricer.work += 2
+        self.pricer.work += WORK_PER_SOLVE
         optimum = self.program.solve(self.deadline)
         if optimum is None:
             return None
@@ -170,15 +145,10 @@ class Relaxation:
             self.rows = np.delete(self.rows, rows)
             self.statistics.cuts_removed += len(rows)
 
-    def _add_violated(self, optimum: Optimum, bans: Bans, *, pooled: bool) -> bool:
+    def _add_violated(self, optimum: Optimum, bans: Bans) -> int:
+        """Move each job's most violated cut from the pool into the program. Return how many."""
         self.pricer.post(self.points[: len(optimum.prices)], optimum.prices, bans)
-        cuts = self.pricer.violated(self.pool, optimum.worths)
-        self.hold(cuts)
-        self.statistics.cuts_from_pool += len(cuts) if pooled else 0
-        return len(cuts) > 0
-
-    def hold(self, cuts: Records) -> None:
-        """Move cuts from the pool into the program."""
+        _, cuts = self.pricer.pooled(self.pool, optimum.worths - TOLERANCE, held=False)
         if len(cuts):
             items = self.pool.items
             covered = coverage(self.pool.cuts, cuts, self.points)
@@ -187,11 +157,14 @@ class Relaxation:
             self.rows = np.concatenate((self.rows, cuts))
             self.statistics.cuts_added += len(cuts)
             self.statistics.most_cuts_held = max(self.statistics.most_cuts_held, len(self.rows))
+        return len(cuts)
 
     def _add_points(self, clashes: Records) -> None:
         points = np.empty(len(clashes), POINT)
         points["resource"] = clashes["resource"]
-        points["time"], points["end"] = periods_at(self.pool.model, clashes["resource"], clashes["time"])
+        points["time"], points["end"] = periods_at(
+            self.pool.model, clashes["resource"], clashes["time"]
+        )
         self.program.add_points(len(points), *coverage(self.pool.cuts, self.rows, points))
         self.points = join((self.points, points), POINT)
         self.prices = np.concatenate((self.prices, np.zeros(len(points))))

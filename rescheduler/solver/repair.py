@@ -1,13 +1,18 @@
 """The first answer: mend the last one or, if that fails, build one that cannot box a job in."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rescheduler.jit import inner, leaf
 from rescheduler.solver.chance import below, uniform
+from rescheduler.solver.estimate import least_cost
+from rescheduler.solver.records import flag, wide
 from rescheduler.solver.graph import FOREVER, Records
 from rescheduler.solver.model import Model, View, view_of
-from rescheduler.solver.placing import lay_label, place, place_pending
-from rescheduler.solver.pricing import cheapest, write_steps
+from rescheduler.solver.placing import lay_label, next_pending, place, place_pending
+from rescheduler.solver.records import record
+from rescheduler.solver.routing import cheapest, write_steps
 from rescheduler.solver.schedule import (
     UNFINISHED,
     Paths,
@@ -27,20 +32,38 @@ from rescheduler.solver.table import NONE, banned
 from rescheduler.solver.trace import cost_of
 
 ODDS_OF_ANY_REFUGE = 0.02  # against 1 for a refuge that other jobs may be able to get round
+GRAIN = 4  # in units of time; see the bias of that name
+
+# A job's spans in the last answer, and what other jobs cost it there.
+PAST = record(first_span="i8", end_span="i8", excess="f8")
+
+
+class Past(NamedTuple):
+    jobs: Records
+    spans: Records
 
 
 @leaf
-def run_alone(model: Model, schedule: Schedule, alone: Paths) -> None:
-    """Find each job's cheapest path with nothing but the bans in its way, in an empty schedule."""
+def run_alone(model: Model, schedule: Schedule, alone: Paths, floors: Records) -> None:
+    """Find each job a cheap path with only the bans in its way, and a cost that none is below."""
+    bias = schedule.around.bias[0]
     for job in range(len(model.jobs)):
         view = view_of(model, job)
-        stay = min(view.stay, UNFINISHED)
-        label, _ = cheapest(view, schedule.around, schedule.space, np.inf, stay)
+        for grain in (GRAIN * model.unit, 0):
+            bias.grain = grain
+            label = cheapest(
+                view, schedule.around, schedule.space, np.inf, min(view.stay, UNFINISHED)
+            )
+            if label != NONE and schedule.space.walk[0].cost < UNFINISHED:
+                break
         room = alone.steps[model.jobs[job].first_step :]
         count = 0 if label == NONE else write_steps(view, schedule.space, label, room)
         describe(model, view, alone, count, schedule.newest_span)
         if label == NONE:
             alone.slots[job].cost = UNFINISHED
+        floors[job] = alone.slots[job].cost
+        if bias.grain > 0 and schedule.space.walk[0].thinned:
+            floors[job] = min(least_cost(view, view.root, view.start), view.stay)
 
 
 @leaf
@@ -55,33 +78,51 @@ def read_hints(model: Model, schedule: Schedule, hints: Paths, given: Records) -
 
 
 @leaf
-def mend(model: Model, schedule: Schedule, hints: Paths, given: Records, order: Records) -> bool:
-    """Keep the hints that fit, and place the other jobs, pushing aside only where they must."""
+def mend(
+    model: Model, schedule: Schedule, hints: Paths, given: Records, order: Records, past: Past
+) -> bool:
+    """Keep the hints that fit, and place the other jobs.
+
+    Each may push aside the jobs that came after it in the `past`, and others only if it must.
+    """
     _clear(model, schedule)
-    ranks = schedule.around.ranks
-    for job in order:
+    ranks, bias = schedule.around.ranks, schedule.around.bias[0]
+    for position, job in enumerate(order):
+        ranks[job] = position
         if given[job]:
             copy_path(model, hints, schedule.paths, job)
             if fits(model, schedule, job):
                 lay(model, schedule, job)
-    for position, job in enumerate(order):
-        ranks[job] = position
-    while True:
-        job = _first_pending(schedule, order)
+    placed = True
+    while placed:
+        job = next_pending(schedule)
         if job == NONE:
             break
+        spans = past.spans[past.jobs[job].first_span : past.jobs[job].end_span]
+        _set_turns(model, schedule, spans)
+        bias.rank, bias.grain = -1.0 if len(spans) else np.inf, GRAIN * model.unit
         cutoff = schedule.status[job].alone + min(model.jobs[job].stay, UNFINISHED) / 2
-        if not place(model, schedule, job, cutoff):
-            schedule.around.bias[0].rank = -1.0
-            placed = place(model, schedule, job, np.inf)
-            schedule.around.bias[0].rank = np.inf
-            if not placed:
-                return False
-        ranks[job] = -np.inf
-    while _let_finish(model, schedule, order, np.bool_(False)):
+        placed = place(model, schedule, job, cutoff)
+        for turn in schedule.around.turns:
+            turn.first = turn.last = -FOREVER
+        bias.rank, bias.grain = -1.0, 0
+        placed = placed or place(model, schedule, job, np.inf)
+        bias.rank, ranks[job] = np.inf, -np.inf
+    while placed and _let_finish(model, schedule, order, flag(False)):
         pass
     _finish(schedule)
-    return True
+    return placed
+
+
+@inner
+def _set_turns(model: Model, schedule: Schedule, spans: Records) -> None:
+    turns = schedule.around.turns[: model.first_gate]
+    for turn in turns:
+        turn.first = turn.last = FOREVER
+    for span in spans:
+        if span.resource < len(turns):
+            turns[span.resource].first = min(turns[span.resource].first, span.begin)
+            turns[span.resource].last = span.begin
 
 
 @leaf
@@ -93,10 +134,10 @@ def build(model: Model, schedule: Schedule, order: Records, shunts: int) -> None
     """
     _clear(model, schedule)
     for job in order:
-        describe(model, view_of(model, job), schedule.paths, np.int64(0), schedule.newest_span)
+        describe(model, view_of(model, job), schedule.paths, wide(0), schedule.newest_span)
         lay(model, schedule, job)
     for shunt in range(shunts + 1):
-        while _let_finish(model, schedule, order, np.bool_(True)):
+        while _let_finish(model, schedule, order, flag(True)):
             pass
         stuck, count = NONE, 0
         for job in order:
@@ -106,7 +147,7 @@ def build(model: Model, schedule: Schedule, order: Records, shunts: int) -> None
         if stuck == NONE or shunt == shunts:
             break
         _shunt(model, schedule, stuck)
-    _let_finish(model, schedule, order, np.bool_(False))
+    _let_finish(model, schedule, order, flag(False))
     for job in order:
         if not schedule.paths.slots[job].finished and not place(model, schedule, job, np.inf):
             lay(model, schedule, job)
@@ -134,30 +175,18 @@ def graft(
     """
     adopt(model, schedule, base)
     for job in jobs:
-        touch(model, schedule, job, np.int64(-FOREVER))
+        touch(model, schedule, job)
+        lift(model, schedule, job)
     for job in jobs:
         copy_path(model, paths, schedule.paths, job)
         lay(model, schedule, job)
-    allowance = 0.0 if mending or not _any_pending(schedule) else -np.inf
-    placed = place_pending(model, schedule, allowance, np.int64(0), NONE, np.int64(0))
+    allowance = 0.0 if mending or next_pending(schedule) == NONE else -np.inf
+    placed = place_pending(model, schedule, allowance, wide(0), NONE)
     if placed and change_in_cost(schedule) <= allowance:
         commit(schedule)
         return True
     undo(model, schedule)
     return False
-
-
-@inner
-def _any_pending(schedule: Schedule) -> bool:
-    return _first_pending(schedule, schedule.touched[: schedule.tally[0].touched]) != NONE
-
-
-@inner
-def _first_pending(schedule: Schedule, jobs: Records) -> int:
-    for job in jobs:
-        if schedule.status[job].pending:
-            return int(job)
-    return NONE
 
 
 @inner
@@ -167,7 +196,7 @@ def _clear(model: Model, schedule: Schedule) -> None:
     schedule.tally[0].touched = len(model.jobs)
     for job in range(len(model.jobs)):
         status = schedule.status[job]
-        status.kept, status.touched, status.pending = -FOREVER, True, True
+        status.laid, status.touched, status.pending = False, True, True
         schedule.paths.slots[job].steps = 0
         schedule.touched[job] = job
 
@@ -203,7 +232,7 @@ def _let_finish(model: Model, schedule: Schedule, order: Records, inside_only: b
 def _shunt(model: Model, schedule: Schedule, job: int) -> None:
     """Move a job that cannot finish to a random node at which it can stay for ever."""
     view, space = view_of(model, job), schedule.space
-    lift(model, schedule, job, np.int64(-FOREVER))
+    lift(model, schedule, job)
     cheapest(view, schedule.around, space, np.inf, UNFINISHED)
     chosen, total = NONE, 0.0
     for index in range(space.walk[0].labels):

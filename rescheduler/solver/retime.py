@@ -4,18 +4,16 @@ That can never lead to a deadlock, and it passes a gain or a delay down a whole 
 less work than pricing. The table keeps the old times until all the shifts are known.
 """
 
-import numpy as np
-
-from rescheduler.jit import inner
+from rescheduler.jit import inlined, inner
 from rescheduler.solver.graph import FOREVER, Records
 from rescheduler.solver.model import Model, View, move_cost, view_of, window
-from rescheduler.solver.schedule import Schedule, describe, fits, job_steps, lay, touch
+from rescheduler.solver.schedule import Schedule, describe, fits, job_steps, lay, lift, touch
 from rescheduler.solver.table import NONE, banned, first_after
 
 PASSES_PER_JOB = 12
 
 
-@inner
+@inlined
 def wake(schedule: Schedule, job: int) -> None:
     """Have the next retiming look at a job, unless it is waiting to be placed."""
     status, tally = schedule.status[job], schedule.tally[0]
@@ -24,6 +22,19 @@ def wake(schedule: Schedule, job: int) -> None:
             schedule.retimed[tally.retimed] = job
             tally.retimed += 1
         status.retimed = status.awake = True
+
+
+@inner
+def wake_behind(model: Model, schedule: Schedule, job: int) -> None:
+    """Wake the jobs that were hard behind a touched job's saved path."""
+    table = schedule.around.table
+    for span in job_steps(model, schedule.saved, job)[1]:
+        index = first_after(table, span.resource, span.end)
+        if (
+            index < table.counts[span.resource]
+            and table.rows[span.resource, index].begin == span.end
+        ):
+            wake(schedule, table.rows[span.resource, index].owner)
 
 
 @inner
@@ -86,14 +97,16 @@ def _shift(model: Model, view: View, schedule: Schedule, held: int, delay: int) 
             if behind < table.counts[span.resource]:
                 entry = table.rows[span.resource, behind]
                 end = span.end + max(least[span.last], schedule.shifts[first + span.last])
-                if entry.owner != view.job and (end >= entry.begin or schedule.status[entry.owner].shifted):
+                if entry.owner != view.job and (
+                    end >= entry.begin or schedule.status[entry.owner].shifted
+                ):
                     wake(schedule, entry.owner)
     schedule.status[view.job].shifted = True
     for index in range(len(steps)):
         schedule.shifts[first + index] = least[index]
 
 
-@inner
+@inlined
 def _free_from(schedule: Schedule, job: int, resource: int, begin: int) -> int:
     """When the lock or ban that comes before one of the job's spans now ends."""
     table, bans, free = schedule.around.table, schedule.around.bans, -FOREVER
@@ -103,7 +116,7 @@ def _free_from(schedule: Schedule, job: int, resource: int, begin: int) -> int:
     if before >= 0:
         entry = table.rows[resource, before]
         free = entry.end + (0 if entry.step == NONE else schedule.shifts[entry.step])
-    for index in range(bans.index[resource], bans.index[resource + 1]):
+    for index in range(bans.firsts[resource], bans.firsts[resource + 1]):
         ban = bans.items[index]
         if (ban.job == job) != ban.reserved and ban.end <= begin:
             free = max(free, ban.end)
@@ -127,7 +140,8 @@ def _added_cost(model: Model, schedule: Schedule, jobs: Records) -> int:
 def _apply(model: Model, schedule: Schedule, jobs: Records) -> bool:
     for job in jobs:
         if schedule.status[job].shifted:
-            touch(model, schedule, job, np.int64(-FOREVER))
+            touch(model, schedule, job)
+            lift(model, schedule, job)
     for job in jobs:
         if schedule.status[job].shifted:
             steps = job_steps(model, schedule.paths, job)[0]

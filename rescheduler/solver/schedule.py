@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescheduler.jit import inner, leaf
+from rescheduler.jit import inlined, inner, leaf
 from rescheduler.solver.chance import seeded
 from rescheduler.solver.graph import FOREVER, Records
 from rescheduler.solver.model import Model, View
 from rescheduler.solver.obstacles import Obstacles, obstacles
-from rescheduler.solver.pricing import Workspace, workspace
 from rescheduler.solver.records import record
+from rescheduler.solver.routing import Workspace, workspace
 from rescheduler.solver.table import NONE, Bans, empty_table, first_owner, insert, remove
 from rescheduler.solver.trace import SPAN, STEP, cost_of, write_spans
 
@@ -20,11 +20,9 @@ LABELS_PER_ROOM = 500
 # A job's path: how many steps and spans it has, and when it first takes a lock.
 SLOT = record(steps="i8", spans="i8", cost="f8", begins="i8", finished="?")
 
-# The job's spans that begin before `kept` are in the table. It is `touched` if the change under
+# The job's spans are in the table if it is `laid`. It is `touched` if the change under
 # way has saved its path, and `pending` while it waits to be placed again. The rest is for retiming.
-STATUS = record(
-    kept="i8", alone="f8", touched="?", pending="?", retimed="?", awake="?", shifted="?"
-)
+STATUS = record(alone="f8", laid="?", touched="?", pending="?", retimed="?", awake="?", shifted="?")
 
 TALLY = record(touched="i8", retimed="i8", cost="f8", work="i8")
 
@@ -75,7 +73,7 @@ def empty_schedule(model: Model, bans: Bans, room: int, seed: int) -> Schedule:
     )
 
 
-@inner
+@inlined
 def job_steps(model: Model, paths: Paths, job: int) -> tuple[Records, Records]:
     """A job's steps and spans."""
     step, span, slot = model.jobs[job].first_step, model.jobs[job].first_span, paths.slots[job]
@@ -109,25 +107,23 @@ def describe(model: Model, view: View, paths: Paths, count: int, newest_span: Re
 
 
 @inner
-def touch(model: Model, schedule: Schedule, job: int, cut: int) -> None:
-    """Make a job wait to be placed again, and take its locks from `cut` on out of the table."""
+def touch(model: Model, schedule: Schedule, job: int) -> None:
+    """Make a job wait to be placed again."""
     status, tally = schedule.status[job], schedule.tally[0]
     if not status.touched:
         copy_path(model, schedule.paths, schedule.saved, job)
         schedule.touched[tally.touched] = job
         tally.touched += 1
     status.touched = status.pending = True
-    lift(model, schedule, job, cut)
 
 
 @inner
-def lift(model: Model, schedule: Schedule, job: int, cut: int) -> None:
-    status = schedule.status[job]
-    if cut < status.kept:
+def lift(model: Model, schedule: Schedule, job: int) -> None:
+    """Take a job's locks out of the table, if they are in it."""
+    if schedule.status[job].laid:
         for span in job_steps(model, schedule.paths, job)[1]:
-            if cut <= span.begin < status.kept:
-                remove(schedule.around.table, span.resource, span.begin)
-        status.kept = cut
+            remove(schedule.around.table, span.resource, span.begin)
+        schedule.status[job].laid = False
 
 
 @inner
@@ -139,12 +135,12 @@ def lay(model: Model, schedule: Schedule, job: int) -> None:
             other = first_owner(table, span.resource, span.begin, span.end)
             if other == NONE:
                 break
-            cut = schedule.around.bias[0].since
-            touch(model, schedule, other, cut if cut < schedule.status[other].kept else -FOREVER)
+            touch(model, schedule, other)
+            lift(model, schedule, other)
         entry = insert(table, span.resource, span.begin, span.end)
         entry.owner, entry.price = job, np.inf
         entry.step = NONE if span.last == NONE else model.jobs[job].first_step + span.last
-    schedule.status[job].kept, schedule.status[job].pending = FOREVER, False
+    schedule.status[job].laid, schedule.status[job].pending = True, False
 
 
 @inner
@@ -154,6 +150,12 @@ def fits(model: Model, schedule: Schedule, job: int) -> bool:
         if first_owner(schedule.around.table, span.resource, span.begin, span.end) != NONE:
             return False
     return True
+
+
+@inlined
+def excess(schedule: Schedule, job: int) -> float:
+    """What other jobs now cost this one."""
+    return float(schedule.paths.slots[job].cost - schedule.status[job].alone)
 
 
 @inner
@@ -181,7 +183,7 @@ def commit(schedule: Schedule) -> None:
 def undo(model: Model, schedule: Schedule) -> None:
     touched = schedule.touched[: schedule.tally[0].touched]
     for job in touched:
-        lift(model, schedule, job, np.int64(-FOREVER))
+        lift(model, schedule, job)
     for job in touched:
         copy_path(model, schedule.saved, schedule.paths, job)
         lay(model, schedule, job)

@@ -1,7 +1,6 @@
-"""One thread's local search, in episodes: heat up one neighbourhood, and let it cool again."""
+"""One thread's local search: first descend, and then anneal one neighbourhood at a time."""
 
 import math
-import os
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
@@ -9,7 +8,8 @@ import numpy as np
 
 from rescheduler.solver import repair
 from rescheduler.solver.anneal import anneal, gather
-from rescheduler.solver.graph import Records
+from rescheduler.solver.changes import Mix
+from rescheduler.solver.graph import FOREVER, Records
 from rescheduler.solver.incumbent import Incumbent, copy_of
 from rescheduler.solver.problem import Path
 from rescheduler.solver.records import OutOfRoom
@@ -18,41 +18,36 @@ from rescheduler.solver.task import Task
 
 Result = TypeVar("Result")
 
-TUNE = np.array(
-    [0.7, 0.55, 0.7, 6, 0.25, 0.4, 0.6, 0.25, 300, 0.4, 30, 0.6, 5, 0.3, 30, 16, 1.15, 0.03, 0.5, 0.3, 0.25, 300, 0.3, 3000, 3, 0.4, 0.5, 300, 20, 100, 0.0, 0.3]
-)
-for item in os.environ.get("TUNE", "").split():
-    TUNE[int(item.split("=")[0])] = float(item.split("=")[1])
+MIX = Mix()
+FOCUS = 14  # jobs in a neighbourhood, on average
+WORK_PER_JOB = 10  # in a descent, and in the first episodes of annealing
+GROWTH = 1.3  # of the episodes, for each one that fails on every job
+HEAT = 3.0  # the highest, as a share of what a typical late job has to gain
+COOLING = 0.03  # over one episode
 STAGES = 6
+LEAST_DESCENT = 50
+DAMAGE_WEIGHT = 30
+HOPELESS = 20_000
+SOON = 900
+MOST_SHUNTS_PER_JOB = 20
 
 
 class Search:
-    def __init__(self, task: Task, incumbent: Incumbent, seed: int) -> None:
+    """`slice` is the work between two pauses."""
+
+    def __init__(self, task: Task, incumbent: Incumbent, past: repair.Past, seed: int) -> None:
         self.task, self.model, self.incumbent = task, task.model, incumbent
+        self.past = past
         self.random = np.random.default_rng(seed)
         self.slice = 20
         self.work = 0
         self._make_room(task.room)
 
-    def _make_room(self, room: int) -> None:
-        seed = int(self.random.integers(1 << 32))
-        self.schedule = empty_schedule(self.model, self.task.bans, room, seed)
-        self.schedule.status["alone"] = self.task.alone.slots["cost"]
-
-    def _run(self, kernel: Callable[..., Result], *arguments: object) -> Result:
-        """Run a kernel that begins by clearing the schedule, with more room if it needs it."""
-        while True:
-            try:
-                return kernel(self.model, self.schedule, *arguments)
-            except OutOfRoom:
-                self._make_room(2 * self.schedule.around.table.rows.shape[1])
-
-    @property
-    def cost(self) -> float:
-        return float(self.schedule.tally["cost"][0])
-
     def repair(self, hints: Sequence[Path | None]) -> None:
-        """Make the first answer, keeping what still holds of the hints."""
+        """Make the first answer, keeping what still holds of the hints.
+
+        The other jobs go into the gaps or else keep their old turns, whichever costs less.
+        """
         paths, given = empty_paths(self.model), np.zeros(len(self.model.jobs), bool)
         room = np.diff(self.model.jobs["first_step"], append=self.model.steps)
         for job, hint in enumerate(hints):
@@ -61,80 +56,118 @@ class Search:
                 steps = path_steps(self.model, paths, job)
                 steps["move"], steps["start"] = hint.moves, hint.starts
         repair.read_hints(self.model, self.schedule, paths, given)
-        if self._run(repair.mend, paths, given, self.task.sequence):
+        nobody = repair.Past(np.zeros(len(given), repair.PAST), self.past.spans)
+        for past in (nobody, self.past) if self.past.jobs["end_span"].any() else (nobody,):
+            wanted = self._damage(self.incumbent.paths).any() or self.incumbent.cost == math.inf
+            if wanted and self._run(repair.mend, paths, given, self.task.sequence, past):
+                self.incumbent.offer(self.schedule.paths)
+        could_finish = self.task.alone.slots["finished"] & (~given | paths.slots["finished"])
+        boxed_in = could_finish & ~self.incumbent.paths.slots["finished"]
+        if self.incumbent.cost >= UNFINISHED or boxed_in.any():
+            self._build(0)
+
+    def improve(self, open_jobs: Records) -> Iterator[None]:
+        """Improve on the incumbent for ever. Only `open_jobs` can still gain."""
+        incumbent, jobs = self.incumbent, len(self.model.jobs)
+        in_vain, effort, shunts = 0, 1.0, 0
+        while True:
+            if incumbent.cost >= UNFINISHED:
+                shunts = min(shunts + jobs, MOST_SHUNTS_PER_JOB * jobs)
+                self._build(shunts)
+            self.work += 1
+            yield
+            start = incumbent.paths
+            self._run(repair.adopt, start)
+            excess = start.slots["cost"] - self.schedule.status["alone"]
+            late = np.flatnonzero((excess > 0) & open_jobs)
+            if not len(late):
+                continue
+            best, before = copy_of(start), self.work
+            descending = effort == 1 and in_vain < WORK_PER_JOB * len(late)
+            odds = self._odds(start, late, in_vain)
+            try:
+                if descending:
+                    focus = self.random.choice(late, 4 * FOCUS, p=odds)
+                    yield from self._anneal(best, focus, 0.0, max(LEAST_DESCENT, 2 * self.slice))
+                else:
+                    yield from self._episode(best, self.random.choice(late, p=odds), excess, effort)
+            except OutOfRoom:
+                self._make_room(2 * self._room)
+                continue
+            if self._hand_in(start, best):
+                in_vain = 0 if descending else in_vain
+            elif descending:
+                in_vain += self.work - before
+            else:
+                effort *= GROWTH ** min(1, FOCUS / jobs)
+
+    def _damage(self, paths: Paths) -> Records:
+        """How much more other jobs cost each one than they did in the last answer."""
+        excess = paths.slots["cost"] - self.task.alone.slots["cost"]
+        damage: Records = np.maximum(excess - self.past.jobs["excess"], 0)
+        return damage
+
+    def _odds(self, paths: Paths, late: Records, in_vain: int) -> Records:
+        """Look first where the last answer has suffered, and at what will soon be past changing."""
+        excess = (paths.slots["cost"] - self.task.alone.slots["cost"])[late]
+        damage = self._damage(paths)[late] * LEAST_DESCENT / (LEAST_DESCENT + in_vain)
+        odds: Records = np.sqrt(np.minimum(excess + DAMAGE_WEIGHT * damage, HOPELESS))
+        if self.model.now > -FOREVER:
+            odds /= (
+                SOON + np.maximum(paths.slots["begins"][late] - self.model.now, 0) / self.model.unit
+            )
+        return odds / float(odds.sum())
+
+    def graft(self, paths: Paths, jobs: Records, *, mending: bool = True) -> None:
+        """Try the incumbent with these jobs' paths. `mending` re-places the jobs in their way."""
+        if self._run(repair.graft, self.incumbent.paths, paths, jobs, mending):
             self.incumbent.offer(self.schedule.paths)
-            could_finish = self.task.alone.slots["finished"] & (~given | paths.slots["finished"])
-            if not (could_finish & ~self.schedule.paths.slots["finished"]).any():
-                return
-        self._build(0)
+
+    def _episode(self, best: Paths, job: int, excess: Records, effort: float) -> Iterator[None]:
+        """Heat up the neighbourhood of a late job, and let it cool again."""
+        focus = np.empty(int(FOCUS * self.random.uniform(0.5, 1.5)), np.int64)
+        focus[0] = job
+        focus = focus[: gather(self.model, self.schedule, focus)]
+        typical = float(np.mean(np.minimum(excess[focus][excess[focus] > 0], HOPELESS)))
+        heat = HEAT * typical * math.exp(-self.random.exponential())
+        for stage in range(STAGES):
+            work = WORK_PER_JOB * len(focus) * effort / STAGES
+            yield from self._anneal(best, focus, heat * COOLING ** (stage / (STAGES - 1)), work)
+
+    def _anneal(self, best: Paths, focus: Records, heat: float, work: float) -> Iterator[None]:
+        done = self.schedule.tally["work"]
+        end = done[0] + work
+        while (before := int(done[0])) < end:
+            amount = min(self.slice, math.ceil(end - before))
+            anneal(self.model, self.schedule, best, MIX, focus, heat, amount)
+            self.work += int(done[0]) - before
+            self.incumbent.offer(best)
+            yield
+
+    def _hand_in(self, start: Paths, best: Paths) -> bool:
+        """Share what was found, even if another thread has got ahead. Return whether it gained."""
+        cost = best.slots["cost"].sum()
+        gained = bool(cost < start.slots["cost"].sum())
+        newest = self.schedule.paths if self.schedule.tally["cost"][0] <= cost else best
+        if not self.incumbent.offer(newest, ties=True) and gained:
+            now, before = best.slots[["cost", "begins"]], start.slots[["cost", "begins"]]
+            self.graft(best, np.flatnonzero(now != before))
+        return gained
 
     def _build(self, shunts: int) -> None:
         self._run(repair.build, self.task.sequence, shunts)
         self.work += len(self.model.jobs) + shunts
         self.incumbent.offer(self.schedule.paths)
 
-    def improve(self, open_jobs: Records) -> Iterator[None]:
-        """Improve on the incumbent for ever, pausing after each slice of work."""
-        effort, shunts, incumbent, jobs = 1.0, 0, self.incumbent, len(self.model.jobs)
+    def _run(self, kernel: Callable[..., Result], *arguments: object) -> Result:
+        """Run a kernel that begins by clearing the schedule, with more room if it needs it."""
         while True:
-            if incumbent.cost >= UNFINISHED:
-                shunts = min(shunts + jobs, 20 * jobs)
-                self._build(shunts)
-                yield
-            start = incumbent.paths
-            self._run(repair.adopt, start)
-            best, before = copy_of(start), self.cost
             try:
-                yield from self._episode(best, open_jobs, effort, incumbent)
+                return kernel(self.model, self.schedule, *arguments)
             except OutOfRoom:
-                self._make_room(2 * self.schedule.around.table.rows.shape[1])
-                continue
-            self._share(start, best, incumbent)
-            if incumbent.cost >= before:
-                effort *= TUNE[16] ** min(1, TUNE[15] / jobs)
+                self._make_room(2 * self._room)
 
-    def _episode(
-        self, best: Paths, open_jobs: Records, effort: float, incumbent: Incumbent
-    ) -> Iterator[None]:
-        excess = self.schedule.paths.slots["cost"] - self.schedule.status["alone"]
-        late = np.flatnonzero((excess > 0) & open_jobs)
-        if not len(late):
-            self.work += 1
-            yield
-            return
-        focus = np.empty(int(TUNE[15] * self.random.uniform(0.5, 1.5)), np.int64)
-        focus[0] = self.random.choice(late)
-        focus = focus[: gather(self.model, self.schedule, focus)]
-        local = excess[focus]
-        scale = min(float(np.median(local[local > 0])), 1000)
-        heat = (
-            TUNE[13] * scale * math.exp(self.random.uniform(-1.5, 0.5)) * min(1, (effort - 1) + 0.1)
-        )
-        work = TUNE[14] * len(focus) * effort / STAGES
-        for stage in range(STAGES):
-            temperature = heat * TUNE[17] ** (stage / (STAGES - 1))
-            end = self.work + work
-            while self.work < end:
-                amount = int(min(self.slice, end - self.work + 1))
-                anneal(self.model, self.schedule, best, focus, temperature, amount, TUNE)
-                self.work += amount
-                incumbent.offer(best)
-                yield
-
-    def _share(self, start: Paths, best: Paths, incumbent: Incumbent) -> None:
-        """Hand in what the episode found, even if another thread has got ahead meanwhile."""
-        if self.cost <= best.slots["cost"].sum():
-            best = self.schedule.paths
-        if incumbent.offer(best, ties=True):
-            return
-        changed = np.flatnonzero(
-            (best.slots["cost"] != start.slots["cost"])
-            | (best.slots["begins"] != start.slots["begins"])
-        )
-        if best.slots["cost"].sum() < start.slots["cost"].sum():
-            self.graft(copy_of(best), changed)
-
-    def graft(self, paths: Paths, jobs: Records, mending: bool = True) -> None:
-        """Try the incumbent with these jobs' paths. `mending` places the jobs in their way again."""
-        if self._run(repair.graft, self.incumbent.paths, paths, jobs, mending):
-            self.incumbent.offer(self.schedule.paths)
+    def _make_room(self, room: int) -> None:
+        self._room, seed = room, int(self.random.integers(1 << 32))
+        self.schedule = empty_schedule(self.model, self.task.bans, room, seed)
+        self.schedule.status["alone"] = self.task.alone.slots["cost"]

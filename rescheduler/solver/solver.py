@@ -1,15 +1,13 @@
 """The solver: repair the last answer, then improve it and prove it until the limits are reached."""
 
-import math
-import os
 import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from rescheduler.solver.crew import take_turns, work_together
 from rescheduler.solver.dual import Dual
 from rescheduler.solver.forest import Forest
 from rescheduler.solver.incumbent import Incumbent
@@ -18,10 +16,6 @@ from rescheduler.solver.problem import Limits, Path, Problem, Solution, Statisti
 from rescheduler.solver.schedule import UNFINISHED, path_steps
 from rescheduler.solver.search import Search
 from rescheduler.solver.task import Task
-
-SLICE_S = 0.002
-WIDE_GAP = 0.25
-DUAL_TRIAL_SHARE = 0.15
 
 
 @dataclass(frozen=True)
@@ -59,9 +53,10 @@ class Solver:
         seed = (self.options.seed << 32) + 2 * self._solves
 
         incumbent = Incumbent(task.alone)
-        search = Search(task, incumbent, seed)
+        past = self._memory.last_answer(task)
+        search = Search(task, incumbent, past, seed)
         search.repair(hints)
-        second = Search(task, incumbent, seed + 1)
+        second = Search(task, incumbent, past, seed + 1)
         graft = partial(second.graft, mending=self.options.search)
         dual = Dual(task, incumbent, self._memory, graft, limits.deadline)
 
@@ -73,70 +68,13 @@ class Solver:
                 or (limits.interrupt is not None and limits.interrupt())
             )
 
-        self._work(search, second, dual, limits, finished)
-        return _solution(task, incumbent, dual)
-
-    def _work(
-        self,
-        search: Search,
-        second: Search,
-        dual: Dual,
-        limits: Limits,
-        finished: Callable[[], bool],
-    ) -> None:
-        searching = search.improve(dual.open_jobs) if self.options.search else iter(())
-        proving = dual.tighten() if self.options.dual else iter(())
+        searches = [search, second] if self.options.search else []
         if limits.deadline is None:
-
-            def turns() -> Iterator[None]:
-                alive = {0: searching, 1: proving}
-                while alive:
-                    turn = int(dual.pricer.work * 3 < search.work)
-                    turn = turn if turn in alive else 1 - turn
-                    if next(alive[turn], True):
-                        del alive[turn]
-                    yield
-
-            _until(finished, turns())
-            return
-        if finished():
-            return
-        started = time.monotonic()
-
-        def other() -> Iterator[None]:
-            for _ in proving:
-                yield
-                gap = 1 - dual.bound / search.incumbent.cost
-                if (
-                    self.options.search
-                    and gap > WIDE_GAP
-                    and time.monotonic() - started > DUAL_TRIAL_SHARE * (limits.deadline - started)
-                ):
-                    break
-            if self.options.search:
-                yield from _paced(second, second.improve(dual.open_jobs))
-
-        with ThreadPoolExecutor(1) as pool:
-            future = pool.submit(_until, finished, other())
-            _until(lambda: finished() or future.done(), _paced(search, searching))
-            future.result()
-
-
-def _paced(search: Search, steps: Iterator[None]) -> Iterator[None]:
-    """Size the search's slices so that it looks at the clock often enough, and no more."""
-    last = time.monotonic()
-    for _ in steps:
-        yield
-        now = time.monotonic()
-        search.slice = max(
-            4, min(5000, int(search.slice * (1.25 if now - last < SLICE_S else 0.7)) + 1)
-        )
-        last = now
-
-
-def _until(finished: Callable[[], bool], steps: Iterator[None]) -> None:
-    while not finished() and next(steps, True) is None:
-        pass
+            take_turns(search if searches else None, dual, self.options.dual, finished)
+        elif not finished():
+            work_together(searches, dual, self.options.dual, finished, limits.deadline)
+        self._memory.keep_answer(task, incumbent.paths)
+        return _solution(task, incumbent, dual)
 
 
 def _solution(task: Task, incumbent: Incumbent, dual: Dual) -> Solution:

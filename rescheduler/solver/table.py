@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescheduler.jit import inner, leaf
+from rescheduler.jit import inlined, inner, leaf
+from rescheduler.solver.records import flag, wide
 from rescheduler.solver.graph import Records
 from rescheduler.solver.records import OutOfRoom, Record, record
 
-NONE: int = np.int64(-1)  # type: ignore[assignment]  # A literal would compile callees twice.
+NONE = wide(-1)
 
 # A span that `job` must not lock or, if it is `reserved`, that only `job` may lock.
 BAN = record(resource="i8", begin="i8", end="i8", job="i8", reserved="?")
@@ -18,9 +19,9 @@ ENTRY = record(begin="i8", end="i8", owner="i4", step="i4", price="f8")
 
 
 class Bans(NamedTuple):
-    """Resource r has the bans from index[r] to index[r + 1]."""
+    """Resource r has the bans from firsts[r] to firsts[r + 1]."""
 
-    index: Records
+    firsts: Records
     items: Records
 
 
@@ -39,7 +40,7 @@ def group_bans(bans: Records, resources: int) -> Bans:
 
 @leaf
 def _group(bans: Records, grouped: Bans) -> None:
-    index = grouped.index
+    index = grouped.firsts
     for ban in bans:
         index[ban.resource + 2] += 1
     for resource in range(2, len(index)):
@@ -52,7 +53,7 @@ def _group(bans: Records, grouped: Bans) -> None:
 @inner
 def banned(bans: Bans, job: int, spans: Records) -> bool:
     for span in spans:
-        for index in range(bans.index[span.resource], bans.index[span.resource + 1]):
+        for index in range(bans.firsts[span.resource], bans.firsts[span.resource + 1]):
             ban = bans.items[index]
             if (ban.job == job) != ban.reserved and ban.begin < span.end and span.begin < ban.end:
                 return True
@@ -63,7 +64,7 @@ def empty_table(resources: int, room: int) -> Table:
     return Table(np.zeros(resources, np.int64), np.empty((resources, room), ENTRY))
 
 
-@inner
+@inlined
 def first_after(table: Table, resource: int, time: int) -> int:
     """The index of the resource's first entry that ends after `time`."""
     low, high = 0, table.counts[resource]
@@ -76,7 +77,7 @@ def first_after(table: Table, resource: int, time: int) -> int:
     return low
 
 
-@inner
+@inlined
 def first_owner(table: Table, resource: int, begin: int, end: int) -> int:
     """The owner of the first entry that overlaps the span, or NONE."""
     index = first_after(table, resource, begin)
@@ -85,7 +86,7 @@ def first_owner(table: Table, resource: int, begin: int, end: int) -> int:
     return NONE
 
 
-@inner
+@inlined
 def insert(table: Table, resource: int, begin: int, end: int) -> Record:
     """Add an entry, and return it for the rest to be filled in."""
     index = table.counts[resource]
@@ -100,7 +101,7 @@ def insert(table: Table, resource: int, begin: int, end: int) -> Record:
     return entry
 
 
-@inner
+@inlined
 def remove(table: Table, resource: int, begin: int) -> None:
     """Remove the entry that begins at this time."""
     first = first_after(table, resource, begin)

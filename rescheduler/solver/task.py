@@ -20,21 +20,21 @@ FIRST_ROOM = 64
 
 
 class Task:
-    """`alone` has each job's cheapest path if no other is in its way."""
+    """`alone` has a cheap path for each job if no other is in its way. None beats its `floors`."""
 
     def __init__(self, problem: Problem, forest: Forest) -> None:
         self.problem, self.forest = problem, forest
+        new = forest.reserve_estimates(problem.jobs, problem.unit)
         self.model = build_model(problem, forest)
-        fill_estimates(self.model)
+        fill_estimates(self.model, new)
         self.all_bans, deadlocked = propagate(problem, self.model)
         self.bans = group_bans(self.all_bans, self.model.resources)
-        self.alone = empty_paths(self.model)
+        self.alone, self.floors = empty_paths(self.model), np.empty(len(problem.jobs))
         self.room = max(FIRST_ROOM, len(problem.jobs))
         while True:
             try:
-                run_alone(
-                    self.model, empty_schedule(self.model, self.bans, self.room, 0), self.alone
-                )
+                schedule = empty_schedule(self.model, self.bans, self.room, 0)
+                run_alone(self.model, schedule, self.alone, self.floors)
                 break
             except OutOfRoom:
                 self.room *= 2

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rescheduler.jit import inner
+from rescheduler.jit import inlined, inner
 from rescheduler.solver.forest import GOES_ON, OPENS, UNPRICED
 from rescheduler.solver.graph import FOREVER, Records
 from rescheduler.solver.model import NEVER, View, gates_of, move_cost, window
@@ -90,7 +90,7 @@ def drop_empty(spans: Records, count: int, newest: Records) -> int:
     return kept
 
 
-@inner
+@inlined
 def join_piece(
     spans: Records, count: int, newest: Records, resource: int, piece: tuple[int, int, int, int]
 ) -> int:

@@ -9,6 +9,7 @@ from rescheduler.solver.footprint import footprint
 from rescheduler.solver.forest import Forest
 from rescheduler.solver.graph import GraphBuilder
 from rescheduler.solver.incumbent import Incumbent
+from rescheduler.solver.memory import Memory
 from rescheduler.solver.pool import Pool
 from rescheduler.solver.problem import Job, Lateness, Limits, Problem, open_marks
 from rescheduler.solver.repair import build
@@ -32,5 +33,10 @@ def compile_kernels() -> None:
     for job, path in zip(jobs, solution.paths or (), strict=True):
         footprint(job, path)
     task = Task(problem, Forest())
-    build(task.model, Search(task, Incumbent(task.alone), 0).schedule, task.sequence, 0)
+    build(
+        task.model,
+        Search(task, Incumbent(task.alone), Memory().last_answer(task), 0).schedule,
+        task.sequence,
+        0,
+    )
     keep_only(Pool(task.model, np.arange(1)).cuts, np.arange(0))

@@ -1,0 +1,48 @@
+"""Constraint branching: either one job keeps off a period of a resource, or all the others do."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rescheduler.solver.cuts import coverage
+from rescheduler.solver.graph import Records
+from rescheduler.solver.model import Model, periods_at
+from rescheduler.solver.relaxation import LEAST_WEIGHT, Relaxation
+
+LONG_CLASH = 60  # Units of overlap beyond which a clash is no better to branch on.
+
+
+class Branch(NamedTuple):
+    resource: int
+    begin: int
+    end: int
+    job: int
+
+
+def rounded(relaxation: Relaxation, *, by_weight: bool) -> Records:
+    """Of each job's cuts in the fractional answer, the heaviest or else the cheapest."""
+    items = relaxation.pool.items[relaxation.support]
+    order = np.argsort(-relaxation.weights if by_weight else items["cost"], kind="stable")
+    return relaxation.support[order[np.unique(items["member"][order], return_index=True)[1]]]
+
+
+def branch_on_clash(model: Model, clashes: Records) -> Branch:
+    """Take a long clash that is evenly shared, so that both branches have to change much."""
+    balance = np.minimum(clashes["share"], clashes["load"] - clashes["share"])
+    clash = clashes[np.argmax(balance * np.minimum(clashes["length"], LONG_CLASH * model.unit))]
+    begin, end = periods_at(model, clash["resource"], clash["time"])
+    return Branch(int(clash["resource"]), int(begin), int(end), int(clash["leader"]))
+
+
+def branch_on_price(relaxation: Relaxation, decided: set[tuple[int, int]]) -> Branch | None:
+    """Nothing clashes. If prices keep a job on its null path, take the highest of them."""
+    pool = relaxation.pool
+    if relaxation.weights.sum() > len(pool.members) - LEAST_WEIGHT:
+        return None
+    cuts, points = coverage(pool.cuts, relaxation.support, relaxation.points)
+    for index in np.argsort(-relaxation.prices[points], kind="stable"):
+        resource, begin, end = relaxation.points[points[index]].tolist()
+        if (resource, begin) not in decided:
+            job = pool.items["job"][relaxation.support[cuts[index]]]
+            return Branch(resource, begin, end, int(job))
+    return None

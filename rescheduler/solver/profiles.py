@@ -1,0 +1,112 @@
+"""Costs as step functions of time, so that work grows with the prices met and not the horizon."""
+
+import numpy as np
+
+from rescheduler.jit import inlined
+from rescheduler.solver.forest import OPENS, UNPRICED
+from rescheduler.solver.graph import FOREVER, Records
+from rescheduler.solver.records import OutOfRoom, Record, record
+from rescheduler.solver.table import Bans, Table, first_after
+
+# A job can leave a node at any time from `first` to `last`, for `cost`. It came by `move` from the
+# node `tail` and, if this one waits, at the time `arrival`. A profile is a run of these, in order.
+STRETCH = record(first="i8", last="i8", arrival="i8", cost="f8", move="i4", tail="i4")
+
+# From `time` on, the price is higher by `price`, and `bans` more bans are in force.
+CHANGE = record(time="i8", price="f8", bans="i8")
+
+
+@inlined
+def append(stretches: Records, begin: int, end: int, like: Record, first: int, last: int) -> int:
+    """Add part of a stretch to the profile from `begin` to `end`, and return its new end."""
+    if end > begin:
+        before = stretches[end - 1]
+        alike = before.cost == like.cost and before.move == like.move
+        if alike and before.last + 1 == first and before.arrival == like.arrival:
+            before.last = last
+            return end
+    if end == len(stretches):
+        raise OutOfRoom
+    stretches[end] = like
+    stretches[end].first, stretches[end].last = first, last
+    return end + 1
+
+
+@inlined
+def lower_envelope(stretches: Records, old: int, old_end: int, new: int, new_end: int) -> int:
+    """Write the lower of two profiles after `new_end`, and return where that ends."""
+    begin = end = new_end
+    time = -FOREVER
+    while old < old_end or new < new_end:
+        one, other = stretches[min(old, old_end - 1)], stretches[min(new, new_end - 1)]
+        one_first = max(one.first, time) if old < old_end else 2 * FOREVER
+        other_first = max(other.first, time) if new < new_end else 2 * FOREVER
+        time = min(one_first, other_first)
+        last = min(
+            one.last if one_first == time else one_first - 1,
+            other.last if other_first == time else other_first - 1,
+        )
+        keep = one_first == time and (other_first > time or one.cost <= other.cost)
+        end = append(stretches, begin, end, one if keep else other, time, last)
+        old += one_first == time and one.last == last
+        new += other_first == time and other.last == last
+        time = last + 1
+    return end
+
+
+@inlined
+def add_lock(
+    changes: Records,
+    count: int,
+    around: tuple[Bans, Table],
+    job: int,
+    lock: Record,
+    starts: tuple[int, int],
+) -> int:
+    """Add what a move's lock pays for each start in a range, and return the number of changes."""
+    (bans, prices), (first, last) = around, starts
+    for index in range(bans.firsts[lock.resource], bans.firsts[lock.resource + 1]):
+        ban = bans.items[index]
+        begin, end = ban.begin - lock.end + 1, ban.end - lock.begin
+        if (ban.job == job) != ban.reserved and begin <= last and end > first:
+            count = _add(changes, _add(changes, count, begin, 0.0, 1), end, 0.0, -1)
+    since = first_after(prices, lock.resource, first + lock.begin)
+    for index in range(since, prices.counts[lock.resource]):
+        entry = prices.rows[lock.resource, index]
+        begin = entry.begin - lock.end + 1
+        if begin > last:
+            break
+        end = (entry.end if lock.priced == OPENS else entry.begin + 1) - lock.begin
+        price = 0.0 if lock.priced == UNPRICED else entry.price
+        count = _add(changes, _add(changes, count, begin, price, 0), end, -price, 0)
+    return count
+
+
+@inlined
+def add_hold(
+    changes: Records, count: int, around: tuple[Bans, Table], job: int, resource: int, since: int
+) -> int:
+    """Add what a job pays to be still holding a resource at each time after `since`."""
+    bans, prices = around
+    for index in range(bans.firsts[resource], bans.firsts[resource + 1]):
+        ban = bans.items[index]
+        if (ban.job == job) != ban.reserved and ban.end > since:
+            count = _add(changes, count, max(ban.begin, since) + 1, np.inf, 0)
+    for index in range(first_after(prices, resource, since), prices.counts[resource]):
+        entry = prices.rows[resource, index]
+        if entry.begin >= since:
+            count = _add(changes, count, entry.begin + 1, entry.price, 0)
+    return count
+
+
+@inlined
+def _add(changes: Records, count: int, time: int, price: float, bans: int) -> int:
+    """Put a change in its place in time order."""
+    if count == len(changes):
+        raise OutOfRoom
+    index = count
+    while index > 0 and changes[index - 1].time > time:
+        changes[index] = changes[index - 1]
+        index -= 1
+    changes[index].time, changes[index].price, changes[index].bans = time, price, bans
+    return count + 1
