@@ -93,7 +93,9 @@ def _solve_scenario(
 
     def shares(count: int, end: float) -> Generator[Limits, None, None]:
         quiet = count == 1 or not err.is_terminal
-        for left in track(range(count, 0, -1), "Routing", console=err, transient=True, disable=quiet):
+        for left in track(
+            range(count, 0, -1), "Routing", console=err, transient=True, disable=quiet
+        ):
             now = time.monotonic()
             yield Limits(deadline=now + max(end - now, 0) / left)
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from rescheduler.jit import inlined, inner
 from rescheduler.solver.chance import below, exponential, uniform
-from rescheduler.solver.records import flag, wide
 from rescheduler.solver.graph import FOREVER
 from rescheduler.solver.model import Model
 from rescheduler.solver.neighbours import latest_follower, neighbour
 from rescheduler.solver.placing import place_pending
+from rescheduler.solver.records import wide
 from rescheduler.solver.retime import retime, wake, wake_behind
 from rescheduler.solver.schedule import (
     Schedule,

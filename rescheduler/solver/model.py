@@ -7,10 +7,9 @@ import numpy as np
 
 from rescheduler.jit import inlined, inner
 from rescheduler.solver.forest import OPENS, Forest
-from rescheduler.solver.records import flag, wide
 from rescheduler.solver.graph import FOREVER, LOCK, Records
 from rescheduler.solver.problem import MARK, Problem
-from rescheduler.solver.records import Record, join, record
+from rescheduler.solver.records import Record, join, record, wide
 
 NEVER = FOREVER // 2  # Any time from here on stands for FOREVER, whatever was added to it.
 

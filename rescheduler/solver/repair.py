@@ -7,11 +7,10 @@ import numpy as np
 from rescheduler.jit import inner, leaf
 from rescheduler.solver.chance import below, uniform
 from rescheduler.solver.estimate import least_cost
-from rescheduler.solver.records import flag, wide
 from rescheduler.solver.graph import FOREVER, Records
 from rescheduler.solver.model import Model, View, view_of
 from rescheduler.solver.placing import lay_label, next_pending, place, place_pending
-from rescheduler.solver.records import record
+from rescheduler.solver.records import flag, record, wide
 from rescheduler.solver.routing import cheapest, write_steps
 from rescheduler.solver.schedule import (
     UNFINISHED,

@@ -11,11 +11,10 @@ import numpy as np
 from rescheduler.jit import inlined, inner
 from rescheduler.solver.agenda import TRY, drop_first, push
 from rescheduler.solver.estimate import least_cost
-from rescheduler.solver.records import flag, wide
 from rescheduler.solver.graph import FOREVER, Records
 from rescheduler.solver.model import NEVER, Model, View, move_cost, window
 from rescheduler.solver.obstacles import Obstacles, is_clear, latest_leave
-from rescheduler.solver.records import Halted, OutOfRoom, Record, record
+from rescheduler.solver.records import Halted, OutOfRoom, Record, record, wide
 from rescheduler.solver.table import NONE
 
 # The job can leave `node` at any time from `first` to `last`, for `cost`. It came by `move` from

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rescheduler.jit import inlined, inner, leaf
-from rescheduler.solver.records import flag, wide
 from rescheduler.solver.graph import Records
-from rescheduler.solver.records import OutOfRoom, Record, record
+from rescheduler.solver.records import OutOfRoom, Record, record, wide
 
 NONE = wide(-1)
 

@@ -38,13 +38,16 @@ def random_job(rng, key, resources, inside, may_stay):
             for head in following:
                 duration = rng.randint(0, 3)
                 locks = [
-                    (r, 0 if r in holds[tail] else -rng.randint(0, 1), duration) for r in holds[head]
+                    (r, 0 if r in holds[tail] else -rng.randint(0, 1), duration)
+                    for r in holds[head]
                 ]
                 locks += [(r, 0, rng.randint(1, 3)) for r in holds[tail] - holds[head]]
                 # Empty pieces are for locks that go on, which a later piece makes sure of.
                 if waits[head] and (head == end or rng.random() < 0.3):
                     due = rng.randint(0, 4)
-                    lateness.append(Lateness(len(marks), due, rng.randint(1, 3), rng.choice((0, 2))))
+                    lateness.append(
+                        Lateness(len(marks), due, rng.randint(1, 3), rng.choice((0, 2)))
+                    )
                 builder.move(tail, head, duration, locks, mark=len(marks))
                 marks.append((rng.choice((0, 0, 0, 3)), LAST_START, rng.choice((0, 0, 1, 4))))
     table = open_marks(len(marks))
@@ -80,7 +83,9 @@ def walks(job, node, time):
     for index in range(record["first_move"], record["end_move"]):
         move = job.graph.moves[index]
         earliest, latest, _ = job.marks[move["mark"]].tolist()
-        for start in range(max(time, earliest), (latest if record["waits"] else min(latest, time)) + 1):
+        for start in range(
+            max(time, earliest), (latest if record["waits"] else min(latest, time)) + 1
+        ):
             for rest in walks(job, move["head"], start + int(move["duration"])):
                 yield [(index, start), *rest]
 
@@ -120,7 +125,9 @@ def cells_of(problem, spans):
             begin, end = begin - begin % problem.period, end + -end % problem.period
         first, last = max(begin, INSTANTS.start), min(end, INSTANTS.stop)
         if first < last:
-            cells |= ((1 << last - first) - 1) << (resource * len(INSTANTS) + first - INSTANTS.start)
+            cells |= ((1 << last - first) - 1) << (
+                resource * len(INSTANTS) + first - INSTANTS.start
+            )
     return cells
 
 
@@ -140,7 +147,9 @@ def brute_force(problem):
         for own, cells in choices[0]:
             if cost + own + floor >= record:
                 break
-            rest = [[option for option in options if not option[1] & cells] for options in choices[1:]]
+            rest = [
+                [option for option in options if not option[1] & cells] for options in choices[1:]
+            ]
             if all(rest):
                 record = min(record, best(rest, cost + own, record))
         return record
