@@ -30,6 +30,15 @@ def shortened(tracks: Tracks, state: State, distance_m: float) -> State:
     return state._replace(steps=state.steps[: last + 1])
 
 
+def _whole_routes(tracks: Tracks, state: State) -> State:
+    """Beyond a signal, a train has a whole route or none of it."""
+    if not tracks.following[state.steps[-1]]:
+        return state
+    ahead = range(head_index(tracks, state), len(state.steps))
+    last = max((n for n in ahead if state.steps[n] in tracks.signals), default=ahead[-1])
+    return state._replace(steps=state.steps[: last + 1])
+
+
 def leg_of(unit: Unit, board: Board, state: State) -> Leg:
     legs = board.legs(unit.brief.itinerary)
     return legs[min(state.visit, len(legs) - 1)]
@@ -46,7 +55,8 @@ def live_locks(unit: Unit, board: Board) -> dict[int, int]:
 
 def put(unit: Unit, board: Board, footing: Footing, *, known: bool = False) -> None:
     """Plan the unit afresh from a footing on the track, which is `known` or only presumed."""
-    tracks, state = board.area.tracks, footing.state
+    tracks = board.area.tracks
+    state = _whole_routes(tracks, footing.state)
     if state.visit >= len(unit.brief.itinerary.visits):
         unit.brief = unit.brief._replace(halts=True)
         state = state._replace(visit=len(unit.brief.itinerary.visits) - 1)

@@ -97,26 +97,13 @@ def _waypoint(point: Point, behind_m: float) -> Waypoint:
 def _call(unit: Unit, service: Service, visit: int, times: Times, board: Board) -> PlannedCall:
     booking, call = unit.working.bookings[visit], service.train.calls[visit - service.first]
     visits = unit.brief.itinerary.visits
-    came = times.get((Act.ARRIVE, visit)) or times.get((Act.APPEAR, visit))
-    left = times.get((Act.DEPART, visit))
     passes = visit < len(visits) and visits[visit].kind is Kind.PASS
+    left = times.get((Act.DEPART, visit))
     arrival = times.get((Act.ARRIVE, visit)) or (left if passes else None)
     arrives, leaves = visit > service.first, visit < service.last
-    where = [done[1] for done in (came, left) if done]
-    if (ways := ways_of(unit, service)) and ways[0].points[0].visit == visit + 1:
-        stands = ways[0].points[0].standing
-        under = ways[0].steps[: ways[0].step_at(ways[0].distances[0]) + 1]
-        where = [step >> 1 for step in under if stands] + where
-    tracks = {board.area.tracks.numbers[t.section]: t.id for t in reversed(booking.place.tracks)}
-    tracks |= {
-        n: t.id
-        for t in booking.place.tracks
-        if t.id == call.track
-        for n in [board.area.tracks.numbers[t.section]]
-    }
     return PlannedCall(
         place=call.place,
-        platform=next((tracks[section] for section in where[::-1] if section in tracks), None),
+        platform=_platform(unit, service, visit, times, board.area.tracks),
         planned_platform=call.track,
         stop=call.stop and not passes,
         planned_arrival=stamp_or_none(booking.arrival if arrives or not visit else None),
@@ -124,6 +111,22 @@ def _call(unit: Unit, service: Service, visit: int, times: Times, board: Board) 
         arrival=stamp(arrival[0]) if arrival and arrives else None,
         departure=stamp(left[0]) if left and leaves else None,
     )
+
+
+def _platform(unit: Unit, service: Service, visit: int, times: Times, tracks: Tracks) -> str | None:
+    """The track that the unit leaves from, was found standing on, or came to."""
+    booking = unit.working.bookings[visit]
+    came = times.get((Act.ARRIVE, visit)) or times.get((Act.APPEAR, visit))
+    left = times.get((Act.DEPART, visit))
+    sections = [left[1]] if left else []
+    for way in ways_of(unit, service)[:1]:
+        if way.points[0].standing and way.points[0].visit == visit + 1:
+            sections += [step >> 1 for step in way.steps[way.step_at(way.distances[0]) :: -1]]
+    for section in sections + ([came[1]] if came else []):
+        ids = [t.id for t in booking.place.tracks if tracks.numbers[t.section] == section]
+        if ids:
+            return booking.track if booking.track in ids else ids[0]
+    return None
 
 
 def _delay(unit: Unit, service: Service, times: Times) -> int:

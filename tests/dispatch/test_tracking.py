@@ -5,7 +5,7 @@ from datetime import timedelta
 from rescheduler.dispatch import Dispatcher
 from rescheduler.railway.events import Delay, Position, TrainLeft
 from rescheduler.solver import Limits
-from tests.builders import DAY, at, call, line, loop, scenario, terminus, train
+from tests.builders import DAY, at, layout, line, loop, scenario, terminus, train
 from tests.dispatch.railways import LIMITS, Desk, after_start, flyer, locks, sections, times
 
 # It enters each section of the line 25 s after the one before.
@@ -36,16 +36,15 @@ def test_a_train_that_is_reported_late_is_planned_from_there():
 
 
 def test_a_small_slip_keeps_the_order_of_trains_even_with_no_time_to_solve():
-    """Each train holds the platform nearly until the next one needs it."""
-    entries = [call("W", departure_s=8 * 3600 + 60 + 160 * n) for n in range(6)]
-    trains = [flyer(f"T{n}", entry, "Mid - -", "E") for n, entry in enumerate(entries)]
-    desk = Desk(line(stations={"Mid": "B"}, B={"length_m": 1500}), *trains)
-    desk.apply(Position(time=at(105), train="T0", section="A", offset_m=1, speed_mps=20))
+    """Each train holds A for 55 s of every minute, so the next gap is behind the last of them."""
+    merge = layout("N A E", "S A", signals="N> S> A>", boundaries="N S E")
+    stream = [flyer(f"S{n}", f"S 08:0{n}", "E") for n in range(2, 8)]
+    desk = Desk(merge, flyer("T", "N 08:01", "E"), *stream)
+    desk.apply(Delay(time=at(0), train="T", delay_s=20))
     plan = desk.replan(Limits(work=0))
-    arrivals = [times(part, 1)[0] for part in plan.trains]
-    assert arrivals == sorted(arrivals)
-    assert desk["T1"].delay_s > 0
-    assert max(part.delay_s for part in plan.trains) < 90
+    exits = [times(part, 1)[0] for part in plan.trains]
+    assert exits == sorted(exits)
+    assert desk["T"].delay_s == 20
 
 
 def test_a_train_on_another_route_is_planned_from_there():
@@ -94,6 +93,15 @@ def test_a_follower_that_was_only_presumed_to_have_moved_is_pulled_back():
     plan = desk.tell(Position, 180, train="T", section="B", offset_m=300, speed_mps=0)
     assert locks(desk["Next"], "B")[0][0] >= locks(desk["T"], "B")[0][1]
     assert (plan.held, plan.warnings) == ((), ())
+
+
+def test_a_train_found_back_at_its_signal_does_not_keep_half_a_route():
+    desk = Desk(loop(), STOPPER, flyer("U", "W 08:30", "Mid/1 - -", "E"))
+    desk.tell(Position, 87, train="U", section="P1", speed_mps=0)
+    assert "P1" not in [lock.section for lock in desk["T"].locks if lock.since <= at(87)]
+    desk.tell(Position, 88, train="T", section="W", offset_m=500, speed_mps=0)
+    assert sections(desk["T"])[:2] == ["W", "A"]
+    assert locks(desk["T"], "A")[0][0] == locks(desk["T"], sections(desk["T"])[2])[0][0]
 
 
 def test_reports_that_conflict_are_warned_of_and_planning_goes_on():
