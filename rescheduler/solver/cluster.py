@@ -19,7 +19,7 @@ from rescheduler.solver.table import BAN, group_bans
 
 # A node is split once its fractional answer shows that the bound cannot get more than this share
 # of the way to closing it.
-HASTE = 0.3
+HASTE = 0.6
 
 
 class Node(NamedTuple):
@@ -62,14 +62,20 @@ class Cluster:
         return {point: price for point, price in pairs if price > 0}
 
     def branch_and_price(
-        self, relaxation: Relaxation, given: Records, trial: Paths, found: Callable[[bool], None]
+        self,
+        relaxation: Relaxation,
+        given: Records,
+        trial: Paths,
+        found: Callable[[bool], None],
+        hasty: bool,
     ) -> Iterator[None]:
         """Raise the bound until it meets the cost, pausing often.
 
         Each rounded answer is written to `trial`, and `found` is told if it is free of clashes.
+        Unless it is `hasty`, the root's relaxation is solved to the end.
         """
         ages = itertools.count(-1, -1)
-        nodes = [Node(self.bound, 0, (), 0.0)]
+        nodes = [Node(self.bound, 0, (), HASTE if hasty else 0.0)]
         stuck = math.inf  # the least bound of a node that could be neither closed nor split
         while nodes and not self.proved:
             node = heapq.heappop(nodes)

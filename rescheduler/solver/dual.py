@@ -5,7 +5,8 @@ all are solved and no two of their answers clash, those answers together are the
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from rescheduler.solver.clashes import find_clashes, join_clashing
 from rescheduler.solver.cluster import Cluster
 from rescheduler.solver.cuts import uses_of_paths
 from rescheduler.solver.graph import Records
-from rescheduler.solver.incumbent import Incumbent, copy_of
+from rescheduler.solver.incumbent import copy_of
 from rescheduler.solver.memory import Memory
 from rescheduler.solver.pool import Pool
 from rescheduler.solver.pricer import Pricer
@@ -21,7 +22,7 @@ from rescheduler.solver.problem import Clash, Price, Statistics
 from rescheduler.solver.records import join
 from rescheduler.solver.relaxation import Relaxation
 from rescheduler.solver.schedule import UNFINISHED, Paths, copy_paths, path_steps
-from rescheduler.solver.task import Task
+from rescheduler.solver.search import Search
 
 NULL_FACTOR = 4  # A null path costs this many times all that its cluster could gain.
 NULL_WITHOUT_ANSWER = 1e6
@@ -29,16 +30,18 @@ ROUNDS_AT_A_TIME = 10
 
 
 class Dual:
+    """Its answers reach the incumbent by way of a `search`, which mends them if `searching`."""
+
     def __init__(
         self,
-        task: Task,
-        incumbent: Incumbent,
+        search: Search,
         memory: Memory,
-        graft: Callable[[Paths, Records], None],
+        searching: bool,
         deadline: float | None,
     ) -> None:
-        self.task, self.incumbent, self.memory = task, incumbent, memory
-        self.graft, self.deadline = graft, deadline
+        task = self.task = search.task
+        self.incumbent, self.memory = search.incumbent, memory
+        self._search, self._searching, self.deadline = search, searching, deadline
         self.statistics = Statistics()
         self.pricer = Pricer(task.model, task.bans)
         self.answers = copy_of(task.alone)  # each cluster's best answer
@@ -146,16 +149,20 @@ class Dual:
         cluster.relaxation = relaxation
         relaxation.seed(*self.memory.prices(self.task, members))
         return cluster.branch_and_price(
-            relaxation, self.task.all_bans, self.trial, lambda whole: self._found(cluster, whole)
+            relaxation,
+            self.task.all_bans,
+            self.trial,
+            partial(self._found, cluster),
+            self._searching,
         )
 
-    def _found(self, cluster: Cluster, whole: bool) -> None:
+    def _found(self, cluster: Cluster, clear: bool) -> None:
         cost = float(self.trial.slots["cost"][cluster.members].sum())
-        if whole and cost < cluster.cost:
+        if clear and cost < cluster.cost:
             cluster.cost, self._changed = cost, True
             copy_paths(self.task.model, self.trial, self.answers, cluster.members)
         if cost <= cluster.cost:
-            self.graft(self.trial, cluster.members)
+            self._search.graft(self.trial, cluster.members, mending=self._searching)
 
     def finish(self) -> Statistics:
         """Leave what is worth keeping in the memory, and report on the relaxation."""

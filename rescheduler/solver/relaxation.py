@@ -21,8 +21,9 @@ from rescheduler.solver.problem import Statistics
 from rescheduler.solver.records import join
 from rescheduler.solver.table import Bans
 
-SMOOTHING = 0.8  # the weight of the best prices so far
+SMOOTHING = 0.6  # the weight of the best prices so far
 TOLERANCE = 1e-5
+NEAR_PROOF = 0.92  # of the target: from here on, branching pays more than converging
 PURGE_EVERY = 10
 IDLE_ROUNDS = 15
 WORK_PER_SOLVE = 10
@@ -32,6 +33,13 @@ LEAST_WEIGHT = 1e-6
 def whole(bound: float) -> float:
     """Costs are whole numbers, so a bound rounds up, once rounding errors are allowed for."""
     return bound if math.isinf(bound) else math.ceil(bound - 1e-3 - 1e-10 * abs(bound))
+
+
+def _enough(bound: float, target: float, haste: float) -> float:
+    """A fractional answer of this cost shows that more cuts are not worth their time."""
+    if bound < NEAR_PROOF * target:
+        return whole(bound)
+    return max(whole(bound), bound + haste * (target - 1 - bound))
 
 
 class Relaxation:
@@ -66,7 +74,7 @@ class Relaxation:
     ) -> Iterator[None]:
         """Raise the bound `known` under these bans, until it meets the target or can rise no more.
 
-        It gives up once it is sure not to get more than the share `haste` of the way there.
+        Near the target, it gives up once it cannot get the share `haste` of the way there.
         """
         self.pool.make_room()
         mark_banned(self.pool.model, self.pool.cuts, bans)
@@ -84,23 +92,23 @@ class Relaxation:
                 self._add_points(clashes)
             pooled = self._add_violated(optimum, bans)
             self.statistics.cuts_from_pool += pooled
-            if pooled or len(clashes):
-                continue
-            enough = max(whole(bound), bound + haste * (target() - 1 - bound) if haste else bound)
-            if optimum.value <= enough + TOLERANCE or not self._add_from_trees(optimum, bans):
+            changed = pooled > 0 or len(clashes) > 0
+            if not changed and optimum.value <= _enough(bound, target(), haste) + TOLERANCE:
+                return
+            # Prices swing wildly from one solve to the next, so ones nearer the best go first.
+            changed |= self._add_from_trees(optimum, bans, SMOOTHING)
+            if not (changed or self._add_from_trees(optimum, bans, 0.0)):
                 return
         self.support, self.weights = self.support[:0], self.weights[:0]
 
     def uses(self) -> Records:
         return uses_of_cuts(self.pool.cuts, self.support, self.weights)
 
-    def _add_from_trees(self, optimum: Optimum, bans: Bans) -> bool:
-        """Prices swing wildly from one solve to the next, so try ones nearer the best first."""
-        for smoothing in (SMOOTHING, 0.0):
-            self._price_trees(bans, smoothing * self.prices + (1 - smoothing) * optimum.prices)
-            if self._add_violated(optimum, bans):
-                return True
-        return False
+    def _add_from_trees(self, optimum: Optimum, bans: Bans, smoothing: float) -> bool:
+        prices = smoothing * self.prices
+        prices[: len(optimum.prices)] += (1 - smoothing) * optimum.prices
+        self._price_trees(bans, prices)
+        return self._add_violated(optimum, bans) > 0
 
     def _price_trees(self, bans: Bans, prices: Records) -> None:
         before = len(self.pool)

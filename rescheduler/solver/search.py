@@ -19,7 +19,7 @@ from rescheduler.solver.task import Task
 Result = TypeVar("Result")
 
 MIX = Mix()
-FOCUS = 14  # jobs in a neighbourhood, on average
+FOCUS = 10  # jobs in a neighbourhood, on average
 WORK_PER_JOB = 10  # in a descent, and in the first episodes of annealing
 GROWTH = 1.3  # of the episodes, for each one that fails on every job
 HEAT = 3.0  # the highest, as a share of what a typical late job has to gain

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -57,8 +56,7 @@ class Solver:
         search = Search(task, incumbent, past, seed)
         search.repair(hints)
         second = Search(task, incumbent, past, seed + 1)
-        graft = partial(second.graft, mending=self.options.search)
-        dual = Dual(task, incumbent, self._memory, graft, limits.deadline)
+        dual = Dual(second, self._memory, self.options.search, limits.deadline)
 
         def finished() -> bool:
             return (
