@@ -3,8 +3,9 @@
 import datetime as dt
 import time
 from collections.abc import Generator
+from contextlib import closing
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import msgspec
 import typer
@@ -25,6 +26,8 @@ from rescheduler.formats import load_scenario
 from rescheduler.formats.text import write_text
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.plan import Plan
+
+WITHHELD = "failed verification"
 
 
 @app.command()
@@ -55,7 +58,9 @@ def solve(
 
 
 def _solve_instance(path: Path, budget: float, target: Path | None, as_json: bool) -> None:
+    from rescheduler.formats.dzn import Station
     from rescheduler.formats.instances import compile_instance, read_instance
+    from rescheduler.formats.rulebooks import answer_cost, answer_faults
     from rescheduler.solver import Limits, Solver, compile_kernels
 
     started = time.monotonic()
@@ -68,23 +73,27 @@ def _solve_instance(path: Path, budget: float, target: Path | None, as_json: boo
     solution = Solver().solve(compiled.problem, limits)
     if solution.paths is None:
         status = "proved infeasible" if solution.infeasible else "none found in the time"
-        if as_json:
-            print_json({"status": status})
-        err.print(f"{path}: no solution: {status}")
-        raise typer.Exit(BAD_FINDING)
+        _give_up(status, f"{path}: no solution: {status}", as_json)
     answer = compiled.answer(solution)
+    faults = answer_faults(instance, answer)
+    if not faults and (cost := answer_cost(instance, answer)) != solution.cost:
+        faults = [f"it costs {cost}, not {solution.cost}"]
+    if faults:
+        _give_up(WITHHELD, f"{path}: the answer {WITHHELD}: {'; '.join(faults)}", as_json)
     _write(target, answer)
     if as_json:
         print_json(answer)
     else:
         verdict = _verdict(solution.cost, solution.lower_bound, solution.optimal)
+        if isinstance(instance, Station):
+            verdict += " The cost is the delay, in seconds over all trains."
         out.print(f"{len(solution.paths)} trains routed. {verdict}", soft_wrap=True)
 
 
 def _solve_scenario(
     source: str, timetable: Path | None, budget: float, target: Path | None, as_json: bool
 ) -> None:
-    from rescheduler.dispatch import compile_kernels, plan_timetable, windows
+    from rescheduler.dispatch import PlanError, compile_kernels, plan_timetable, windows
     from rescheduler.solver import Limits
 
     scenario = load_scenario(source, timetable)
@@ -100,8 +109,11 @@ def _solve_scenario(
             yield Limits(deadline=now + max(end - now, 0) / left)
 
     limits = shares(windows(scenario), time.monotonic() + budget)
-    plan = plan_timetable(scenario, lambda: next(limits))
-    limits.close()
+    try:
+        with closing(limits):
+            plan = plan_timetable(scenario, lambda: next(limits))
+    except PlanError as error:
+        _give_up(WITHHELD, f"{source}: the plan {WITHHELD}: {error}", as_json)
     _write(target, plan)
     if as_json:
         print_json(plan)
@@ -109,6 +121,13 @@ def _solve_scenario(
         _print_plan(plan, scenario.zone)
     if plan.held:
         raise typer.Exit(BAD_FINDING)
+
+
+def _give_up(status: str, message: str, as_json: bool) -> NoReturn:
+    if as_json:
+        print_json({"status": status})
+    err.print(message)
+    raise typer.Exit(BAD_FINDING)
 
 
 def _write(target: Path | None, answer: object) -> None:
