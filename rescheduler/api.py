@@ -1,0 +1,104 @@
+"""The class behind the Python API, which is a thin one over the dispatcher."""
+
+import datetime as dt
+import json
+import math
+import time
+
+import msgspec
+
+from rescheduler.dispatch import Dispatcher, Settings, compile_kernels
+from rescheduler.formats import decode_event
+from rescheduler.formats.events import YEARS
+from rescheduler.railway.errors import EventError, InputError
+from rescheduler.railway.events import Event
+from rescheduler.railway.plan import Plan
+from rescheduler.railway.scenario import Scenario
+from rescheduler.solver import Limits
+
+_USUAL = Settings()
+
+
+class Rescheduler:
+    """Keeps the plan of one area. Use it from one thread at a time.
+
+    Making one loads the solver and builds the timetable's trees, so that no budget is spent on it.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        *,
+        budget_s: float = 1.0,
+        start: dt.datetime | None = None,
+        horizon_s: int = _USUAL.horizon_s,
+        expect_positions: bool = _USUAL.expect_positions,
+    ) -> None:
+        if not isinstance(scenario, Scenario):
+            raise InputError(f"scenario must come from load_scenario, and {scenario!r} does not")
+        for name, value in (("budget_s", budget_s), ("horizon_s", horizon_s)):
+            if not (isinstance(value, int | float) and 0 < value < math.inf):
+                raise InputError(f"{name} must be a number above 0, not {value!r}")
+        settings = Settings(
+            horizon_s=math.ceil(horizon_s),
+            freeze_s=math.ceil(budget_s),
+            expect_positions=expect_positions,
+        )
+        start = None if start is None else _instant("start", start)
+        compile_kernels()
+        self._budget_s = budget_s
+        self._dispatcher = Dispatcher(scenario, settings, start=start)
+        self._dispatcher.prepare()
+
+    @property
+    def now(self) -> dt.datetime:
+        """The area's clock. Only `apply` and `advance` move it."""
+        return self._dispatcher.now
+
+    def apply(self, event: Event | str | bytes) -> None:
+        """Take in an event, or its JSON, and move the clock on to its time.
+
+        Raises EventError, and changes nothing, if the event is refused.
+        """
+        self._dispatcher.apply(decode_event(_payload(event)))
+
+    def advance(self, now: dt.datetime) -> None:
+        """Move the clock on. It never goes back."""
+        self._dispatcher.advance(_instant("now", now))
+
+    def plan(self) -> Plan:
+        """The verified plan for all that is known. With no news, the budget goes on improving it.
+
+        While the advice stays the same, so does the object that is returned.
+        """
+        dispatcher = self._dispatcher
+        limits = Limits(time.monotonic() + self._budget_s)
+        if dispatcher.needs_plan:
+            dispatcher.replan(limits)
+        elif dispatcher.can_improve:
+            dispatcher.improve(limits)
+        assert dispatcher.plan is not None
+        return dispatcher.plan
+
+
+def _payload(event: Event | str | bytes) -> bytes:
+    """An event's constructor checks nothing, so it goes the same way as a message."""
+    if isinstance(event, bytes):
+        return event
+    try:
+        return (event if isinstance(event, str) else _json(event)).encode()
+    except (TypeError, ValueError) as error:
+        raise EventError(f"not an event: {error}") from None
+
+
+def _json(event: Event) -> str:
+    """msgspec alone would write NaN as null, which lifts a speed restriction."""
+    return json.dumps(msgspec.to_builtins(event))
+
+
+def _instant(name: str, value: dt.datetime) -> dt.datetime:
+    if not isinstance(value, dt.datetime) or value.utcoffset() is None:
+        raise InputError(f"{name} must be a datetime with a time zone, not {value!r}")
+    if value.year not in YEARS:
+        raise InputError(f"{name} must be in the years {YEARS[0]} to {YEARS[-1]}, not {value}")
+    return value.astimezone(dt.UTC)
