@@ -85,8 +85,7 @@ class Live:
         raise SystemExit(f"the daemon ended:\n{self.daemon.log.read_text()}")
 
     def peak_mb(self) -> float:
-        status = Path(f"/proc/{self.daemon.process.pid}/status").read_text()
-        return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e6
+        return peak_mb(self.daemon.process.pid)
 
     def latency_cells(self, budget_s: float) -> list[str]:
         """The share within the budget, and the median, 99th percentile and worst in ms."""
@@ -129,6 +128,11 @@ def late_train(plan: Plan, now: dt.datetime, name: str, chance: random.Random) -
     delay_s = late_s + chance.randint(*DELAYS_S)
     about = {"train": train.id, "date": train.date, "place": train.calls[0].place}
     return Delay(id=name, time=now, delay_s=delay_s, **about)
+
+
+def peak_mb(pid: int) -> float:
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e6
 
 
 def print_row(*cells: object) -> None:

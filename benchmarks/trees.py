@@ -1,40 +1,53 @@
-"""What trees cost to build and to walk, and what merging them costs in plan quality.
+"""On the junction: what an unmerged tree costs, the time to an optimum, and what merging loses.
 
-    python benchmarks/trees.py [DATA]
+    python benchmarks/trees.py
 
-With DATA, it also routes the undisturbed timetables of the TS2 layouts.
+The unmerged tree is IC7's, the smallest of the nine. Building it starts from the numbered layout
+with nothing cached, and includes the route search, running times and locks. It is priced at the
+dual's prices for the whole junction. The dual's cutoff is what the best pooled path pays: at
+first the pool has only the train's lone path, and at last it has the cheapest one.
+
+Where a cost is above its bound, a difference between merged trees may be the search's luck.
 """
 
 import argparse
 import statistics
 import time
-from collections.abc import Callable
-from datetime import datetime
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
+from live import print_header, print_row
+from recording import Recorder, Solve, within
 
 from rescheduler.dispatch import Settings, compile_kernels, plan_timetable
 from rescheduler.dispatch.area import Area
-from rescheduler.dispatch.pricing import timetable_tree
+from rescheduler.dispatch.pricing import Pricing, dues_of, timetable_tree
 from rescheduler.formats import load_scenario
-from rescheduler.formats.ts2 import import_ts2
-from rescheduler.paths import Detail, Dynamics, Forest, Itinerary, Kind, State, Tracks, Tree, Visit
-from rescheduler.paths.kernels.following import earliest_path
-from rescheduler.railway.layout import LAYOUT_VERSION, Layout, Section, TrainType
-from rescheduler.railway.network import Network
-from rescheduler.solver import FOREVER, Limits
+from rescheduler.paths import Detail, Forest, Tree
+from rescheduler.railway.scenario import Scenario
+from rescheduler.solver import Options, Problem, forest
+from rescheduler.solver.cuts import POINT
+from rescheduler.solver.estimate import fill_estimates
+from rescheduler.solver.model import build_model
+from rescheduler.solver.pool import Pool
+from rescheduler.solver.pricer import Pricer
+from rescheduler.solver.problem import Price
+from rescheduler.solver.schedule import path_steps
+from rescheduler.solver.task import Task
 
-START = datetime.fromisoformat("2026-03-02")
+TRAIN = "IC7"
 NODES = 490_000
-REPEATS = 5
-FREIGHT = TrainType("freight", 100, 40, 0.2, 0.3)
+REPEATS = 3
+UNMERGED = Detail(0, 0)
 DETAILS = [Detail(), Detail(400, 5), Detail(100, 1), Detail(0, 0.25)]
-SOLVE_S = 10.0
-WINDOW_S = 1.0
+PROOF_S = 5.0
+MERGING_S = 2.0
+
+Work = Callable[[], object]
 
 
-def median_ms(work: Callable[[], object]) -> float:
+def median_ms(work: Work) -> float:
     spans = []
     for _ in range(REPEATS):
         started = time.perf_counter()
@@ -43,68 +56,91 @@ def median_ms(work: Callable[[], object]) -> float:
     return 1000 * statistics.median(spans)
 
 
-def unmerged(count: int) -> Tree:
-    """The tree of one route over so many sections of 150 m, from a cold start."""
-    sections = tuple(
-        Section(f"S{n}", 150, 40, next=(f"S{n + 1}",) * (n + 1 < count)) for n in range(count)
+def make_ready(problem: Problem) -> None:
+    fresh = forest.Forest()
+    new = fresh.reserve_estimates(problem.jobs, problem.unit)
+    fill_estimates(build_model(problem, fresh), new)
+
+
+def sweeps(problem: Problem, prices: list[Price]) -> Iterator[tuple[str, Work]]:
+    """The dual's sweep over the problem's one job, at each cutoff."""
+    task = Task(problem, forest.Forest())
+    pool, pricer = Pool(task.model, np.arange(1)), Pricer(task.model, task.bans)
+    points = np.array([(resource, at, at + problem.period) for resource, at, _ in prices], POINT)
+    pricer.post(points, np.array([price.price for price in prices]), task.bans)
+    pool.add([(0, path_steps(task.model, task.alone, 0))])
+    none = np.full(1, np.inf)
+    first, _ = pricer.pooled(pool, none, held=True)
+    pricer.trees(pool, none.copy())  # This also gives the pricer all the room that it needs.
+    last, _ = pricer.pooled(pool, none, held=True)
+    for name, cutoff in (("the dual's first", first), ("the dual's last", last), ("no", none)):
+        label = f"Price, with {name} cutoff ({cutoff[0]:.1f})"
+        yield label, lambda cutoff=cutoff: pricer.trees(pool, cutoff.copy())
+
+
+def large_tree(scenario: Scenario, merged: Solve) -> None:
+    area = Area(scenario, Settings())
+    working = area.roster.find(TRAIN, scenario.layout.start.date(), {})
+    dues = dues_of(area, working)
+
+    def build() -> Tree:
+        area.forest = Forest(area.tracks, UNMERGED)
+        return timetable_tree(area, working)
+
+    build_ms, tree = median_ms(build), timetable_tree(area, working)
+    graph, pricing = tree.graph, Pricing(area, working, tree, dues)
+    job = next(job for job in merged.problem.jobs if job.key == working.key)
+    job = replace(job, graph=graph, marks=pricing.marks, lateness=pricing.lateness)
+    problem = replace(merged.problem, jobs=[job], orders=())
+    prices, arrays = merged.solution.statistics.prices, (graph.nodes, graph.moves, graph.locks)
+    met = np.isin([price.resource for price in prices], graph.locks["resource"]).sum()
+    print(
+        f"\n{TRAIN}, unmerged: {len(graph.nodes):,} nodes, {len(graph.locks):,} lock pieces, "
+        f"{sum(array.nbytes for array in arrays) / 1e6:.0f} MB. "
+        f"{len(prices)} prices, {met} of them on its track.\n"
     )
-    layout = Layout(LAYOUT_VERSION, "line", "UTC", START, sections, (), (FREIGHT,))
-    forest, dynamics = Forest(Tracks(Network(layout)), Detail(0, 0)), Dynamics.of(FREIGHT)
-    itinerary = Itinerary(
-        (Visit(Kind.ENTRY, (0,), dynamics), Visit(Kind.EXIT, (count - 1,), dynamics))
-    )
-    tree = forest.tree(itinerary, forest.legs(itinerary, {}), State(1), 25.0)
-    assert tree is not None
-    return tree
+
+    def row(name: str, ms: float) -> None:
+        print_row(name, f"{ms:.1f}", f"{ms * NODES / len(graph.nodes):.1f}")
+
+    print_header("Step", "Median (ms)", f"Pro rata for {NODES:,} nodes (ms)")
+    row("Build: routes, running times and locks", build_ms)
+    row("Make ready: forest and estimates", median_ms(lambda: make_ready(problem)))
+    for name, sweep in sweeps(problem, prices):
+        row(name, median_ms(sweep))
+    row("Merely read its arrays", median_ms(lambda: [a.view(np.uint8).max() for a in arrays]))
 
 
-def large_tree() -> None:
-    count = 2
-    while len((tree := unmerged(count)).graph.nodes) < NODES:
-        count += 1
-    graph = tree.graph.nodes, tree.graph.moves, tree.graph.locks
-    marks, free = np.full(len(tree.marks), -FOREVER), np.full((2, count), -FOREVER)
-    legs = tree.move_legs
-    print(f"Unmerged, {count} sections: {len(graph[0]):,} nodes, {len(graph[2]):,} lock pieces")
-    print(f"  build                    {median_ms(lambda: unmerged(count)):8.1f} ms")
-    walk_ms = median_ms(lambda: earliest_path(graph, (0, 0, -FOREVER), marks, legs, free))
-    print(f"  visit every move and lock{walk_ms:8.1f} ms")
-    read_ms = median_ms(lambda: [array.view(np.uint8).max() for array in graph])
-    print(f"  merely read its arrays   {read_ms:8.1f} ms")
+def cold_optimum(scenario: Scenario, seeds: int) -> Solve:
+    """Returns the last seed's solve."""
+    print("Cold, with building the trees and verifying the plan:\n")
+    print_header("Seed", "Time (ms)", "Cost", "Bound", "Proved")
+    for seed in range(seeds):
+        solver = Recorder(Options(seed=seed))
+        plan = plan_timetable(scenario, within(PROOF_S), solver=solver)
+        print_row(seed, plan.solve_ms, plan.cost, plan.lower_bound, "yes" if plan.optimal else "no")
+    return solver.solves[0]
 
 
-def merging() -> None:
-    scenario = load_scenario("junction")
-    print("\n| merge_m | speed_class_mps | Moves | Cost | Bound |\n|---|---|---|---|---|")
+def merging(scenario: Scenario) -> None:
+    print("\nThe default against finer trees. Unmerged ones of all the trains are too large.\n")
+    print_header("merge_m", "speed_class_mps", "Moves", "Cost", "Bound", "Time (ms)")
     for merge_m, speed_class_mps, _ in DETAILS:
-        settings = Settings(merge_m=merge_m, speed_class_mps=speed_class_mps)
-        area = Area(scenario, settings)
-        trees = {timetable_tree(area, w) for w in area.roster.day(scenario.layout.start.date())}
-        moves = sum(len(tree.graph.moves) for tree in trees if tree)
-        plan = plan_timetable(scenario, lambda: Limits(time.monotonic() + SOLVE_S), settings)
-        print(
-            f"| {merge_m:g} | {speed_class_mps:g} | {moves:,} | {plan.cost} | {plan.lower_bound} |"
-        )
-
-
-def undisturbed(data: Path) -> None:
-    print("\n| Layout | Trains | Held | Mean delay | Worst delay |\n|---|---|---|---|---|")
-    for file in sorted((data / "ts2").glob("*.json")):
-        plan = plan_timetable(import_ts2(file)[0], lambda: Limits(time.monotonic() + WINDOW_S))
-        delays = [part.delay_s for part in plan.trains]
-        cells = len(delays), len(plan.held), f"{statistics.mean(delays):.1f} s", f"{max(delays)} s"
-        print(f"| {file.stem} | {' | '.join(map(str, cells))} |")
+        settings, solver = Settings(merge_m=merge_m, speed_class_mps=speed_class_mps), Recorder()
+        plan = plan_timetable(scenario, within(MERGING_S), settings, solver)
+        moves = sum(len(job.graph.moves) for job in solver.solves[0].problem.jobs)
+        cells = f"{moves:,}", plan.cost, plan.lower_bound, plan.solve_ms
+        print_row(f"{merge_m:g}", f"{speed_class_mps:g}", *cells)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", nargs="?", type=Path)
-    data = parser.parse_args().data
+    parser.add_argument("--seeds", type=int, default=5)
+    seeds = parser.parse_args().seeds
     compile_kernels()
-    large_tree()
-    merging()
-    if data:
-        undisturbed(data)
+    scenario = load_scenario("junction")
+    large_tree(scenario, cold_optimum(scenario, seeds))
+    merging(scenario)
 
 
 if __name__ == "__main__":
