@@ -1,6 +1,7 @@
 """A station as optional intervals, with one no-overlap constraint for each edge.
 
-Routes of one train share the interval of a block that they have in common.
+Routes of one train share the interval of a block that they have in common. On some tiny instances
+CP-SAT proves too high an optimum for this model. The benchmark reports any such bound.
 """
 
 from collections import defaultdict
