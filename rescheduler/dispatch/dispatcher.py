@@ -215,11 +215,12 @@ class Dispatcher:
 
     def _adopt(self, draft: Board, outcome: Outcome, limits: Limits, started: float) -> Plan | None:
         plan = self._written(draft, outcome)
+        first = self._board.blank  # All of its trains are written and checked, which is not usual.
         changed = self._plan is None or not same_advice(plan, self._plan)
         if changed:
             self._plan = self._verified(plan, limits, started)
             self._causes = {}
-        if limits.deadline is not None:
+        if limits.deadline is not None and not first:
             spent_s = time.monotonic() - outcome.solved_at
             self._reserve_s = max(1.25 * spent_s, RESERVE_DECAY * self._reserve_s)
         draft.blank = False

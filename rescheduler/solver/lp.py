@@ -20,6 +20,7 @@ class Optimum(NamedTuple):
     prices: Records
     weights: Records
     slack: Records
+    iterations: int
 
 
 class DualProgram:
@@ -85,9 +86,8 @@ class DualProgram:
         values = np.array(solution.col_value)
         worths, prices = values[: self.jobs], np.maximum(values[self.jobs :], 0)
         slack = self._costs - np.array(solution.row_value)
-        return Optimum(
-            worths.sum() - prices.sum(), worths, prices, -np.array(solution.row_dual), slack
-        )
+        weights, iterations = -np.array(solution.row_dual), highs.getInfo().simplex_iteration_count
+        return Optimum(worths.sum() - prices.sum(), worths, prices, weights, slack, iterations)
 
 
 def _packed(

@@ -11,6 +11,7 @@ from rescheduler.solver.records import OutOfRoom
 from rescheduler.solver.table import NONE, Bans, empty_table
 
 FIRST_PRICES_PER_RESOURCE = 32
+WORK_PER_TREE = 4  # The unit of work is one routing by the local search.
 FIRST_STRETCHES = 200_000
 
 
@@ -40,7 +41,7 @@ class Pricer:
     def trees(self, pool: Pool, least: Records) -> None:
         """Pool each member's cheapest path, if it pays less than `least`, and lower that to it."""
         pool.make_room()
-        self.work += len(least)
+        self.work += WORK_PER_TREE * len(least)
         around = self._bans, self._table
         while True:
             try:

@@ -125,6 +125,7 @@ class Relaxation:
         optimum = self.program.solve(self.deadline)
         if optimum is None:
             return None
+        self.pricer.work += optimum.iterations
         self.pool.items["used"][self.rows[optimum.weights > LEAST_WEIGHT]] = self._round
         self._point_used[optimum.prices > 0] = self._round
         return self._purge(optimum) if self._round % PURGE_EVERY == 0 else optimum

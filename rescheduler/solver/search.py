@@ -18,12 +18,15 @@ from rescheduler.solver.task import Task
 
 Result = TypeVar("Result")
 
-MIX = Mix()
 FOCUS = 10  # jobs in a neighbourhood, on average
 WORK_PER_JOB = 10  # in a descent, and in the first episodes of annealing
-GROWTH = 1.3  # of the episodes, for each one that fails on every job
-HEAT = 3.0  # the highest, as a share of what a typical late job has to gain
-COOLING = 0.03  # over one episode
+GROWTH = 1.15  # of the episodes, for each one that fails on every job
+LEAST_HEAT, MOST_HEAT = 0.1, 6.0  # as shares of what a typical late job has to gain
+LOOK_BACK = 100.0, 3000.0
+LONGEST_HOLD = 300.0, 8000.0
+LAST_HEAT = 0.02
+FEW_JOBS = 25
+RESTART = 0.3  # the odds that an episode on so few jobs starts from nothing
 STAGES = 6
 LEAST_DESCENT = 50
 DAMAGE_WEIGHT = 30
@@ -88,7 +91,9 @@ class Search:
             try:
                 if descending:
                     focus = self.random.choice(late, 4 * FOCUS, p=odds)
-                    yield from self._anneal(best, focus, 0.0, max(LEAST_DESCENT, 2 * self.slice))
+                    yield from self._anneal(
+                        best, Mix(), focus, 0.0, max(LEAST_DESCENT, 2 * self.slice)
+                    )
                 else:
                     yield from self._episode(best, self.random.choice(late, p=odds), excess, effort)
             except OutOfRoom:
@@ -129,17 +134,38 @@ class Search:
         focus[0] = job
         focus = focus[: gather(self.model, self.schedule, focus)]
         typical = float(np.mean(np.minimum(excess[focus][excess[focus] > 0], HOPELESS)))
-        heat = HEAT * typical * math.exp(-self.random.exponential())
-        for stage in range(STAGES):
-            work = WORK_PER_JOB * len(focus) * effort / STAGES
-            yield from self._anneal(best, focus, heat * COOLING ** (stage / (STAGES - 1)), work)
+        if len(self.model.jobs) <= FEW_JOBS and self.random.random() < RESTART:
+            focus = self.random.permutation(len(self.model.jobs))
+            self._run(repair.build, focus, len(focus))
+        work = WORK_PER_JOB * len(focus) * self._between(1, effort) / STAGES
+        mix, hottest = self._mix(), self._between(LEAST_HEAT, MOST_HEAT)
+        for heat in np.geomspace(hottest, LAST_HEAT, STAGES).tolist():
+            yield from self._anneal(best, mix, focus, typical * heat, work)
 
-    def _anneal(self, best: Paths, focus: Records, heat: float, work: float) -> Iterator[None]:
+    def _mix(self) -> Mix:
+        """No one mix of steps suits every problem, so each episode draws its own."""
+        odds = self.random.uniform(0.1, 0.8, 4).tolist()
+        return Mix(
+            hold_back=odds[0],
+            detour=odds[1],
+            one_more=odds[2],
+            push=odds[3],
+            look_back=self._between(*LOOK_BACK),
+            longest_hold=self._between(*LONGEST_HOLD),
+        )
+
+    def _between(self, least: float, most: float) -> float:
+        """Every order of magnitude is as likely."""
+        return least * math.pow(most / least, self.random.random())
+
+    def _anneal(
+        self, best: Paths, mix: Mix, focus: Records, heat: float, work: float
+    ) -> Iterator[None]:
         done = self.schedule.tally["work"]
         end = done[0] + work
         while (before := int(done[0])) < end:
             amount = min(self.slice, math.ceil(end - before))
-            anneal(self.model, self.schedule, best, MIX, focus, heat, amount)
+            anneal(self.model, self.schedule, best, mix, focus, heat, amount)
             self.work += int(done[0]) - before
             self.incumbent.offer(best)
             yield
