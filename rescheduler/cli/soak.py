@@ -62,8 +62,7 @@ def soak(
     live = daemon or bool(kills or restarts)
     if live and out and (out / crashes.STATE_FOLDER).exists():
         raise InputError(f"{out}: holds the state of an earlier soak; choose another folder")
-    # Ending by an exception stops the processes that the soak has started.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, _interrupt)
     with _kept_on_failure(out) as folder:
         with recording_to(folder, events=True) as records, showing_progress() as progress:
             if live:
@@ -87,6 +86,12 @@ def soak(
             again = ["rescheduler", "replay", scenario, "--events", str(folder / EVENTS_FILE)]
             err.print(f"To replay it: {shlex.join(again)} --work {work} --seed {seed}")
         finish(summary, as_json=as_json)
+
+
+def _interrupt(*_: object) -> None:
+    """Ends as Ctrl-C does, and only once, so that the processes that were started are stopped."""
+    signal.signal(signal.SIGTERM, lambda *_: None)
+    signal.raise_signal(signal.SIGINT)
 
 
 @contextmanager
