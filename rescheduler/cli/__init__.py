@@ -1,17 +1,42 @@
-"""The command line: parse arguments, call one function, print."""
+"""The command line: parse arguments, call one function, print.
 
-import importlib
-import pkgutil
+A command imports the solver or the daemon only once it runs, so that the others start quickly.
+"""
+
 import sys
 
-from rescheduler.cli.app import BAD_INPUT, app, err
+import typer
+
+from rescheduler.cli import check, demo, import_, planning, replay, schema, serve, soak, solve
+from rescheduler.cli.common import BAD_INPUT, err
 from rescheduler.railway.errors import InputError
+
+# In the order of --help.
+COMMANDS = (
+    demo.demo,
+    serve.serve,
+    solve.solve,
+    check.check,
+    replay.replay,
+    soak.soak,
+    planning.feasibility,
+    planning.capacity,
+    planning.robustness,
+    schema.schema,
+)
+
+app = typer.Typer(
+    help="Real-time railway rescheduling.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for command in COMMANDS:
+    app.command()(command)
+app.add_typer(import_.importers, name="import")
 
 
 def main() -> None:
-    # Each module of this package adds its commands to `app`.
-    for module in pkgutil.iter_modules(__path__):
-        importlib.import_module(f"{__name__}.{module.name}")
     try:
         app(prog_name="rescheduler")
     except InputError as error:

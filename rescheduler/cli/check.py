@@ -5,7 +5,14 @@ from typing import Annotated
 
 import typer
 
-from rescheduler.cli.app import BAD_FINDING, JsonOption, ScenarioArgument, app, out, print_json
+from rescheduler.cli.common import (
+    BAD_FINDING,
+    JsonOption,
+    ScenarioArgument,
+    TimetableOption,
+    out,
+    print_json,
+)
 from rescheduler.formats import load_scenario, read_plan
 from rescheduler.formats.scenario import check_scenario
 from rescheduler.railway.scenario import Scenario
@@ -24,15 +31,12 @@ def in_words(counts: dict[str, int]) -> str:
     )
 
 
-@app.command()
 def check(
     scenario: ScenarioArgument,
     plan: Annotated[
         Path | None, typer.Argument(metavar="[PLAN]", help="A plan, as JSON, to verify.")
     ] = None,
-    timetable: Annotated[
-        Path | None, typer.Option(help="A timetable to use in place of the scenario's.")
-    ] = None,
+    timetable: TimetableOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """List all faults of a scenario's files, or of a plan for it."""

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from rescheduler.cli.app import JsonOption, app, err, out, print_json
 from rescheduler.cli.check import contents, in_words
+from rescheduler.cli.common import JsonOption, err, out, print_json
 from rescheduler.formats import load_scenario, write_scenario
 from rescheduler.formats.scenario import LAYOUT_FILE, TIMETABLE_FILE
 from rescheduler.formats.ts2 import START_DATE, import_ts2
@@ -15,7 +15,6 @@ from rescheduler.railway.errors import InputError
 from rescheduler.railway.scenario import Scenario
 
 importers = typer.Typer(help="Make a scenario from another program's file.", no_args_is_help=True)
-app.add_typer(importers, name="import")
 
 
 @importers.command()

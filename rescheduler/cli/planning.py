@@ -5,33 +5,30 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import msgspec
 import typer
 from rich.console import RenderableType
 from rich.text import Text
 
-from rescheduler.cli.app import (
+from rescheduler.cli.common import (
     BAD_FINDING,
     BudgetOption,
     JsonOption,
     ScenarioArgument,
-    app,
-    compiling,
+    TimetableOption,
     err,
+    load_kernels,
     out,
     print_json,
+    write_json,
 )
 from rescheduler.formats import load_scenario
 from rescheduler.formats.cells import clock, clock_text
-from rescheduler.formats.text import write_text
 from rescheduler.railway.errors import InputError
-from rescheduler.railway.plan import Plan
+from rescheduler.railway.timetable import DAY_S, HOUR_S
 
 if TYPE_CHECKING:
     from rescheduler.planning import Window
 
-HOUR_S = 3600
-DAY_S = 24 * HOUR_S
 # With more trains than this, `robustness` tries the busiest hour's, unless it is told otherwise.
 MOST_TRIALS = 150
 
@@ -47,16 +44,12 @@ SlackOption = Annotated[
     int,
     typer.Option(min=0, max=DAY_S, help="Seconds that a train with no exit window may be late."),
 ]
-TimetableOption = Annotated[
-    Path | None, typer.Option(help="A timetable to use in place of the scenario's.")
-]
 OutOption = Annotated[
     Path | None,
     typer.Option("--out", metavar="FILE", help="Write the verified plan here, as JSON."),
 ]
 
 
-@app.command()
 def feasibility(
     scenario: ScenarioArgument,
     since: FromOption = None,
@@ -87,12 +80,11 @@ def feasibility(
             unmerged=unmerged,
         )
     _report(answer, tables.feasibility(answer, window, loaded.zone), as_json)
-    _write(target, answer.plan)
+    write_json(target, answer.plan)
     if answer.left_out:
         raise typer.Exit(BAD_FINDING)
 
 
-@app.command()
 def capacity(
     scenario: ScenarioArgument,
     other: Annotated[
@@ -134,12 +126,11 @@ def capacity(
         _report(compared, tables.comparison(compared, window, scenario, other), as_json)
     else:
         _report(answers[0], tables.capacity(answers[0], window), as_json)
-    _write(target, answers[0].plan)
+    write_json(target, answers[0].plan)
     if any(answer.left_out for answer in answers):
         raise typer.Exit(BAD_FINDING)
 
 
-@app.command()
 def robustness(
     scenario: ScenarioArgument,
     since: FromOption = None,
@@ -195,10 +186,7 @@ def _clock(option: str, text: str | None) -> int | None:
 @contextmanager
 def _progress(prefix: str = "") -> Iterator[Callable[[str], None]]:
     """Loads the kernels. Steps are then shown in place on a terminal, and as lines in a log."""
-    from rescheduler.dispatch import compile_kernels
-
-    with compiling():
-        compile_kernels()
+    load_kernels()
     if err.is_terminal:
         with err.status("") as status:
             yield lambda step: status.update(Text(prefix + step))
@@ -212,8 +200,3 @@ def _report(answer: object, parts: Iterable[RenderableType], as_json: bool) -> N
     else:
         for part in parts:
             out.print(part, soft_wrap=isinstance(part, str))
-
-
-def _write(target: Path | None, plan: Plan) -> None:
-    if target:
-        write_text(target, msgspec.json.encode(plan).decode() + "\n")

@@ -6,15 +6,15 @@ from typing import Annotated
 
 import typer
 
-from rescheduler.cli.app import BudgetOption, JsonOption, ScenarioArgument, app, err
-from rescheduler.cli.runs import (
-    OutOption,
-    SeedOption,
+from rescheduler.cli.common import (
+    BudgetOption,
+    JsonOption,
+    ScenarioArgument,
     above_zero,
-    finish,
-    showing_progress,
-    whole_seconds,
+    err,
+    load_kernels,
 )
+from rescheduler.cli.runs import OutOption, SeedOption, finish, showing_progress, whole_seconds
 from rescheduler.formats import load_scenario, scenario_folder
 from rescheduler.formats.scenario import EVENTS_FILE
 from rescheduler.railway.errors import InputError
@@ -24,7 +24,6 @@ WORK_HELP = "Paths to price for each plan, in place of --budget: the plans are t
 HOURS_HELP = "For how long simulated trains keep starting. By default, an hour past the last event."
 
 
-@app.command()
 def replay(
     scenario: ScenarioArgument,
     events: Annotated[Path | None, typer.Option(metavar="FILE", help=EVENTS_HELP)] = None,
@@ -58,6 +57,7 @@ def replay(
     endpoint = load_config(broker_url=broker).broker if broker else None
     with recording_to(out, events=False) as records, showing_progress() as progress:
         if endpoint is None:
+            load_kernels()
             thinking = Thinking(budget, work, seed)
             summary = replaying.replay(recording, thinking, records, duration_s, progress)
         else:

@@ -7,7 +7,6 @@ from typing import Annotated, Any
 import msgspec
 import typer
 
-from rescheduler.cli.app import app
 from rescheduler.daemon.messages import Answer, Rejection, Status
 from rescheduler.railway.events import Event
 from rescheduler.railway.layout import Layout
@@ -41,11 +40,11 @@ def json_schema(document: Document) -> dict[str, Any]:
     return {"$schema": DIALECT, **msgspec.json.schema(TYPES[document])}
 
 
-@app.command()
 def schema(
     document: Annotated[
         Document | None, typer.Argument(help="Which one. Without it: all, in an object by name.")
     ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="It is JSON in any case.")] = False,
 ) -> None:
     """Print the JSON Schema of the layout and of the messages."""
     schemas = json_schema(document) if document else {name: json_schema(name) for name in Document}

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from rescheduler.cli.app import ScenarioArgument, app
+from rescheduler.cli.common import ScenarioArgument
+from rescheduler.formats import load_scenario
 
 
-@app.command()
 def serve(
     scenario: ScenarioArgument,
     broker: Annotated[
@@ -34,14 +34,19 @@ def serve(
     http_port: Annotated[
         int | None, typer.Option(help="For health and metrics; 0 takes any free one.")
     ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Log as JSON at a terminal too.")] = False,
 ) -> None:
     """Run the daemon: events in over MQTT, revised plans out."""
-    # Imported here, so that other commands start without them.
     from rescheduler.daemon import process
     from rescheduler.daemon.config import load_config
-    from rescheduler.formats import load_scenario
 
     settings = load_config(
-        config, broker_url=broker, budget_s=budget, clock=clock, state=state, http_port=http_port
+        config,
+        broker_url=broker,
+        budget_s=budget,
+        clock=clock,
+        state=state,
+        http_port=http_port,
+        log_format="json" if as_json else None,
     )
     process.serve(load_scenario(scenario), settings)

@@ -12,15 +12,8 @@ from typing import Annotated
 
 import typer
 
-from rescheduler.cli.app import JsonOption, ScenarioArgument, app, err
-from rescheduler.cli.runs import (
-    OutOption,
-    SeedOption,
-    above_zero,
-    finish,
-    showing_progress,
-    whole_seconds,
-)
+from rescheduler.cli.common import JsonOption, ScenarioArgument, above_zero, err, load_kernels
+from rescheduler.cli.runs import OutOption, SeedOption, finish, showing_progress, whole_seconds
 from rescheduler.formats import load_scenario
 from rescheduler.formats.scenario import EVENTS_FILE
 from rescheduler.railway.errors import InputError
@@ -31,7 +24,6 @@ DAEMON_HELP = "Drive a real `serve` process through a Mosquitto that the soak st
 BUDGET_HELP = f"Seconds for each plan, in place of --work. With --daemon, {DAEMON_BUDGET_S}."
 
 
-@app.command()
 def soak(
     scenario: ScenarioArgument,
     hours: Annotated[
@@ -72,6 +64,7 @@ def soak(
                 )
                 summary = asyncio.run(crashes.soak_daemon(trial, blows, progress))
             else:
+                load_kernels()
                 thinking = (
                     Thinking(budget, None, seed) if budget else Thinking(work=work, seed=seed)
                 )

@@ -7,30 +7,29 @@ from contextlib import closing
 from pathlib import Path
 from typing import Annotated, NoReturn
 
-import msgspec
 import typer
 from rich.progress import track
 from rich.table import Table
 
-from rescheduler.cli.app import (
+from rescheduler.cli.common import (
     BAD_FINDING,
     BudgetOption,
     JsonOption,
-    app,
+    TimetableOption,
     compiling,
     err,
+    load_kernels,
     out,
     print_json,
+    write_json,
 )
 from rescheduler.formats import load_scenario
-from rescheduler.formats.text import write_text
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.plan import Plan
 
 WITHHELD = "failed verification"
 
 
-@app.command()
 def solve(
     source: Annotated[
         str,
@@ -43,9 +42,7 @@ def solve(
     target: Annotated[
         Path | None, typer.Option("--out", metavar="FILE", help="Write the answer here, as JSON.")
     ] = None,
-    timetable: Annotated[
-        Path | None, typer.Option(help="A timetable to use in place of the scenario's.")
-    ] = None,
+    timetable: TimetableOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Route a day's timetable, or a benchmark instance, with the least delay."""
@@ -80,7 +77,7 @@ def _solve_instance(path: Path, budget: float, target: Path | None, as_json: boo
         faults = [f"it costs {cost}, not {solution.cost}"]
     if faults:
         _give_up(WITHHELD, f"{path}: the answer {WITHHELD}: {'; '.join(faults)}", as_json)
-    _write(target, answer)
+    write_json(target, answer)
     if as_json:
         print_json(answer)
     else:
@@ -93,12 +90,11 @@ def _solve_instance(path: Path, budget: float, target: Path | None, as_json: boo
 def _solve_scenario(
     source: str, timetable: Path | None, budget: float, target: Path | None, as_json: bool
 ) -> None:
-    from rescheduler.dispatch import PlanError, compile_kernels, plan_timetable, windows
+    from rescheduler.dispatch import PlanError, plan_timetable, windows
     from rescheduler.solver import Limits
 
     scenario = load_scenario(source, timetable)
-    with compiling():
-        compile_kernels()
+    load_kernels()
 
     def shares(count: int, end: float) -> Generator[Limits, None, None]:
         quiet = count == 1 or not err.is_terminal
@@ -114,7 +110,7 @@ def _solve_scenario(
             plan = plan_timetable(scenario, lambda: next(limits))
     except PlanError as error:
         _give_up(WITHHELD, f"{source}: the plan {WITHHELD}: {error}", as_json)
-    _write(target, plan)
+    write_json(target, plan)
     if as_json:
         print_json(plan)
     else:
@@ -128,11 +124,6 @@ def _give_up(status: str, message: str, as_json: bool) -> NoReturn:
         print_json({"status": status})
     err.print(message)
     raise typer.Exit(BAD_FINDING)
-
-
-def _write(target: Path | None, answer: object) -> None:
-    if target:
-        write_text(target, msgspec.json.encode(answer).decode() + "\n")
 
 
 def _print_plan(plan: Plan, zone: dt.tzinfo) -> None:

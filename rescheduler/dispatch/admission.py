@@ -4,9 +4,10 @@ from collections.abc import Iterable
 
 from rescheduler.dispatch.area import Board, Slowing
 from rescheduler.dispatch.briefs import plain_brief
-from rescheduler.dispatch.times import DAY_S, seconds
+from rescheduler.dispatch.times import seconds
 from rescheduler.dispatch.unit import Unit
 from rescheduler.dispatch.workings import Working
+from rescheduler.railway.timetable import DAY_S
 from rescheduler.solver.graph import FOREVER
 
 

@@ -5,12 +5,11 @@ from collections.abc import Iterator, Mapping
 from functools import lru_cache
 
 from rescheduler.dispatch.facts import Extra, run_key
-from rescheduler.dispatch.times import DAY_S
 from rescheduler.dispatch.workings import Working, working
 from rescheduler.paths import Tracks
 from rescheduler.railway.errors import EventError, unknown
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.timetable import Train, instant
+from rescheduler.railway.timetable import DAY_S, Train, instant
 
 Added = Mapping[str, Extra]
 # An event that has no date may mean a run this many days from its own.

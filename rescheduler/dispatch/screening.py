@@ -9,7 +9,7 @@ from rescheduler.dispatch.briefs import skippable
 from rescheduler.dispatch.facts import Extra, run_key
 from rescheduler.dispatch.pricing import timetable_tree
 from rescheduler.dispatch.roster import clock_span
-from rescheduler.dispatch.times import DAY_S, seconds
+from rescheduler.dispatch.times import seconds
 from rescheduler.dispatch.workings import Service, Working
 from rescheduler.railway.errors import EventError, unknown
 from rescheduler.railway.events import (
@@ -23,7 +23,7 @@ from rescheduler.railway.events import (
     TrainAdded,
     TrainEvent,
 )
-from rescheduler.railway.timetable import Call, Train, instant
+from rescheduler.railway.timetable import DAY_S, Call, Train, instant
 
 # An event may name a service date this far from its own time.
 FURTHEST_DAYS = 7

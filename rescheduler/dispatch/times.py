@@ -5,10 +5,8 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
+from rescheduler.railway.timetable import HOUR_S, MINUTE_S
 from rescheduler.solver.graph import FOREVER
-
-HOUR_S = 3600
-DAY_S = 24 * HOUR_S
 
 
 def seconds(time: datetime) -> int:
@@ -34,6 +32,7 @@ def clock(time: int, zone: ZoneInfo) -> str:
 
 
 def span(duration_s: int) -> str:
-    minutes, rest = divmod(duration_s, 60)
-    parts = [f"{minutes} min"] if minutes else []
-    return " ".join(parts + [f"{rest} s"] * (rest > 0 or not minutes))
+    """A length of time in words, such as "3 min 20 s"."""
+    hours, rest = divmod(duration_s, HOUR_S)
+    parts = zip((hours, *divmod(rest, MINUTE_S)), ("h", "min", "s"), strict=True)
+    return " ".join(f"{count} {unit}" for count, unit in parts if count) or "0 s"

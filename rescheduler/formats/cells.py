@@ -2,7 +2,8 @@
 
 import re
 
-DAY_S = 86_400
+from rescheduler.railway.timetable import DAY_S
+
 DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 YES = ("yes", "y", "true", "1", "x", "ja", "wahr", "oui", "vrai")
 NO = ("no", "n", "false", "0", "-", "nein", "falsch", "non", "faux")

@@ -2,8 +2,7 @@
 
 from msgspec.structs import replace
 
-from rescheduler.formats.cells import DAY_S
-from rescheduler.railway.timetable import Train
+from rescheduler.railway.timetable import DAY_S, Train
 
 # A clock that goes back by more than this has passed midnight. By less, it is a slip.
 STEP_BACK_S = DAY_S // 2

@@ -4,13 +4,10 @@ from bisect import bisect_left
 from typing import NamedTuple
 
 from rescheduler.dispatch.roster import clock_span
-from rescheduler.dispatch.times import HOUR_S
 from rescheduler.formats.cells import clock_text
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.timetable import Train, instant
-
-MINUTE_S = 60
+from rescheduler.railway.timetable import HOUR_S, MINUTE_S, Train, instant
 
 
 class Window(NamedTuple):

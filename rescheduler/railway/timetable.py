@@ -8,6 +8,10 @@ from msgspec import Meta
 
 from rescheduler.railway.layout import Amount, Name, Part, Seconds
 
+MINUTE_S = 60
+HOUR_S = 60 * MINUTE_S
+DAY_S = 24 * HOUR_S
+
 
 class Connection(Part, frozen=True):
     """Passengers change from `train` to the one that calls. Without a price it is firm."""

@@ -17,7 +17,8 @@ from rescheduler.daemon.service import Service
 from rescheduler.railway.events import Event, Heartbeat, Position, TrainLeft
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
-from rescheduler.simulation.duties import DAY_S, Key, moment, seconds
+from rescheduler.railway.timetable import DAY_S
+from rescheduler.simulation.duties import Key, moment, seconds
 from rescheduler.simulation.feed import Feed
 from rescheduler.simulation.ledger import Ledger
 from rescheduler.simulation.remote import Remote, marker, reach

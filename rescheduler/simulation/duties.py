@@ -8,9 +8,7 @@ from zoneinfo import ZoneInfo
 
 from rescheduler.railway.layout import TrainType
 from rescheduler.railway.network import Network
-from rescheduler.railway.timetable import Train, instant
-
-DAY_S = 86_400
+from rescheduler.railway.timetable import DAY_S, Train, instant
 
 
 def seconds(time: datetime) -> int:

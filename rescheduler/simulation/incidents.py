@@ -13,12 +13,12 @@ from rescheduler.railway.events import (
     TrainAdded,
     TrainCancelled,
 )
+from rescheduler.railway.timetable import HOUR_S
 from rescheduler.simulation.chance import dice
 from rescheduler.simulation.duties import Duty, moment
 from rescheduler.simulation.script import Script
 from rescheduler.simulation.wayfinder import Wayfinder
 
-HOUR_S = 3600
 CHANCE = 0.5  # of each kind of incident, in each hour in which trains start
 CLOSURE_S = (180, 1200)
 RESTRICTION_S = (600, 3600)

@@ -10,8 +10,9 @@ from rescheduler.formats import read_events
 from rescheduler.railway.events import Event, Position, TrainLeft
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.timetable import DAY_S
 from rescheduler.simulation.desk import Desk, Thinking
-from rescheduler.simulation.duties import DAY_S, Key, seconds
+from rescheduler.simulation.duties import Key, seconds
 from rescheduler.simulation.ledger import Ledger
 from rescheduler.simulation.loop import Progress, close_loop, unwatched
 from rescheduler.simulation.records import Records

@@ -11,9 +11,10 @@ from rescheduler.railway.errors import EventError
 from rescheduler.railway.events import Event
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.timetable import DAY_S, HOUR_S
 from rescheduler.simulation.desk import Desk, Thinking
-from rescheduler.simulation.duties import DAY_S, seconds
-from rescheduler.simulation.incidents import HOUR_S, incidents
+from rescheduler.simulation.duties import seconds
+from rescheduler.simulation.incidents import incidents
 from rescheduler.simulation.ledger import Ledger
 from rescheduler.simulation.loop import Progress, close_loop, unwatched
 from rescheduler.simulation.noise import Noise, Report

@@ -7,11 +7,10 @@ from functools import lru_cache
 
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.timetable import instant
+from rescheduler.railway.timetable import DAY_S, instant
 from rescheduler.verify.journey import Journey, Key
 from rescheduler.verify.times import NEVER, seconds
 
-DAY_S = 86_400
 DAYS_KEPT = 8
 
 

@@ -14,7 +14,6 @@ from tests.cli.commands import rescheduler
 def test_the_demo_tells_of_each_event_and_ends():
     result = rescheduler("demo", "--speed", 1000)
     assert result.returncode == 0, result.stderr
-    assert "Compiling" in result.stderr
     assert re.search(r"http://127\.0\.0\.1:\d+", result.stdout)
     assert re.search(r"08:02:30  S28 is closed\n  Plan \d+, after \d+ ms", result.stdout)
     assert "saved against timetable order" in result.stdout

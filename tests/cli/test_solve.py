@@ -1,10 +1,9 @@
 import json
 
 import pytest
-from typer import Typer
 from typer.testing import CliRunner
 
-import rescheduler.cli.solve as command
+from rescheduler.cli import app
 from rescheduler.formats.instances import read_instance
 from rescheduler.formats.rulebooks import answer_faults
 from rescheduler.formats.station import StationProblem
@@ -23,9 +22,7 @@ from tests.formats.instances import (
 
 def solve(*arguments):
     """Runs the command in this process, where the kernels are loaded only once."""
-    app = Typer()
-    app.command()(command.solve)
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    return CliRunner().invoke(app, ["solve", *map(str, arguments)], catch_exceptions=False)
 
 
 @pytest.fixture

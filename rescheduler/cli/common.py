@@ -1,33 +1,30 @@
-"""The command group, and what all commands share."""
+"""What commands share: exit statuses, options and output."""
 
+import math
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Annotated
 
 import msgspec
 import typer
 from rich.console import Console
 
+from rescheduler.formats.text import write_text
+
 BAD_FINDING = 1
 BAD_INPUT = 2
 SLOW_LOAD_S = 4
-
-app = typer.Typer(
-    help="Real-time railway rescheduling.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
 
 # Names come from users' files and feeds, so brackets in them are never markup.
 out = Console(markup=False, highlight=False, emoji=False)
 err = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
-def _positive(value: float) -> float:
-    if not 0 < value < float("inf"):
+def above_zero(value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
         raise typer.BadParameter("must be a number above 0")
     return value
 
@@ -36,7 +33,10 @@ ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario's folder, or a built-in one's name.")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
-BudgetOption = Annotated[float, typer.Option(help="Seconds to think.", callback=_positive)]
+BudgetOption = Annotated[float, typer.Option(help="Seconds to think.", callback=above_zero)]
+TimetableOption = Annotated[
+    Path | None, typer.Option(help="A timetable to use in place of the scenario's.")
+]
 
 
 @contextmanager
@@ -49,6 +49,19 @@ def compiling() -> Iterator[None]:
         yield
     finally:
         timer.cancel()
+
+
+def load_kernels() -> None:
+    """All that a dispatcher needs, so that no budget is spent on it."""
+    from rescheduler.dispatch import compile_kernels
+
+    with compiling():
+        compile_kernels()
+
+
+def write_json(target: Path | None, result: object) -> None:
+    if target:
+        write_text(target, msgspec.json.encode(result).decode() + "\n")
 
 
 def print_json(result: object) -> None:
