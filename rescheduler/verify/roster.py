@@ -7,11 +7,12 @@ from functools import lru_cache
 
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.timetable import DAY_S, instant
+from rescheduler.railway.timetable import DAY_S, Train, instant
 from rescheduler.verify.journey import Journey, Key
 from rescheduler.verify.times import NEVER, seconds
 
 DAYS_KEPT = 8
+LOST = "is neither planned, held nor withdrawn"
 
 
 class Roster:
@@ -53,15 +54,19 @@ class Roster:
                 yield f"{key[0]} does not reach {journey.train.calls[-1].place}, and is not held"
             if journey.train.becomes and now < journey.arrivals[-1] < NEVER:
                 expected[journey.train.becomes, key[1]] = None
-        for train in previous.trains if previous else ():
-            if (train.id, train.date) not in journeys and now < seconds(
-                train.calls[-1].arrival
-            ) < NEVER:
-                expected[train.id, train.date] = None
+        for part in previous.trains if previous else ():
+            key = part.id, part.date
+            if key not in journeys and now < seconds(part.calls[-1].arrival) < NEVER:
+                expected[key] = None
+        added = (*plan.added, *(previous.added if previous else ()))
         for key in expected:
-            if key not in journeys and key not in excused and self._runs(key, plan):
-                yield f"{key[0]} of {key[1]} is neither planned, held nor withdrawn"
+            if key not in journeys and key not in excused and self._runs(key, added):
+                yield f"{key[0]} of {key[1]} {LOST}"
+        listed = {name for name, _ in (*journeys, *excused)}
+        for train in plan.added:
+            if train.id not in listed:
+                yield f"the added train {train.id} {LOST}"
 
-    def _runs(self, key: Key, plan: Plan) -> bool:
-        trains = (*plan.added, *self._scenario.trains)
+    def _runs(self, key: Key, added: tuple[Train, ...]) -> bool:
+        trains = (*added, *self._scenario.trains)
         return any(train.id == key[0] and key[1].weekday() in train.days for train in trains)

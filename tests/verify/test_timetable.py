@@ -184,6 +184,16 @@ def test_a_running_train_may_not_vanish_between_plans():
     assert Checker(LOOP).check(plan(stopping()), before) == ["seq does not rise from 1"]
 
 
+def test_an_added_train_is_accounted_for_too():
+    added = (replace(LOOP.trains[0], id="X"),)
+    assert faults(LOOP, added=added) == "the added train X is neither planned, held nor withdrawn"
+    assert faults(LOOP, stopping("X"), added=added) == ""
+    assert faults(LOOP, added=added, held=(Held("X", DAY, "no way"),)) == ""
+    before = plan(stopping("X"), added=added)
+    assert "X of 2026-03-02 is neither" in Checker(LOOP).check(plan(seq=2, time=100), before)[0]
+    assert Checker(LOOP).check(plan(seq=2, time=200), before) == []
+
+
 def test_a_held_train_keeps_its_track():
     calls = [("W", "1", None, 0), ("Mid", None, None, None), ("E", None, None, None)]
     gone = part("T1", calls, [run("W", (0, 0, 0, 20), (500, 35, 60, 0))], {"W": (-12, 60)})
