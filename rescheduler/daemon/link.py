@@ -140,6 +140,8 @@ class Link:
                 async with self._answered():
                     await self._client.__aexit__(None, None, None)
         finally:
+            # If nobody reads why the connection ended, asyncio logs that as an error.
+            self._client._disconnected.add_done_callback(lambda f: f.cancelled() or f.exception())
             if isinstance(open_socket := self._paho.socket(), socket.socket):
                 with contextlib.suppress(OSError):
                     open_socket.shutdown(socket.SHUT_RDWR)

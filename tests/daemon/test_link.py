@@ -1,4 +1,5 @@
 import asyncio
+import gc
 import signal
 
 import pytest
@@ -53,6 +54,26 @@ async def test_a_broker_that_dies_is_noticed(mosquitto):
         mosquitto.kill()
         with pytest.raises(LinkError, match="lost"):
             await take(link, 1)
+
+
+async def test_a_link_that_is_interrupted_leaves_nothing_in_the_log(mosquitto, caplog):
+    others, connected = asyncio.all_tasks(), asyncio.Event()
+
+    async def stay():
+        async with connect(mosquitto.url) as link:
+            connected.set()
+            await link.receive()
+
+    staying = asyncio.create_task(stay())
+    await asyncio.wait_for(connected.wait(), PATIENCE_S)
+    mosquitto.kill()
+    for task in asyncio.all_tasks() - others:  # as `asyncio.run` does at its end
+        task.cancel()
+    await asyncio.wait([staying])
+    del staying, task
+    await asyncio.sleep(0.1)
+    gc.collect()
+    assert "never retrieved" not in caplog.text
 
 
 async def test_a_link_that_hangs_is_noticed(mosquitto):
