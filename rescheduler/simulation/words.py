@@ -83,7 +83,8 @@ def scene(shown: "Scene", zone: ZoneInfo) -> Iterator[str]:
 def _in_words(event: events.Event) -> str:
     match event:
         case events.Delay():
-            return f"{event.train} is {span(round(event.delay_s))} late at {event.place}"
+            where = f" at {event.place}" if event.place else ""
+            return f"{event.train} is {span(round(event.delay_s))} late{where}"
         case events.SectionClosed():
             return f"{event.section} is closed"
         case events.SectionReopened():
