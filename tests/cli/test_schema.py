@@ -10,10 +10,9 @@ from jsonschema import Draft202012Validator, ValidationError
 from rescheduler.cli.schema import Document, json_schema
 from rescheduler.formats import decode_event
 from rescheduler.formats.scenario import built_in_scenarios
-from tests.cli.commands import ROOT, rescheduler
+from tests.cli.commands import PAGES, rescheduler
 from tests.verify.worked import plan, through
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("*/README.md"))]
 # The field that tells what an example is. The first that it has decides.
 TELLING_FIELDS = {
     "sections": Document.LAYOUT,

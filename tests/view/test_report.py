@@ -1,8 +1,5 @@
 """The report, opened from its file in a real browser."""
 
-import subprocess
-import sys
-
 import pytest
 from msgspec.structs import replace
 from playwright.sync_api import expect
@@ -12,6 +9,7 @@ from rescheduler.railway.events import Delay, SectionClosed
 from rescheduler.view import Findings, write_report
 from rescheduler.view.findings import Result, Score
 from tests.builders import DAY, at, layout, scenario, train
+from tests.cli.commands import rescheduler
 from tests.view.plans import AREA, plans_for
 
 FINDINGS = Findings(simulated=True, start=at("08:00"), end=at("09:00"))
@@ -154,8 +152,8 @@ def test_a_long_run_is_thinned_and_says_so(page, opened):
 
 
 def test_replay_leaves_a_report_with_both_baselines(page, tmp_path):
-    command = ["-m", "rescheduler", "replay", "junction", "--work", "200", "--out", tmp_path]
-    subprocess.run([sys.executable, *command], check=True, capture_output=True)
+    result = rescheduler("replay", "junction", "--work", 200, "--out", tmp_path)
+    assert result.returncode == 0, result.stderr
     page.goto((tmp_path / "report.html").as_uri())
     slide(page, "08:05")
     expect(page.locator("#attention")).to_contain_text("S28 (Central track 4)")
