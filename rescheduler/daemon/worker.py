@@ -196,7 +196,8 @@ class Worker:
         def interrupt() -> bool:
             return self._events_press() or bool(self._backlog.questions)
 
-        deadline = time.monotonic() + LATEST_SHARE * self._config.settings.freeze_s
+        longest_s = min(self._config.settings.freeze_s, self._config.budget_s)
+        deadline = time.monotonic() + LATEST_SHARE * longest_s
         try:
             plan = self._dispatcher.improve(
                 Limits(min(deadline, self._improve_until), interrupt=interrupt)

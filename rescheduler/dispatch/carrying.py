@@ -47,14 +47,14 @@ class Carrier:
         self._turns: dict[int, list[Turn]] = {}
         self._requeued: set[Unit] = set()
 
-    def carry(self, deadline: float) -> int:
-        """Returns how many units were retimed. What is left at the deadline is the solver's."""
+    def carry(self, deadline: float, most: int | None) -> int:
+        """Returns how many units were retimed. What is left at a limit is the solver's."""
         units = list(self.old)
         numbers = {unit: number for number, unit in enumerate(units)}
         waiting = [(-FOREVER, numbers[unit]) for unit in units if unit.loose or unit.note]
         lost: set[Unit] = set()
-        count = 0
-        while waiting and count < MOST_RETIMINGS and time.monotonic() < deadline:
+        count, most = 0, min(most or MOST_RETIMINGS, MOST_RETIMINGS)
+        while waiting and count < most and time.monotonic() < deadline:
             count += 1
             unit = units[heapq.heappop(waiting)[1]]
             if not (self._retime(unit, lost) or self._requeue(unit, lost)):

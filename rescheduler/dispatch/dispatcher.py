@@ -12,6 +12,7 @@ from rescheduler.dispatch import admission, tracking
 from rescheduler.dispatch.area import Area, Board
 from rescheduler.dispatch.commitments import commit_begun
 from rescheduler.dispatch.facts import FACTS_VERSION, Extra, Facts, TrainFacts, run_key
+from rescheduler.dispatch.pace import Pace
 from rescheduler.dispatch.pins import checked_pin
 from rescheduler.dispatch.pricing import HELD_COST, timetable_tree
 from rescheduler.dispatch.publishing import publish, same_advice
@@ -35,9 +36,6 @@ MOST_CAUSES = 1000
 MOST_IDLE_SEARCHES = 10
 # A train that is held, though it is not proved that it must be, is tried again this often.
 RETRY_S = 30
-# The time kept back for writing and checking a plan follows the longest recent one.
-FIRST_RESERVE_S = 0.01
-RESERVE_DECAY = 0.9
 
 
 class Dispatcher:
@@ -77,7 +75,7 @@ class Dispatcher:
         self._causes: dict[str, None] = {}
         self._reports: dict[str, str] = {}
         self._stale, self._alarm, self._retry_at = True, FOREVER, FOREVER
-        self._searches_left, self._reserve_s = 0, FIRST_RESERVE_S
+        self._searches_left, self._pace = 0, Pace()
 
     @property
     def now(self) -> dt.datetime:
@@ -209,20 +207,17 @@ class Dispatcher:
                 commit_begun(unit, draft.moment)
                 tracking.follow(unit, draft, slowed)
         admission.retire(draft)
-        if limits.deadline is not None:
-            limits = with_changes(limits, deadline=limits.deadline - self._reserve_s)
-        return draft, route(draft, self._solver, limits)
+        return draft, route(draft, self._solver, self._pace.for_solving(limits, len(draft.units)))
 
     def _adopt(self, draft: Board, outcome: Outcome, limits: Limits, started: float) -> Plan | None:
+        moved = sum(unit.course is not unit.rendered for unit in draft.planned())
         plan = self._written(draft, outcome)
-        first = self._board.blank  # All of its trains are written and checked, which is not usual.
         changed = self._plan is None or not same_advice(plan, self._plan)
         if changed:
             self._plan = self._verified(plan, limits, started)
             self._causes = {}
-        if limits.deadline is not None and not first:
-            spent_s = time.monotonic() - outcome.solved_at
-            self._reserve_s = max(1.25 * spent_s, RESERVE_DECAY * self._reserve_s)
+        if limits.deadline is not None:
+            self._pace.learn(time.monotonic() - outcome.solved_at, moved)
         draft.blank = False
         self._board, self._stale = draft, False
         self._news, self._unchecked, self._reports = {}, {}, {}

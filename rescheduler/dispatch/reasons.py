@@ -1,7 +1,9 @@
 """Why a train waits, is held, or has a new plan, in a dispatcher's words."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +24,7 @@ from rescheduler.solver.graph import FOREVER
 
 # A train that waits is kept by something that it needs within this time of starting.
 LOOK_AHEAD_S = 600
+_UNTIL = attrgetter("until")
 
 
 class Obstacle(NamedTuple):
@@ -194,13 +197,15 @@ class Reasons:
 
     def _last_freed(self, unit: Unit, holds: list[Hold], after: int) -> Obstacle | None:
         """The obstacle that goes just before one of the holds is taken."""
-        gaps = [
-            (hold.since - obstacle.until, hold.since, number, obstacle)
-            for hold in holds
-            for number, obstacle in enumerate(self._obstacles(hold.resource))
-            if obstacle.unit is not unit and after < obstacle.until <= hold.since
-        ]
-        return min(gaps, key=lambda gap: gap[:3])[-1] if gaps else None
+        gaps = []
+        for hold in holds:
+            obstacles = self._obstacles(hold.resource)
+            for place in reversed(range(bisect_right(obstacles, hold.since, key=_UNTIL))):
+                if (obstacle := obstacles[place]).unit is not unit:
+                    if obstacle.until > after:
+                        gaps.append((hold.since - obstacle.until, hold.since, obstacle))
+                    break
+        return min(gaps, key=lambda gap: gap[:2])[-1] if gaps else None
 
     def _where(self, unit: Unit, way: Way, point: Point) -> str:
         if point.standing:
@@ -231,12 +236,14 @@ class Reasons:
         return bool(passed[ends].min(initial=FOREVER) >= FOREVER)
 
     def _obstacles(self, resource: int) -> list[Obstacle]:
+        """In the order in which they end."""
         if resource not in self._known:
-            self._known[resource] = [o for o in self._barriers if o.resource == resource] + [
+            found = [o for o in self._barriers if o.resource == resource] + [
                 Obstacle(hold.until, hold.since, resource, unit, hold.visits[1])
                 for unit, course in self._courses
                 for hold in course.holds_on.get(resource, ())
             ]
+            self._known[resource] = sorted(found, key=_UNTIL)
         return self._known[resource]
 
     @cached_property

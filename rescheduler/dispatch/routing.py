@@ -28,6 +28,7 @@ MENDING_WORK = 200
 MOST_PLACINGS = 6
 # Carrying the last plan over may take this share of the time.
 CARRYING_SHARE = 0.3
+FEWEST_CHANGES = 3
 MANY_CARRIED = 15
 TIME_TO_COMPARE_S = 0.4
 
@@ -91,6 +92,9 @@ def _solve_linked(
     maker = Jobs(board)
     windows, gained = links.implied(maker), 0
     _carry(maker, windows, links, solver, limits)
+    if limits.changes is not None:
+        moved = sum(not unit.loose and unit.course is not unit.rendered for unit in maker.units)
+        limits = replace(limits, changes=max(limits.changes - moved, FEWEST_CHANGES))
     later = defaultdict(list, {unit: list(own) for unit, own in windows.items()})
     for _ in range(MOST_PLACINGS if len(links.orders) > len(links.forward_orders) else 0):
         gained += _solve(maker, later, links.forward_orders, solver, Limits(work=0))[2]
@@ -109,7 +113,7 @@ def _carry(
     started = time.monotonic()
     left_s = math.inf if limits.deadline is None else limits.deadline - started
     before = [(unit.course, unit.loose) for unit in maker.units]
-    moved = Carrier(maker, windows).carry(started + CARRYING_SHARE * left_s)
+    moved = Carrier(maker, windows).carry(started + CARRYING_SHARE * left_s, limits.changes)
     if moved < MANY_CARRIED or left_s < TIME_TO_COMPARE_S:
         return
     carried_cost = _solve(maker, windows, links.forward_orders, solver, Limits(work=0))[0]

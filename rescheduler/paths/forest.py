@@ -22,7 +22,7 @@ class Forest:
         self.detail = detail
         self._goal = cache(lambda passes, targets: Goal(tracks, passes, targets))
         self._usual_leg = lru_cache(LASTING)(self._leg)
-        self._restricted_leg = lru_cache(PASSING)(self._leg)
+        self._restricted_leg = lru_cache(2 * PASSING)(self._leg)
         self._usual_tree = lru_cache(LASTING)(self._tree)
         self._passing_tree = lru_cache(PASSING)(self._tree)
 
@@ -81,7 +81,9 @@ class Forest:
         shared: frozenset[int],
     ) -> Leg:
         limits = Limits(self.tracks, dynamics, dict(restrictions))
-        return Leg(goal, limits, first, exits=exits, shared=shared, merge_m=self.detail.merge_m)
+        usual = self._usual_leg(goal, dynamics, (), first, exits, shared) if restrictions else None
+        merge_m = self.detail.merge_m
+        return Leg(goal, limits, first, exits=exits, shared=shared, merge_m=merge_m, usual=usual)
 
     def _tree(
         self, itinerary: Itinerary, legs: tuple[Leg, ...], root: State, speed_mps: float

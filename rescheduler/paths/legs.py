@@ -40,7 +40,10 @@ class Leg:
         exits: bool,
         shared: frozenset[int],
         merge_m: float,
+        usual: "Leg | None" = None,
     ) -> None:
+        """Options that its restrictions leave alone are taken from the `usual` leg."""
+        self._usual = usual
         self.goal = goal
         self.limits = limits
         self.tracks = limits.tracks
@@ -56,7 +59,7 @@ class Leg:
         """The stretches from a state on the track. There are none at the leg's stop."""
         options = self._options.get(state)
         if options is None:
-            options = list(self._run_on(state))
+            options = self._unrestricted(state, remember) or list(self._run_on(state))
             if remember:
                 self._options[state] = options
         return options
@@ -112,6 +115,12 @@ class Leg:
                 labels.append(Label(Act.DEPART, visit, step >> 1))
                 visit += 1
         return state._replace(visit=visit), tuple(labels), here
+
+    def _unrestricted(self, state: State, remember: bool) -> list[Option]:
+        options = self._usual.options(state, remember=remember) if self._usual else []
+        slowed = self.limits.restrictions
+        steps = (step for option in options for step in option.during.steps)
+        return [] if any(step >> 1 in slowed for step in steps) else options
 
     def _run_on(self, before: State) -> Iterator[Option]:
         state, labels, _ = self.passing(before)

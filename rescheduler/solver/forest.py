@@ -12,7 +12,7 @@ from rescheduler.solver.records import Growing, record
 
 MOST_HINGES = 16
 SPARE_NODES = 20_000
-SPARE_LOCKS = 200_000  # Graphs out of use are kept until they hold this many more than the rest.
+SPARE_LOCKS = 100_000  # Graphs out of use are kept until they hold this many more than the rest.
 
 # The values of `priced`. A period is paid for by the piece that covers its first instant, or else
 # by the piece that opens the lock in it.

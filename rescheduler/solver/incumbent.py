@@ -4,8 +4,12 @@ import math
 import threading
 import time
 
+import numpy as np
+
 from rescheduler.solver.graph import Records
 from rescheduler.solver.schedule import Paths
+
+GREAT_GAIN = 0.2
 
 
 def copy_of(paths: Paths) -> Paths:
@@ -23,14 +27,38 @@ class Incumbent:
         self.cost = math.inf
         self.progress: list[tuple[float, int]] = []
         self._lock = threading.Lock()
+        self._most_changes: int | None = None
+
+    def stay_near(self, hints: Paths, first_steps: Records, most_changes: int | None) -> None:
+        """Refuse what departs from more hints than this, and than the present answer does."""
+        self._hints, self._most_changes = hints, most_changes
+        counts = hints.slots["steps"]
+        self._jobs = np.repeat(np.arange(len(counts)), counts)
+        offsets = np.arange(len(self._jobs)) - (np.cumsum(counts) - counts)[self._jobs]
+        self._steps = first_steps[self._jobs] + offsets
 
     def offer(self, paths: Paths, *, ties: bool = False) -> bool:
         """Keep a copy of a conflict-free answer if it is cheaper or, with `ties`, as cheap."""
         cost = float(paths.slots["cost"].sum())
         with self._lock:
+            if cost > self.cost or (cost == self.cost and not ties) or self._too_far(paths, cost):
+                return False
             if cost < self.cost:
                 self.progress.append((time.monotonic(), round(cost)))
-            elif not (ties and cost == self.cost):
-                return False
             self.paths, self.cost = copy_of(paths), cost
             return True
+
+    def _too_far(self, paths: Paths, cost: float) -> bool:
+        """No number of changes is too many for a great gain, or to let more jobs finish."""
+        if self._most_changes is None or cost <= (1 - GREAT_GAIN) * self.cost:
+            return False
+        if paths.slots["finished"].sum() > self.paths.slots["finished"].sum():
+            return False
+        return self._changes(paths) > max(self._most_changes, self._changes(self.paths))
+
+    def _changes(self, paths: Paths) -> int:
+        changed = paths.slots["steps"] != self._hints.slots["steps"]
+        for field in "move", "start":
+            differ = paths.steps[field][self._steps] != self._hints.steps[field][self._steps]
+            changed[self._jobs[differ]] = True
+        return int(changed.sum())

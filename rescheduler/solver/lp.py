@@ -42,12 +42,6 @@ class DualProgram:
             self.jobs, -np.ones(self.jobs), lowest, null_costs, 0, starts, nothing, np.empty(0)
         )
 
-    def set_null_costs(self, null_costs: Records) -> None:
-        lowest = np.full(self.jobs, -highspy.kHighsInf)
-        self._highs.changeColsBounds(
-            self.jobs, np.arange(self.jobs, dtype=np.int32), lowest, null_costs
-        )
-
     def add_cuts(self, members: Records, costs: Records, cuts: Records, points: Records) -> None:
         """Add cuts for these members. New cut number `cuts[k]` covers the point `points[k]`."""
         count = len(members)

@@ -6,7 +6,7 @@ import numpy as np
 
 from rescheduler.jit import inlined
 from rescheduler.solver.graph import FOREVER, Records
-from rescheduler.solver.model import View, gates_of
+from rescheduler.solver.model import Model, View, gates_of
 from rescheduler.solver.records import Record, record
 from rescheduler.solver.table import NONE, Bans, Table, first_after
 
@@ -19,8 +19,9 @@ BIAS = record(rank="f8", resource="i8", grain="i8", routing="i8")
 GAP = record(begin="i8", end="i8", routing="i8")
 
 # A lock gives way only if it begins after the job's own turn on the resource, or else after the
-# last of them if that is nearer.
-TURN = record(first="i8", last="i8")
+# last of them if that is nearer. On a gate, the job that comes second gives way whatever its rank,
+# and the one that comes first never does.
+TURN = record(first="i8", last="i8", gate="?")
 
 
 class Obstacles(NamedTuple):
@@ -32,10 +33,13 @@ class Obstacles(NamedTuple):
     turns: Records
 
 
-def obstacles(bans: Bans, table: Table, jobs: int) -> Obstacles:
+def obstacles(model: Model, bans: Bans, table: Table) -> Obstacles:
     unbiased, resources = np.array([(np.inf, NONE, 0, 0)], BIAS), len(table.counts)
-    turns = np.full(2 * resources, -FOREVER).view(TURN)
-    return Obstacles(bans, table, np.zeros(jobs), unbiased, np.zeros(resources, GAP), turns)
+    turns = np.empty(resources, TURN)
+    turns[: model.first_gate], turns[model.first_gate :] = (-FOREVER, -FOREVER, False), (0, 0, True)
+    return Obstacles(
+        bans, table, np.zeros(len(model.jobs)), unbiased, np.zeros(resources, GAP), turns
+    )
 
 
 @inlined
@@ -79,6 +83,10 @@ def _next_obstacle(around: Obstacles, job: int, resource: int, since: int) -> tu
     own = turn.first if since - turn.first < turn.last - since else turn.last
     for index in range(first_after(table, resource, since), table.counts[resource]):
         entry = table.rows[resource, index]
-        if around.ranks[entry.owner] <= around.bias[0].rank or entry.begin < own:
+        if turn.gate:
+            gives_way = around.bias[0].rank < np.inf and entry.begin > -FOREVER
+        else:
+            gives_way = around.ranks[entry.owner] > around.bias[0].rank and entry.begin >= own
+        if not gives_way:
             return (entry.begin, entry.end) if entry.begin < begin else (begin, end)
     return begin, end

@@ -15,7 +15,7 @@ from rescheduler.solver.estimate import last_useful_time, least_cost
 from rescheduler.solver.graph import FOREVER, Records
 from rescheduler.solver.model import NEVER, Model, View, gates_of, move_cost, window
 from rescheduler.solver.profiles import CHANGE, STRETCH, add_hold, add_lock, append, lower_envelope
-from rescheduler.solver.records import Halted, Record, record
+from rescheduler.solver.records import Halted, Record, record, scratch
 from rescheduler.solver.table import NONE, Bans, Table
 
 PROFILE = record(begin="i4", end="i4")
@@ -33,7 +33,7 @@ class Sheet(NamedTuple):
 
 def sheet(model: Model, room: int) -> Sheet:
     nodes = int(model.jobs["nodes"].max())
-    stretches, changes = np.empty(room + 2 * nodes, STRETCH), np.empty(room, CHANGE)
+    stretches, changes = scratch(room + 2 * nodes, STRETCH), scratch(room, CHANGE)
     return Sheet(np.empty(nodes, PROFILE), stretches, changes, np.empty(1, STRETCH), model.halt)
 
 

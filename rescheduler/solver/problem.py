@@ -106,11 +106,14 @@ class Limits:
     Work is counted in paths priced. Without a deadline the solver uses one thread, and the same
     calls give the same answers. A solve also ends as soon as its answer is proved optimal, or
     `interrupt` returns true. Whatever the limits, the last answer is repaired first.
+
+    Beyond that repair, no answer is taken that departs from more than `changes` of the hints.
     """
 
     deadline: float | None = None
     work: int | None = None
     interrupt: Callable[[], bool] | None = None
+    changes: int | None = None
 
 
 class Price(NamedTuple):

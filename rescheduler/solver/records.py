@@ -1,5 +1,6 @@
 """Arrays of records, as kernels use them."""
 
+import mmap
 from collections.abc import Callable, Iterable
 from typing import Any, cast
 
@@ -27,6 +28,13 @@ def record(**fields: str) -> np.dtype[Any]:
     return np.dtype(list(fields.items()), align=True)
 
 
+def scratch(count: int, dtype: np.dtype[Any]) -> Records:
+    """Room of which little may be used. It bypasses the heap, which would not give it all back."""
+    return np.frombuffer(
+        mmap.mmap(-1, max(count * dtype.itemsize, 1), access=mmap.ACCESS_COPY), dtype, count
+    )
+
+
 def join(parts: Iterable[Records], dtype: np.dtype[Any]) -> Records:
     """Concatenate as bytes, which is many times faster than numpy's copying field by field."""
     return np.frombuffer(bytearray().join(part.tobytes() for part in parts), dtype)
@@ -45,7 +53,7 @@ class Growing:
 
     def make_room(self, more: int) -> None:
         if self.count + more > len(self.room):
-            old, self.room = self.used, np.empty(3 * (self.count + more), self.room.dtype)
+            old, self.room = self.used, scratch(3 * (self.count + more), self.room.dtype)
             self.used.view(np.uint8)[:] = old.view(np.uint8)
 
     def reserve(self, more: int) -> int:

@@ -31,6 +31,7 @@ from rescheduler.solver.table import NONE, banned
 from rescheduler.solver.trace import cost_of
 
 ODDS_OF_ANY_REFUGE = 0.02  # against 1 for a refuge that other jobs may be able to get round
+PLACINGS_PER_JOB = 5  # Orders that go round in a circle could push jobs on for ever.
 GRAIN = 4  # in units of time; see the bias of that name
 
 # A job's spans in the last answer, and what other jobs cost it there.
@@ -82,7 +83,8 @@ def mend(
 ) -> bool:
     """Keep the hints that fit, and place the other jobs.
 
-    Each may push aside the jobs that came after it in the `past`, and others only if it must.
+    Each may push aside the jobs that came after it in the `past` or must follow it by an order,
+    and others only if it must.
     """
     _clear(model, schedule)
     ranks, bias = schedule.around.ranks, schedule.around.bias[0]
@@ -92,20 +94,20 @@ def mend(
             copy_path(model, hints, schedule.paths, job)
             if fits(model, schedule, job):
                 lay(model, schedule, job)
-    placed = True
+    placed, left = True, PLACINGS_PER_JOB * len(order)
     while placed:
         job = next_pending(schedule)
         if job == NONE:
             break
         spans = past.spans[past.jobs[job].first_span : past.jobs[job].end_span]
         _set_turns(model, schedule, spans)
-        bias.rank, bias.grain = -1.0 if len(spans) else np.inf, GRAIN * model.unit
+        bias.rank, bias.grain = -1.0, GRAIN * model.unit
         cutoff = schedule.status[job].alone + min(model.jobs[job].stay, UNFINISHED) / 2
         placed = place(model, schedule, job, cutoff)
         for turn in schedule.around.turns:
             turn.first = turn.last = -FOREVER
         bias.rank, bias.grain = -1.0, 0
-        placed = placed or place(model, schedule, job, np.inf)
+        placed, left = (placed or place(model, schedule, job, np.inf)) and left > 0, left - 1
         bias.rank, ranks[job] = np.inf, -np.inf
     while placed and _let_finish(model, schedule, order, flag(False)):
         pass

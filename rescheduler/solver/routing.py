@@ -14,7 +14,7 @@ from rescheduler.solver.estimate import least_cost
 from rescheduler.solver.graph import FOREVER, Records
 from rescheduler.solver.model import NEVER, Model, View, move_cost, window
 from rescheduler.solver.obstacles import Obstacles, is_clear, latest_leave
-from rescheduler.solver.records import Halted, OutOfRoom, Record, record, wide
+from rescheduler.solver.records import Halted, OutOfRoom, Record, record, scratch, wide
 from rescheduler.solver.table import NONE
 
 # The job can leave `node` at any time from `first` to `last`, for `cost`. It came by `move` from
@@ -42,7 +42,7 @@ class Workspace(NamedTuple):
 
 def workspace(model: Model, room: int) -> Workspace:
     newest = np.full(int(model.jobs["nodes"].max()), NONE, np.int32)
-    labels, agenda = np.empty(room, LABEL), np.empty(room, TRY)
+    labels, agenda = scratch(room, LABEL), scratch(room, TRY)
     return Workspace(np.zeros(1, WALK), labels, agenda, np.empty(1, TRY), newest, model.halt)
 
 

@@ -66,7 +66,7 @@ def empty_schedule(model: Model, bans: Bans, room: int, seed: int) -> Schedule:
         np.zeros(model.steps, np.int64),
         np.zeros(model.steps, np.int64),
         np.zeros(1, TALLY),
-        obstacles(bans, empty_table(model.resources, room), jobs),
+        obstacles(model, bans, empty_table(model.resources, room)),
         workspace(model, room * LABELS_PER_ROOM),
         np.full(model.resources, NONE, np.int32),
         seeded(seed),

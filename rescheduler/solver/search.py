@@ -30,6 +30,7 @@ RESTART = 0.3  # the odds that an episode on so few jobs starts from nothing
 STAGES = 6
 LEAST_DESCENT = 50
 DAMAGE_WEIGHT = 30
+WRECKED = 0.25  # Where a repair has added this share of the cost, starting afresh may be better.
 HOPELESS = 20_000
 SOON = 900
 MOST_SHUNTS_PER_JOB = 20
@@ -46,7 +47,7 @@ class Search:
         self.work = 0
         self._make_room(task.room)
 
-    def repair(self, hints: Sequence[Path | None]) -> None:
+    def repair(self, hints: Sequence[Path | None], most_changes: int | None) -> None:
         """Make the first answer, keeping what still holds of the hints.
 
         The other jobs go into the gaps or else keep their old turns, whichever costs less.
@@ -59,6 +60,7 @@ class Search:
                 steps = path_steps(self.model, paths, job)
                 steps["move"], steps["start"] = hint.moves, hint.starts
         repair.read_hints(self.model, self.schedule, paths, given)
+        self.incumbent.stay_near(paths, self.model.jobs["first_step"], most_changes)
         nobody = repair.Past(np.zeros(len(given), repair.PAST), self.past.spans)
         for past in (nobody, self.past) if self.past.jobs["end_span"].any() else (nobody,):
             wanted = self._damage(self.incumbent.paths).any() or self.incumbent.cost == math.inf
@@ -66,7 +68,10 @@ class Search:
                 self.incumbent.offer(self.schedule.paths)
         could_finish = self.task.alone.slots["finished"] & (~given | paths.slots["finished"])
         boxed_in = could_finish & ~self.incumbent.paths.slots["finished"]
-        if self.incumbent.cost >= UNFINISHED or boxed_in.any():
+        wrecked = (
+            given.any() and self._damage(self.incumbent.paths).sum() > WRECKED * self.incumbent.cost
+        )
+        if self.incumbent.cost >= UNFINISHED or boxed_in.any() or wrecked:
             self._build(0)
 
     def improve(self, open_jobs: Records) -> Iterator[None]:
@@ -178,7 +183,7 @@ class Search:
         if not self.incumbent.offer(newest, ties=True) and gained:
             now, before = best.slots[["cost", "begins"]], start.slots[["cost", "begins"]]
             self.graft(best, np.flatnonzero(now != before))
-        return gained
+        return gained and self.incumbent.paths is not start
 
     def _build(self, shunts: int) -> None:
         self._run(repair.build, self.task.sequence, shunts)

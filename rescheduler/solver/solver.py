@@ -54,7 +54,7 @@ class Solver:
         incumbent = Incumbent(task.alone)
         past = self._memory.last_answer(task)
         search = Search(task, incumbent, past, seed)
-        search.repair(hints)
+        search.repair(hints, limits.changes)
         second = Search(task, incumbent, past, seed + 1)
         dual = Dual(second, self._memory, self.options.search, limits.deadline)
 

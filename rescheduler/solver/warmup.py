@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from rescheduler.solver.cuts import keep_only
+from rescheduler.solver.cuts import keep_only, write_paths
 from rescheduler.solver.footprint import footprint
 from rescheduler.solver.forest import Forest
 from rescheduler.solver.graph import GraphBuilder
@@ -33,10 +33,10 @@ def compile_kernels() -> None:
     for job, path in zip(jobs, solution.paths or (), strict=True):
         footprint(job, path)
     task = Task(problem, Forest())
-    build(
-        task.model,
-        Search(task, Incumbent(task.alone), Memory().last_answer(task), 0).schedule,
-        task.sequence,
-        0,
-    )
-    keep_only(Pool(task.model, np.arange(1)).cuts, np.arange(0))
+    search = Search(task, Incumbent(task.alone), Memory().last_answer(task), 0)
+    search.repair((), None)
+    search.graft(task.alone, np.arange(1))
+    build(task.model, search.schedule, task.sequence, 0)
+    cuts = Pool(task.model, np.arange(1)).cuts
+    write_paths(task.model, cuts, np.arange(0), task.alone)
+    keep_only(cuts, np.arange(0))
