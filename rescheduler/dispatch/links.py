@@ -49,7 +49,7 @@ class Deed(NamedTuple):
             shared = unit.tree.legs[self.visit + 1].shared
             if any(step >> 1 in shared for step in state.steps):
                 return None
-        unseen = unit.footing or unit.withdrawn or self.visit < unit.confirmed
+        unseen = unit.footing or unit.withdrawn or unit.over or self.visit < unit.confirmed
         return unit.times.get((self.act, self.visit), (-FOREVER, NO_SECTION) if unseen else None)
 
 

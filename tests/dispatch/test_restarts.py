@@ -1,0 +1,29 @@
+from datetime import timedelta
+
+from rescheduler.dispatch import Dispatcher, Settings
+from rescheduler.formats import load_scenario
+from rescheduler.railway.events import Position, SectionClosed, TrainLeft
+from rescheduler.solver import Limits
+
+WORK = Limits(work=100)
+
+
+def test_a_host_does_not_wait_after_a_restart_for_a_guest_that_has_already_joined_it():
+    scenario, settings = load_scenario("terminus"), Settings(expect_positions=False)
+    joined = scenario.start + timedelta(minutes=36)
+    dispatcher = Dispatcher(scenario, settings, start=joined - timedelta(minutes=10))
+    dispatcher.replan(WORK)
+    standing = {"section": "F1", "offset_m": 300, "speed_mps": 0}
+    for event in (
+        Position(time=joined, train="M3", **standing),
+        Position(time=joined, train="C3", section="F1"),
+        TrainLeft(time=joined + timedelta(seconds=1), train="C3"),
+        SectionClosed(
+            time=joined + timedelta(seconds=30), section="X1", until=joined + timedelta(minutes=17)
+        ),
+    ):
+        dispatcher.apply(event)
+        dispatcher.replan(WORK)
+    restarted = Dispatcher(scenario, settings, facts=dispatcher.facts, plan=dispatcher.plan)
+    restarted.replan(WORK)
+    assert dispatcher.plan.held == restarted.plan.held == ()
