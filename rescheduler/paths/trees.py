@@ -74,17 +74,6 @@ class Tree:
     def marks_of(self, act: Act, visit: int) -> tuple[int, ...]:
         return tuple(m for marks in self.labelled.get((act, visit), {}).values() for m in marks)
 
-    def options_from(self, node: int) -> list[Option]:
-        """The options that a train at a node may yet take."""
-        nodes, heads = self.graph.nodes[["first_move", "end_move"]], self.graph.moves["head"]
-        reached = np.zeros(len(nodes), bool)
-        reached[node] = True
-        taken = np.zeros(len(heads), bool)
-        for index, (first, end) in enumerate(nodes.tolist()):
-            if reached[index]:
-                taken[first:end] = reached[heads[first:end]] = True
-        return [self.options[index] for index in np.unique(self.drives["option"][taken])]
-
     def count_paths(self) -> int:
         """How many ways there are to the end, leaving aside how long the train waits."""
         heads = self.graph.moves["head"].tolist()
