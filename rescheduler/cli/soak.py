@@ -54,6 +54,7 @@ def soak(
     live = daemon or bool(kills or restarts)
     if live and out and (out / crashes.STATE_FOLDER).exists():
         raise InputError(f"{out}: holds the state of an earlier soak; choose another folder")
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
     signal.signal(signal.SIGTERM, _interrupt)
     with _kept_on_failure(out) as folder:
         with recording_to(folder, events=True) as records, showing_progress() as progress:

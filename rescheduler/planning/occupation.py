@@ -21,6 +21,7 @@ from rescheduler.paths import Kind, Tracks, Tree
 from rescheduler.planning.reach import Numbers, legs_of, ranges, reach
 from rescheduler.planning.study import Study
 from rescheduler.solver import Job
+from rescheduler.solver.lp import run
 
 # Each stretch of track is tried over spans with this many beginnings, and as many ends.
 SPAN_ENDS = 10
@@ -69,14 +70,12 @@ def occupation(study: Study, jobs: Sequence[Job], optional: int) -> Ceiling:
 def _solve(rows: list[tuple[Track, int, int, NDArray[np.float64]]], optional: int) -> Ceiling:
     program = highspy.Highs()  # type: ignore[no-untyped-call]
     program.silent()
-    # HiGHS has one pool of threads for the process, and refuses a program that asks for another.
-    program.setOptionValue("threads", 1)
     program.addVars(optional, np.zeros(optional), np.ones(optional))
     program.changeColsCost(optional, np.arange(optional, dtype=np.int32), -np.ones(optional))
     for _, _, room_s, seconds in rows:
         copies = np.flatnonzero(seconds).astype(np.int32)
         program.addRow(-math.inf, room_s, len(copies), copies, seconds[copies])
-    program.run()
+    run(program)
     prices: Counter[int] = Counter()
     if program.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return Ceiling(optional, prices)

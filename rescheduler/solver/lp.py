@@ -23,6 +23,14 @@ class Optimum(NamedTuple):
     iterations: int
 
 
+def run(highs: highspy.Highs) -> None:
+    """Run on one thread, unless this one has already run HiGHS on more: it then refuses."""
+    highs.setOptionValue("threads", 1)
+    if highs.run() == highspy.HighsStatus.kError:
+        highs.setOptionValue("threads", 0)
+        highs.run()
+
+
 class DualProgram:
     def __init__(self, null_costs: Records) -> None:
         """Start with the null paths alone: each job is worth at most the cost of its own."""
@@ -72,7 +80,7 @@ class DualProgram:
             highs.setOptionValue(
                 "time_limit", highs.getRunTime() + max(deadline - time.monotonic(), 0)
             )
-        highs.run()
+        run(highs)
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             highs.clearSolver()
             return None

@@ -6,7 +6,7 @@ from rescheduler.formats.instances import compile_instance, read_instance
 from rescheduler.formats.rulebooks import answer_cost, answer_faults
 from rescheduler.solver import Limits, Solver
 
-WORK = 5000
+WORK = 20_000
 
 
 def solved(path, work=WORK):
