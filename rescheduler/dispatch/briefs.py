@@ -32,7 +32,8 @@ def brief_for(unit: Unit, board: Board) -> Brief:
             cancelled = service
             arrival, _ = unit.times.get((Act.ARRIVE, service.first), (FOREVER, 0))
             formed = arrival <= seconds(known.cancelled) or unit.first >= service.first
-            halts = formed or (unit.confirmed >= service.first and arrival == FOREVER)
+            seen_there = unit.seen is not None and unit.seen.state.visit > service.first
+            halts = formed or (seen_there and arrival == FOREVER)
             if not halts:
                 del visits[service.first + 1 :]
             break

@@ -1,8 +1,10 @@
+"""Turnarounds and couplings at the built-in terminus, when things go wrong."""
+
 from datetime import timedelta
 
 from rescheduler.dispatch import Dispatcher, Settings
 from rescheduler.formats import load_scenario
-from rescheduler.railway.events import Position, SectionClosed, TrainLeft
+from rescheduler.railway.events import Position, SectionClosed, TrainCancelled, TrainLeft
 from rescheduler.solver import Limits
 
 WORK = Limits(work=100)
@@ -27,3 +29,13 @@ def test_a_host_does_not_wait_after_a_restart_for_a_guest_that_has_already_joine
     restarted = Dispatcher(scenario, settings, facts=dispatcher.facts, plan=dispatcher.plan)
     restarted.replan(WORK)
     assert dispatcher.plan.held == restarted.plan.held == ()
+
+
+def test_a_train_found_off_its_plan_runs_on_although_its_next_service_is_cancelled():
+    scenario = load_scenario("terminus")
+    dispatcher = Dispatcher(scenario, Settings(expect_positions=False))
+    dispatcher.apply(TrainCancelled(time=scenario.start, train="L2"))
+    train = next(train for train in dispatcher.replan(WORK).trains if train.id == "L1")
+    late = train.calls[1].departure + timedelta(seconds=40)
+    dispatcher.apply(Position(time=late, train="L1", section="U1", offset_m=10, speed_mps=4))
+    assert dispatcher.replan(WORK).held == ()
