@@ -1,21 +1,14 @@
 """One run of a train, laid on the track and driven."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from itertools import accumulate, pairwise
 
-from rescheduler.railway.layout import Section, TrainType
-from rescheduler.railway.network import Network, Step
-from rescheduler.railway.plan import Run, Waypoint
-from rescheduler.verify.motion import (
-    TOLERANCE_M,
-    TOLERANCE_MPS,
-    Impossible,
-    Limit,
-    Phase,
-    ceilings,
-    drive,
-)
+from rescheduler.railway.layout import TrainType
+from rescheduler.railway.network import Network
+from rescheduler.railway.plan import Run
+from rescheduler.verify.line import fastest, laid_out
+from rescheduler.verify.motion import TOLERANCE_M, TOLERANCE_MPS, Impossible, Phase, ceilings
 from rescheduler.verify.times import NEVER, TOLERANCE_S, clock, seconds
 
 # Rounded speeds move the end of a long braking curve by more than they move the train.
@@ -28,35 +21,27 @@ class Course:
     def __init__(
         self, network: Network, run: Run, kind: TrainType, restricted: Mapping[str, float]
     ) -> None:
+        if not run.sections or not run.points:
+            raise Impossible("has a run with no sections or no waypoints")
         self.network, self.kind, self.points = network, kind, run.points
-        self.steps = _steps(network, run)
-        sections = [network.sections[name] for name in run.sections]
-        self.edges = list(accumulate((section.length_m for section in sections), initial=0.0))
-        self.start, self.end = seconds(run.points[0].arrival), seconds(run.points[-1].departure)
+        limits = (*restricted.items(), *run.restricted_mps.items())
+        self.line = laid_out(network, run.sections, run.direction, kind, limits)
+        self.steps, self.edges = self.line.steps, self.line.edges
+        self._times = [(seconds(point.arrival), seconds(point.departure)) for point in run.points]
+        self.start, self.end = self._times[0][0], self._times[-1][1]
         self.first_m, self.last_m = run.points[0].distance_m, run.points[-1].distance_m
         self.leaves = self.last_m > self.edges[-1] + TOLERANCE_M
         self._check_ends()
-        self._limits = self._speed_limits(sections, (restricted, run.restricted_mps))
-        for point in run.points:
-            _check_wait(point)
-        self._phases = [phase for pair in pairwise(run.points) for phase in self._move(*pair)]
-        self._ends = [phase.end_m for phase in self._phases]
-        reaches = (phase.reach_at(phase.end_m, kind.braking_mps2) for phase in self._phases)
-        self._reaches = list(accumulate(reaches, max))
-
-    def _speed_limits(
-        self, sections: list[Section], restrictions: Sequence[Mapping[str, float]]
-    ) -> list[Limit]:
-        """Each binds from when the head meets it until the tail has cleared it."""
-        limits: list[Limit] = []
-        for section, (start_m, end_m) in zip(sections, pairwise(self.edges), strict=True):
-            speed = section.max_speed_mps
-            for restricted in restrictions:
-                speed = min(speed, restricted.get(section.id, speed))
-            if limits and limits[-1].speed_mps == speed:
-                start_m = limits.pop().start_m
-            limits.append(Limit(start_m, end_m + self.kind.length_m, speed))
-        return limits
+        for point, times in zip(run.points, self._times, strict=True):
+            _check_wait(point.speed_mps, *times)
+        # For each phase: when its move starts, where it ends, and the furthest stopping point yet.
+        self._phases: list[Phase] = []
+        self._starts: list[float] = []
+        self._ends: list[float] = []
+        self._reaches: list[float] = []
+        for index in range(len(run.points) - 1):
+            self._move_on(index)
+        self._reaches = list(accumulate(self._reaches, max))
 
     def _check_ends(self) -> None:
         first, last = self.steps[0], self.steps[-1]
@@ -73,31 +58,22 @@ class Course:
         elif self.last_m < self.edges[-1] + self.kind.length_m - TOLERANCE_M:
             raise Impossible(f"leaves its tail on {last.section}")
 
-    def _move(self, start: Waypoint, end: Waypoint) -> list[Phase]:
-        time = seconds(start.departure)
+    def _move_on(self, index: int) -> None:
+        """Drive from a waypoint to the next."""
+        start, end, time = self.points[index], self.points[index + 1], self._times[index][1]
+        speeds = start.speed_mps, start.cruise_mps, end.speed_mps
         try:
-            phases = self._fastest(start, end, time)
-            needed = phases[-1].time_at(end.distance_m) - time if phases else 0
-            given = seconds(end.arrival) - time
+            move = fastest(self.line, start.distance_m, end.distance_m, *speeds)
+            needed, given = move.duration_s, self._times[index + 1][0] - time
             if not needed - TOLERANCE_S <= given <= needed + 1 + TOLERANCE_S:
                 raise Impossible(f"is given {given:g} s for a move that takes {needed:.1f} s")
         except Impossible as error:
             where = self.steps[self.index_at(start.distance_m)].section
             raise Impossible(f"{error}, from {where} at {clock(time)}") from None
-        return phases
-
-    def _fastest(self, start: Waypoint, end: Waypoint, time: float) -> list[Phase]:
-        if end.distance_m < start.distance_m:
-            raise Impossible("moves backwards")
-        if end.distance_m == start.distance_m:
-            if abs(start.speed_mps - end.speed_mps) > TOLERANCE_MPS:
-                raise Impossible("changes speed on the spot")
-            return []
-        if start.cruise_mps <= 0:
-            raise Impossible("moves with no speed")
-        top_mps = min(start.cruise_mps, self.kind.max_speed_mps)
-        pieces = ceilings(self._limits, start.distance_m, end.distance_m, top_mps)
-        return drive(pieces, start.speed_mps, end.speed_mps, self.kind, time)
+        self._phases += move.phases
+        self._starts += [time] * len(move.phases)
+        self._ends += move.ends
+        self._reaches += move.reaches
 
     def index_at(self, distance_m: float) -> int:
         """The section that the head is on. At a border, it is the one behind."""
@@ -122,7 +98,7 @@ class Course:
         index = bisect_left(self._ends, distance_m - TOLERANCE_M)
         if index == len(self._phases):
             return NEVER
-        return self._phases[index].time_at(min(distance_m, self._ends[index]))
+        return self._starts[index] + self._phases[index].time_at(min(distance_m, self._ends[index]))
 
     def commits(self, distance_m: float) -> float:
         """From when the train can no longer stop short of there."""
@@ -132,42 +108,31 @@ class Course:
         phase, braking = self._phases[index], self.kind.braking_mps2
         spare_m = distance_m + REACH_TOLERANCE_M - phase.reach_at(phase.start_m, braking)
         if (spare_m <= 2 * REACH_TOLERANCE_M and phase.speed_mps < TOLERANCE_MPS) or spare_m <= 0:
-            return phase.time
-        return phase.time_at(phase.start_m + spare_m / (1 + phase.rate_mps2 / braking))
+            return self._starts[index] + phase.time
+        at_m = phase.start_m + spare_m / (1 + phase.rate_mps2 / braking)
+        return self._starts[index] + phase.time_at(at_m)
 
     def too_slow(self) -> Iterator[str]:
         """Sections on which the train holds a speed below their least, though it could do more."""
-        for index, step in enumerate(self.steps):
-            least = self.network.sections[step.section].min_speed_mps
+        for index, section in enumerate(self.line.sections):
+            if not (least := section.min_speed_mps):
+                continue
             start, end = self.edges[index : index + 2]
-            for point, onward in pairwise(self.points) if least else ():
+            for point, onward in pairwise(self.points):
                 low, high = max(start, point.distance_m), min(end, onward.distance_m)
                 if high - low > TOLERANCE_M:
-                    allowed = ceilings(self._limits, low, high, self.kind.max_speed_mps)
+                    allowed = ceilings(self.line.limits, low, high, self.kind.max_speed_mps)
                     possible = min(least, *(piece.speed_mps for piece in allowed))
                     if point.cruise_mps < possible - TOLERANCE_MPS and onward.speed_mps > 0:
-                        yield f"runs below the least speed of {step.section}"
+                        yield f"runs below the least speed of {section.id}"
                         break
 
 
-def _steps(network: Network, run: Run) -> list[Step]:
-    if not run.sections or not run.points:
-        raise Impossible("has a run with no sections or no waypoints")
-    if strangers := [name for name in run.sections if name not in network.sections]:
-        raise Impossible(f"runs over {strangers[0]}, which the layout lacks")
-    first = Step(run.sections[0], run.direction == "forward")
-    steps = [first, *network.walk(first, run.sections[1:])]
-    if len(steps) < len(run.sections):
-        raise Impossible(f"cannot run from {steps[-1].section} to {run.sections[len(steps)]}")
-    return steps
-
-
-def _check_wait(point: Waypoint) -> None:
-    arrival, departure = seconds(point.arrival), seconds(point.departure)
+def _check_wait(speed_mps: float, arrival: float, departure: float) -> None:
     if departure < arrival:
         raise Impossible(f"leaves a waypoint before it gets there at {clock(arrival)}")
-    if point.speed_mps < 0 or (point.speed_mps > 0 and departure > arrival):
-        raise Impossible(f"waits at {point.speed_mps:g} m/s at {clock(arrival)}")
+    if speed_mps < 0 or (speed_mps > 0 and departure > arrival):
+        raise Impossible(f"waits at {speed_mps:g} m/s at {clock(arrival)}")
 
 
 def _is_boundary(network: Network, section: str) -> bool:

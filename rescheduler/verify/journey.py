@@ -91,11 +91,11 @@ class Journey:
         return limits
 
     def _lock_faults(self) -> Iterator[Fault]:
-        for section, spans in self.locks.items():
-            if section not in self.rules.network.sections:
-                yield Fault(f"locks {section}, which the layout lacks")
-            if any(span.until < span.since for span in spans):
-                yield Fault(f"has a lock on {section} that ends before it begins")
+        for lock in self.plan.locks:
+            if lock.section not in self.rules.network.sections:
+                yield Fault(f"locks {lock.section}, which the layout lacks")
+            if lock.until and lock.until < lock.since:
+                yield Fault(f"has a lock on {lock.section} that ends before it begins")
 
     def _run_faults(self) -> Iterator[Fault]:
         for before, after in pairwise(self.courses):

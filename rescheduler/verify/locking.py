@@ -1,14 +1,13 @@
 """The locks that a run needs, and the routes that it may take."""
 
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
 from typing import NamedTuple
 
 from rescheduler.railway.layout import Route
 from rescheduler.railway.plan import Lock
 from rescheduler.verify.course import Course
 from rescheduler.verify.motion import TOLERANCE_M
-from rescheduler.verify.times import TOLERANCE_S, seconds
+from rescheduler.verify.times import NEVER, TOLERANCE_S, seconds
 
 
 class Span(NamedTuple):
@@ -34,15 +33,10 @@ def joined(spans: Iterable[Span]) -> list[Span]:
 def by_section(locks: Iterable[Lock]) -> dict[str, list[Span]]:
     spans: dict[str, list[Span]] = {}
     for lock in locks:
-        spans.setdefault(lock.section, []).append(Span(seconds(lock.since), seconds(lock.until)))
-    return {section: joined(own) if own[1:] else own for section, own in spans.items()}
-
-
-def blocks(course: Course) -> Iterator[range]:
-    """The run's sections from one signal to the next."""
-    signals = course.network.signals
-    cuts = [index for index, step in enumerate(course.steps[:-1], start=1) if step in signals]
-    return (range(*pair) for pair in pairwise([0, *cuts, len(course.steps)]))
+        span = Span(seconds(lock.since), seconds(lock.until))
+        earlier = spans.get(lock.section)
+        spans[lock.section] = joined([*earlier, span]) if earlier else [span]
+    return spans
 
 
 def _ahead(course: Course, index: int) -> bool:
@@ -53,31 +47,33 @@ def _ahead(course: Course, index: int) -> bool:
 def route_faults(course: Course, routes: dict[str, list[Route]]) -> Iterator[str]:
     """`routes` has the listed ones by signal. Where a train was found to be is never a fault."""
     network = course.network
-    for block in blocks(course):
+    for block in course.line.blocks:
         if _ahead(course, block.start):
             signal = network.signals[course.steps[block.start - 1]].id
-            taken = tuple(course.steps[index].section for index in block)
-            if signal in routes and all(r.sections[: len(taken)] != taken for r in routes[signal]):
+            if signal not in routes:
+                continue
+            taken = tuple(step.section for step in course.steps[block.start : block.stop])
+            if all(route.sections[: len(taken)] != taken for route in routes[signal]):
                 yield f"passes signal {signal} for {taken[-1]}, and no such route is listed"
-    for index, step in enumerate(course.steps):
-        if not network.allowed(step) and (_ahead(course, index) or course.first_m == 0):
-            yield f"runs against one-way {step.section}"
+    for index in course.line.wrong_way:
+        if _ahead(course, index) or course.first_m == 0:
+            yield f"runs against one-way {course.steps[index].section}"
 
 
 def needs(course: Course) -> Iterator[tuple[str, Span]]:
     """When each section must be locked. Setting a route may begin before the run does."""
-    network, signalling = course.network, course.network.layout.signalling
-    for block in blocks(course):
-        together = [i for i in block if network.locking(course.steps[i].section) == "block"]
+    edges, stands = course.edges, seconds(course.points[-1].arrival)
+    ends = NEVER if course.leaves else course.end
+    tail_m, last_m = (
+        course.first_m + TOLERANCE_M - course.kind.length_m,
+        course.last_m - TOLERANCE_M,
+    )
+    for block in course.line.blocks:
         for index, since in zip(block, _set_times(course, block), strict=True):
-            last = together[-1] if index in together else index
-            margin_s = signalling.clearing_s if index in together else signalling.release_s
-            cleared = course.reaches(course.edges[last + 1] + course.kind.length_m)
-            until = cleared + margin_s if course.leaves else min(cleared + margin_s, course.end)
-            if course.edges[index] >= course.last_m - TOLERANCE_M and _ahead(course, index):
-                until = seconds(course.points[-1].arrival)
-            behind = course.edges[index + 1] + course.kind.length_m <= course.first_m + TOLERANCE_M
-            if max(since, course.start) < until and not behind:
+            clear_m, margin_s = course.line.releases[index]
+            unreached = edges[index] >= last_m and _ahead(course, index)
+            until = stands if unreached else min(course.reaches(clear_m) + margin_s, ends)
+            if since < until and course.start < until and edges[index + 1] > tail_m:
                 yield course.steps[index].section, Span(since, until)
 
 

@@ -20,7 +20,7 @@ class Limit(NamedTuple):
 
 
 class Phase(NamedTuple):
-    """A stretch run at one rate, which is negative in braking. It starts at `time`."""
+    """A stretch run at one rate, which is negative in braking. It starts `time` into its move."""
 
     time: float
     start_m: float
@@ -65,12 +65,10 @@ def ceilings(limits: Sequence[Limit], start_m: float, end_m: float, top_mps: flo
     return pieces
 
 
-def drive(
-    pieces: list[Limit], first_mps: float, last_mps: float, kind: TrainType, time: float
-) -> list[Phase]:
+def drive(pieces: list[Limit], first_mps: float, last_mps: float, kind: TrainType) -> list[Phase]:
     """The fastest way under the ceilings from one speed to another. Raises Impossible."""
     if len(pieces) == 1 and first_mps == last_mps == pieces[0].speed_mps:
-        return [Phase(time, pieces[0].start_m, pieces[0].end_m, first_mps, 0.0)]
+        return [Phase(0.0, pieces[0].start_m, pieces[0].end_m, first_mps, 0.0)]
     # Squared speeds change in proportion to distance. These are at the pieces' borders.
     inner = [min(before.speed_mps, after.speed_mps) for before, after in pairwise(pieces)]
     outer = min(first_mps, pieces[0].speed_mps), min(last_mps, pieces[-1].speed_mps)
@@ -87,7 +85,7 @@ def drive(
         squares[at + 1] = min(squares[at + 1], squares[at] + 2 * kind.acceleration_mps2 * length)
     if last_mps > _generous(squares[-1], kind.acceleration_mps2):
         raise Impossible(f"cannot reach {last_mps:g} m/s")
-    phases = []
+    phases, time = [], 0.0
     for piece, (entry, leaving) in zip(pieces, pairwise(squares), strict=True):
         for start, end, square, rate in _phases(piece, entry, leaving, kind):
             if end - start > 1e-9:

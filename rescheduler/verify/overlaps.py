@@ -34,12 +34,13 @@ class Zones:
         spans: dict[int, list[Span]] = {}
         for section, own in journey.locks.items():
             for zone in self._zones.get(section, ()):
-                spans.setdefault(zone, []).extend(own)
+                spans[zone] = joined(spans[zone] + own) if zone in spans else own
         holds = [
-            (zone, *span)
+            number
             for zone, own in spans.items()
-            for span in (joined(own) if own[1:] else own)
-            if span.since < span.until
+            for since, until in own
+            if since < until
+            for number in (zone, since, until)
         ]
         table = np.array(holds).reshape(-1, 3).clip(0, ZONE_STRIDE_S - 1).round().astype(np.int64)
         return table[:, :1] * ZONE_STRIDE_S + table[:, 1:]
