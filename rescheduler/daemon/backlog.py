@@ -62,6 +62,11 @@ class Backlog:
             taken, self._deliveries, self._news = self._deliveries, [], False
         return taken
 
+    @property
+    def has_news(self) -> bool:
+        """Whether an event waits that is no routine report."""
+        return self._news
+
     def pressing(self, patience_s: float) -> bool:
         """Whether to break off other work. Most reports fit the plan, so they can wait a little."""
         with self._lock:

@@ -1,7 +1,6 @@
 """The one thread that owns the dispatcher: apply, replan, save, publish, and then improve."""
 
 import datetime as dt
-import gc
 import time
 from collections.abc import Sequence
 
@@ -10,6 +9,7 @@ import structlog
 
 from rescheduler.daemon.backlog import Question
 from rescheduler.daemon.edition import Edition, Press
+from rescheduler.daemon.garbage import collected_on_call
 from rescheduler.daemon.journal import Entry
 from rescheduler.daemon.messages import Answer
 from rescheduler.daemon.shared import Shared
@@ -72,17 +72,22 @@ class Worker:
     def run(self, unapplied: Sequence[Entry]) -> None:
         """Work until stopped, beginning with the journal's entries since the snapshot."""
         self._prepare(unapplied)
-        while not self._stopping:
-            self.stepped = time.monotonic()
-            self._backlog.stirred.clear()
-            self._take_events()
-            self._keep_plan_current()
-            if self._backlog.questions:
-                self._answer(self._backlog.questions.popleft())
-            elif self._may_improve():
-                self._improve()
-            else:
-                self._backlog.stirred.wait(TICK_S)
+        with collected_on_call(self._events_press) as collect:
+            while not self._stopping:
+                self.stepped = time.monotonic()
+                self._backlog.stirred.clear()
+                self._take_events()
+                self._keep_plan_current()
+                self._use_spare_time()
+                collect()
+
+    def _use_spare_time(self) -> None:
+        if self._backlog.questions:
+            self._answer(self._backlog.questions.popleft())
+        elif self._may_improve():
+            self._improve()
+        else:
+            self._backlog.stirred.wait(TICK_S)
 
     def _prepare(self, unapplied: Sequence[Entry]) -> None:
         log.info("preparing", note="a first start compiles the solver, which takes a while")
@@ -103,8 +108,6 @@ class Worker:
             raise InputError(f"{self._config.state or 'scenario'}: {error}") from None
         self._dispatcher.prepare()
         self._ledger.strike([entry for entry in unapplied if self._apply(entry)])
-        gc.collect()
-        gc.freeze()  # or each full collection would walk the trees, in some event's time
 
     def _take_events(self) -> None:
         deliveries = self._backlog.take()
@@ -199,9 +202,8 @@ class Worker:
         longest_s = min(self._config.settings.freeze_s, self._config.budget_s)
         deadline = time.monotonic() + LATEST_SHARE * longest_s
         try:
-            plan = self._dispatcher.improve(
-                Limits(min(deadline, self._improve_until), interrupt=interrupt)
-            )
+            limits = Limits(min(deadline, self._improve_until), interrupt=interrupt)
+            plan = self._dispatcher.improve(limits, overtaken=lambda: self._backlog.has_news)
         except Exception as error:
             log.exception("improving failed")
             self._health.fault("solver", f"improving failed: {error!r:.500}", PASSING_FAULT_S)

@@ -1,5 +1,6 @@
 """What the parts of the dispatcher share: the area, and the board of units in it."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, field
 from datetime import date
@@ -41,11 +42,16 @@ class Slowing(NamedTuple):
     since: int
 
 
+class Overtaken(Exception):
+    """A draft is given up, because news has come that matters more."""
+
+
 @dataclass
 class Board:
     """The units in the horizon. Each new plan is drafted on a copy, so a failure changes nothing.
 
     Trains due before `started` are taken to have run. A board is `blank` until its first plan.
+    A draft that nobody waits for may be `overtaken`.
     """
 
     area: Area
@@ -58,12 +64,18 @@ class Board:
     units: dict[str, Unit] = field(default_factory=dict)
     slowings: dict[int, Slowing] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    overtaken: Callable[[], bool] | None = None
 
-    def copy(self) -> "Board":
+    def copy(self, overtaken: Callable[[], bool] | None = None) -> "Board":
         twin = copy(self)
         twin.units = {key: copy(unit) for key, unit in self.units.items()}
-        twin.warnings = []
+        twin.warnings, twin.overtaken = [], overtaken
         return twin
+
+    def give_way(self) -> None:
+        """Called between the steps of making a plan."""
+        if self.overtaken and self.overtaken():
+            raise Overtaken
 
     @property
     def moment(self) -> int:
@@ -78,6 +90,10 @@ class Board:
     def planned(self) -> list[Unit]:
         """The units that have a part in the plan."""
         return [unit for unit in self.units.values() if unit.footing and not unit.over]
+
+    def outdated(self) -> list[Unit]:
+        """The planned units whose trees do not have the present speed limits."""
+        return [unit for unit in self.planned() if unit.outdated]
 
     def partner(self, name: str, service: Service) -> tuple[Unit, Service] | None:
         """The unit that forms another train of the same service date, and that train."""

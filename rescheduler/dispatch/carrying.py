@@ -55,6 +55,7 @@ class Carrier:
         lost: set[Unit] = set()
         count, most = 0, min(most or MOST_RETIMINGS, MOST_RETIMINGS)
         while waiting and count < most and time.monotonic() < deadline:
+            self.board.give_way()
             count += 1
             unit = units[heapq.heappop(waiting)[1]]
             if not (self._retime(unit, lost) or self._requeue(unit, lost)):
@@ -95,9 +96,7 @@ class Carrier:
             return False
         job = self.jobs.job(unit, self.windows.get(unit, ()))
         earliest = np.where(job.marks["latest"] > -FOREVER, job.marks["earliest"], FOREVER)
-        for block, marks in tree.blocks.items():
-            if not all(step >> 1 in old.sections for step in block.steps):
-                earliest[marks] = FOREVER
+        earliest[tree.marks_beyond(old.sections)] = FOREVER
         choices = [tree.move_legs]
         if unit.course and not unit.loose:
             choices.insert(0, np.full_like(tree.move_legs, -1))

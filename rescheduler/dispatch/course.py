@@ -176,6 +176,11 @@ class Course:
             holds.setdefault(hold.resource, []).append(hold)
         return holds
 
+    @cached_property
+    def spans(self) -> NDArray[np.int64]:
+        """Each hold's resource, start and end: shape (holds, 3)."""
+        return np.array([hold[:3] for hold in self.holds], np.int64).reshape(-1, 3)
+
     def footing_at(self, time: int, locked_before: float | None = None) -> Footing | None:
         """Where the unit is at a time, or at its start if that is later.
 

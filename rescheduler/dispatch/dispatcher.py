@@ -2,14 +2,14 @@
 
 import datetime as dt
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from copy import copy
 from dataclasses import replace as with_changes
 
 from msgspec.structs import replace
 
-from rescheduler.dispatch import admission, tracking
-from rescheduler.dispatch.area import Area, Board
+from rescheduler.dispatch import admission, footings, tracking
+from rescheduler.dispatch.area import Area, Board, Overtaken
 from rescheduler.dispatch.commitments import commit_begun
 from rescheduler.dispatch.facts import FACTS_VERSION, Extra, Facts, TrainFacts, run_key
 from rescheduler.dispatch.pace import Pace
@@ -154,16 +154,23 @@ class Dispatcher:
     @property
     def can_improve(self) -> bool:
         """Whether a search may yet find a plan that is better by more than `min_gain_s`."""
-        return self._searches_left > 0
+        return self._searches_left > 0 or bool(self._board.outdated())
 
-    def improve(self, limits: Limits) -> Plan | None:
-        """A plan that is better by more than `min_gain_s`, if one is found within the limits."""
+    def improve(self, limits: Limits, overtaken: Callable[[], bool] | None = None) -> Plan | None:
+        """A plan that is better by more than `min_gain_s`, if one is found within the limits.
+
+        First it finishes the answer to a speed restriction, if that left trees outdated. Once the
+        work is `overtaken` by news, it is dropped, so that the news need not wait for it.
+        """
         if self.needs_plan:
             return self.replan(limits)
         started = time.monotonic()
-        draft, outcome = self._draft(limits)
-        if outcome.gain > self.settings.min_gain_s:
-            return self._adopt(draft, outcome, limits, started)
+        try:
+            draft, outcome = self._draft(limits, overtaken)
+            if outcome.gain > self.settings.min_gain_s or self._board.outdated():
+                return self._adopt(draft, outcome, limits, started)
+        except Overtaken:
+            return None
         hopeless = outcome.cost + outcome.gain - outcome.lower_bound <= self.settings.min_gain_s
         self._searches_left = 0 if hopeless else self._searches_left - 1
         return None
@@ -197,9 +204,20 @@ class Dispatcher:
             event = checked_pin(event, working, with_changes(board, now=seconds(now)))
         return working, facts.record(event)
 
-    def _draft(self, limits: Limits) -> tuple[Board, Outcome]:
+    def _draft(
+        self, limits: Limits, overtaken: Callable[[], bool] | None = None
+    ) -> tuple[Board, Outcome]:
+        """No train is held for want of a path that only an outdated tree lacks."""
+        draft, outcome = self._solved(limits, overtaken, self._pace.trees(limits))
+        if draft.outdated() and any(u.course and not u.course.finished for u in draft.planned()):
+            return self._solved(limits, overtaken, None)
+        return draft, outcome
+
+    def _solved(
+        self, limits: Limits, overtaken: Callable[[], bool] | None, most_renewed: int | None
+    ) -> tuple[Board, Outcome]:
         """The whole story: admit trains, fix what has begun, follow the facts, and solve."""
-        draft = self._board.copy()
+        draft = self._board.copy(overtaken)
         slowed = admission.update_slowings(draft)
         admission.admit(draft, self._news.values(), admission.newcomers(draft))
         for unit in draft.units.values():
@@ -207,6 +225,8 @@ class Dispatcher:
                 commit_begun(unit, draft.moment)
                 tracking.follow(unit, draft, slowed)
         admission.retire(draft)
+        for unit in draft.outdated()[:most_renewed]:
+            footings.cut(unit, draft)
         return draft, route(draft, self._solver, self._pace.for_solving(limits, len(draft.units)))
 
     def _adopt(self, draft: Board, outcome: Outcome, limits: Limits, started: float) -> Plan | None:

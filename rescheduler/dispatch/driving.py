@@ -40,12 +40,17 @@ class Driver:
         tree, graph = self.tree, self.tree.graph
         if self.ways:
             self.ways[0].points[0].ready = ready
-        rows = zip(tree.drives[moves].tolist(), graph.moves[moves], starts.tolist(), strict=True)
+        rows = zip(
+            tree.drives[moves].tolist(), graph.moves[moves].tolist(), starts.tolist(), strict=True
+        )
         for index, ((number, cruise, speed), move, start) in enumerate(rows):
-            option, end = tree.options[number], start + int(move["duration"])
-            self.times.update({label[:2]: (start, label.which) for label in option.mark.labels})
-            locks = graph.locks[move["first_lock"] : move["end_lock"]].tolist()
-            self._take(option, [locks[at] for at in option.takes], index, start)
+            _, _, first_lock, end_lock, duration, _ = move
+            option, end = tree.options[number], start + duration
+            for act, visit, which in option.mark.labels:
+                self.times[act, visit] = start, which
+            locks = graph.locks[first_lock:end_lock].tolist()
+            if option.takes or option.mark.blocks:
+                self._take(option, [locks[at] for at in option.takes], index, start)
             for at in option.frees:
                 resource, _, _, until = locks[at]
                 self._free(resource, start + until, index, option.during.visit)
@@ -66,12 +71,12 @@ class Driver:
         stands = option.after is not None and not option.shape.length_m
         visit = option.after.visit if stands and option.after else option.during.visit
         begins = {resource: start + begin for resource, _, begin, _ in locks}
-        self.open.update({resource: (since, index, visit) for resource, since in begins.items()})
-        since = [
-            min((begins[s >> 1] for s in block.steps if s >> 1 in begins), default=start)
-            for block in option.mark.blocks
-            for _ in block.steps
-        ]
+        for resource, begin in begins.items():
+            self.open[resource] = begin, index, visit
+        since: list[int] = []
+        for block in option.mark.blocks:
+            taken = [begins[step >> 1] for step in block.steps if step >> 1 in begins]
+            since += [min(taken, default=start)] * len(block.steps)
         if self.ways:
             self.ways[-1].steps += [step for block in option.mark.blocks for step in block.steps]
             self.ways[-1].since += since

@@ -94,7 +94,7 @@ def presumed_footing(unit: Unit, board: Board) -> Footing | None:
 
 def cut(unit: Unit, board: Board) -> None:
     """Plan the unit afresh from where it is, with what it has locked. One that is through stays."""
-    footing = presumed_footing(unit, board)
+    footing, unit.outdated = presumed_footing(unit, board), frozenset()
     if footing and footing.state.steps:
         put(unit, board, footing)
     elif footing and not unit.loose:
@@ -140,7 +140,7 @@ def plant(unit: Unit, board: Board) -> None:
         root = tree.graph.nodes[0]
         lead = tree.graph.moves["lead"][root["first_move"] : root["end_move"]].max(initial=0)
         unit.footing = unit.footing._replace(time=max(time, board.open_from + int(lead)))
-    unit.tree = tree
+    unit.tree, unit.outdated = tree, frozenset()
 
 
 def through_tree(unit: Unit, board: Board, footing: Footing, *, pinned: bool = True) -> Tree | None:

@@ -74,6 +74,8 @@ class Jobs:
             terms = Terms(None, frozenset(), 0, unit.end, fixed, (), ())
         else:
             bans, retaken = self._barred(unit, tree)
+            if unit.outdated:
+                retaken.append(Window(tuple(tree.marks_onto(unit.outdated)), FOREVER))
             every = (*_bounds(unit, tree), *retaken, *windows)
             terms = Terms(priced(unit, board), unit.published, *root_of(unit), fixed, bans, every)
         if unit.offer is None or unit.offer.terms != terms:
@@ -167,14 +169,8 @@ def _root_holds(unit: Unit, board: Board) -> set[int]:
 
 def taking(tree: Tree, board: Board, resources: Iterable[int]) -> tuple[int, ...]:
     """The marks of the moves that take any of the resources. A split takes nothing."""
-    wanted, locked = set(resources), board.area.tracks.resources
-    return tuple(
-        mark
-        for block, marks in (tree.blocks.items() if wanted else ())
-        if any(resource in wanted for step in block.steps for resource in locked[step >> 1])
-        for mark in marks
-        if tree.marks[mark].towards or not tree.legs[0].shared
-    )
+    marks = tree.marks_onto({n for r in resources for n in board.area.tracks.lockers[r]})
+    return tuple(m for m in marks if tree.marks[m].towards or not tree.legs[0].shared)
 
 
 def _job(key: str, terms: Terms) -> Job:

@@ -53,11 +53,9 @@ class Pricing:
 
     def change_costs(self, published: frozenset[int]) -> NDArray[np.int64]:
         """For each mark, the price of its blocks that stray from the published sections."""
-        costs = np.zeros(len(self.marks), np.int64)
-        for block, marks in self.tree.blocks.items() if published else ():
-            if not all(step >> 1 in published for step in block.steps):
-                costs[marks] += self.area.layout.costs.route_change_s
-        return costs
+        strays = np.array(self.tree.marks_beyond(published) if published else (), np.int64)
+        blocks = np.bincount(strays, minlength=len(self.marks))
+        return blocks * self.area.layout.costs.route_change_s
 
     def _prices(self) -> Iterator[tuple[list[int], int]]:
         yield from ((marks, b.cost_s) for b, marks in self.tree.blocks.items() if b.cost_s)

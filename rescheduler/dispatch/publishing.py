@@ -40,6 +40,7 @@ def publish(board: Board, outcome: Outcome, previous: Plan | None) -> Plan:
     trains: list[TrainPlan] = []
     absences: list[Held | Withdrawn] = []
     for unit in board.units.values():
+        board.give_way()
         _write_parts(unit, board, reasons, before)
         trains += unit.parts
         absences += _absences(unit, board, reasons, before)

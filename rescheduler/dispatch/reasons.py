@@ -1,18 +1,15 @@
 """Why a train waits, is held, or has a new plan, in a dispatcher's words."""
 
-from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from operator import attrgetter
-from typing import NamedTuple
 
 import numpy as np
 
 from rescheduler.dispatch.area import Board
-from rescheduler.dispatch.course import Course, Hold, Point, Way
-from rescheduler.dispatch.disputes import contested
+from rescheduler.dispatch.course import Point, Way
 from rescheduler.dispatch.jobs import root_of, taking
 from rescheduler.dispatch.links import Link
+from rescheduler.dispatch.obstacles import Obstacle, Obstacles
 from rescheduler.dispatch.parts import ways_of
 from rescheduler.dispatch.times import seconds, seconds_or_never, span, stamp, stamp_or_none
 from rescheduler.dispatch.unit import Unit
@@ -24,17 +21,6 @@ from rescheduler.solver.graph import FOREVER
 
 # A train that waits is kept by something that it needs within this time of starting.
 LOOK_AHEAD_S = 600
-_UNTIL = attrgetter("until")
-
-
-class Obstacle(NamedTuple):
-    """Something that keeps a resource from `since` to `until`. With no `unit`, it is a closure."""
-
-    until: int
-    since: int
-    resource: int
-    unit: Unit | None = None
-    visit: int = 0
 
 
 class Reasons:
@@ -45,7 +31,10 @@ class Reasons:
         self.links = links
         self.tracks = board.area.tracks
         self.clock = board.area.clock
-        self._known: dict[int, list[Obstacle]] = {}
+
+    @cached_property
+    def obstacles(self) -> Obstacles:
+        return Obstacles(self.board)
 
     def waits(self, unit: Unit, service: Service) -> Iterator[Wait]:
         """The service's stands beyond those of its timetable."""
@@ -75,7 +64,8 @@ class Reasons:
         """What keeps a unit from its end."""
         if unit.held or unit.tree is None:
             return unit.held
-        lasting = [o for o in self._lasting if o.unit is not unit and o.resource not in unit.since]
+        lasting = self.obstacles.lasting
+        lasting = [o for o in lasting if o.unit is not unit and o.resource not in unit.since]
         closures = [obstacle for obstacle in lasting if obstacle.unit is None]
         for obstacles in (closures, lasting):
             if obstacles and self._cut_off(unit, obstacles):
@@ -164,16 +154,10 @@ class Reasons:
         return next((f"pin {p.pin}" for p in pins if (p.train, p.date) == (part.id, part.date)), "")
 
     def _in_the_way(self, unit: Unit, spans: Iterable[tuple[int, int, int]]) -> str:
-        for section, since, until in spans:
-            for resource in self.tracks.resources[section]:
-                for obstacle in self._obstacles(resource):
-                    if (
-                        obstacle.unit is not unit
-                        and obstacle.since < until
-                        and since < obstacle.until
-                    ):
-                        return self._says(obstacle)
-        return ""
+        resources = self.tracks.resources
+        needed = ((r, since, until) for section, since, until in spans for r in resources[section])
+        obstacle = self.obstacles.first_in_way(unit, needed)
+        return self._says(obstacle) if obstacle else ""
 
     def _delayed(self, unit: Unit, visit: int, since: int, until: int, *, stands: bool) -> str:
         """Why the unit waits until a time, at a visit where it `stands` or short of one."""
@@ -189,23 +173,10 @@ class Reasons:
             mine = link.then.unit is unit and link.then.visit == visit and there
             if mine and (link.first.planned() or 0) + link.gap >= until - lead_s:
                 return link.why
-        later = [h for h in unit.course.holds if since - lead_s < h.since < until + LOOK_AHEAD_S]
-        if ahead := self._last_freed(unit, later, since - lead_s):
+        if ahead := self.obstacles.last_freed(unit, since - lead_s, until + LOOK_AHEAD_S):
             return self._says(ahead)
         bound = bounds.get((Act.ARRIVE, visit)) or bound
         return bound.why if bound else unit.note
-
-    def _last_freed(self, unit: Unit, holds: list[Hold], after: int) -> Obstacle | None:
-        """The obstacle that goes just before one of the holds is taken."""
-        gaps = []
-        for hold in holds:
-            obstacles = self._obstacles(hold.resource)
-            for place in reversed(range(bisect_right(obstacles, hold.since, key=_UNTIL))):
-                if (obstacle := obstacles[place]).unit is not unit:
-                    if obstacle.until > after:
-                        gaps.append((hold.since - obstacle.until, hold.since, obstacle))
-                    break
-        return min(gaps, key=lambda gap: gap[:2])[-1] if gaps else None
 
     def _where(self, unit: Unit, way: Way, point: Point) -> str:
         if point.standing:
@@ -234,43 +205,6 @@ class Reasons:
         passed = earliest_starts(tree.graph.nodes, tree.graph.moves, earliest, *root_of(unit))
         ends = list(tree.marks_of(Act.ARRIVE, len(tree.legs) - 1))
         return bool(passed[ends].min(initial=FOREVER) >= FOREVER)
-
-    def _obstacles(self, resource: int) -> list[Obstacle]:
-        """In the order in which they end."""
-        if resource not in self._known:
-            found = [o for o in self._barriers if o.resource == resource] + [
-                Obstacle(hold.until, hold.since, resource, unit, hold.visits[1])
-                for unit, course in self._courses
-                for hold in course.holds_on.get(resource, ())
-            ]
-            self._known[resource] = sorted(found, key=_UNTIL)
-        return self._known[resource]
-
-    @cached_property
-    def _courses(self) -> list[tuple[Unit, Course]]:
-        return [(unit, unit.course) for unit in self.board.planned() if unit.course]
-
-    @cached_property
-    def _barriers(self) -> list[Obstacle]:
-        """Closures, and the track under displaced units."""
-        board = self.board
-        return [Obstacle(until, since, n) for n, (since, until) in board.closures().items()] + [
-            Obstacle(FOREVER, 0, resource, unit, unit.seen.state.visit)
-            for unit in board.units.values()
-            if unit.seen
-            for resource in contested(unit, board)
-        ]
-
-    @cached_property
-    def _lasting(self) -> list[Obstacle]:
-        """The obstacles that have no end."""
-        kept = (
-            Obstacle(hold.until, hold.since, hold.resource, unit, hold.visits[1])
-            for unit, course in self._courses
-            if not course.finished
-            for hold in course.holds
-        )
-        return [obstacle for obstacle in (*self._barriers, *kept) if obstacle.until >= FOREVER]
 
 
 def _because(said: str, why: str) -> str:

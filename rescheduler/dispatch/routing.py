@@ -57,12 +57,14 @@ def route(board: Board, solver: Solver, limits: Limits) -> Outcome:
     for _ in range(MOST_ROUNDS):
         for unit in board.planned():
             if unit.loose:
+                board.give_way()
                 footings.plant(unit, board)
         first = links is None
         links = links or Links(board)
         cost, lower_bound, gain = _solve_linked(board, links, solver, limits)
-        bound, solved_at = lower_bound if first else bound, limits.deadline or 0.0
-        solved_at = min(solved_at, time.monotonic())
+        if first:  # An outdated tree lacks some paths, so its bound says nothing of them.
+            bound = _all_settled_cost(board) if board.outdated() else lower_bound
+        solved_at = min(limits.deadline or 0.0, time.monotonic())
         if not links.bar_unmet():
             if not _give_back_routes(board):
                 break
@@ -138,10 +140,12 @@ def _solve(
     hints = [hint(unit) for unit in units]
     resources = len(board.area.tracks.resource_names)
     problem = Problem(resources, jobs, orders, board.open_from)
+    board.give_way()
     solution = solver.solve(problem, limits, hints)
+    board.give_way()
     if solution.paths is None:
         raise PlanError("the solver found no plan, not even one that holds trains")
-    settled = sum(_settled_cost(unit) for unit in board.units.values() if not unit.over)
+    settled = _all_settled_cost(board)
     before = sum(_open_cost(unit) for unit in units)
     for unit, path, old in zip(units, solution.paths, hints, strict=True):
         if unit.tree and (old is None or not _same(path, old)):
@@ -151,6 +155,10 @@ def _solve(
 
 def unit_cost(unit: Unit) -> int:
     return _settled_cost(unit) + _open_cost(unit)
+
+
+def _all_settled_cost(board: Board) -> int:
+    return sum(_settled_cost(unit) for unit in board.units.values() if not unit.over)
 
 
 def _settled_cost(unit: Unit) -> int:

@@ -73,13 +73,15 @@ class Unit:
     watch: Watch | None = None
 
     # The tree grows from `footing`, at which each resource had been locked `since`. A unit is
-    # `loose` from when it gets a new footing until it has a course from there.
+    # `loose` from when it gets a new footing until it has a course from there. It keeps off the
+    # `outdated` sections, whose speed limits have changed since its tree was grown.
     footing: Footing | None = None
     since: dict[int, int] = field(default_factory=dict)
     history: Times = field(default_factory=dict)
     used: frozenset[int] = frozenset()
     loose: bool = False
     tree: Tree | None = None
+    outdated: frozenset[int] = frozenset()
     course: Course | None = None
     committed: int = 0
 

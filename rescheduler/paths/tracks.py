@@ -25,7 +25,10 @@ class Block(NamedTuple):
 
 
 class Tracks:
-    """Lists are indexed by step, except for `names` and `resources`, which go by section."""
+    """Lists are indexed by step, except for `names` and `resources`, which go by section.
+
+    `lockers` has, for each resource, the sections that lock it.
+    """
 
     def __init__(self, network: Network) -> None:
         self.network = network
@@ -54,6 +57,10 @@ class Tracks:
                 self.resources[self.numbers[name]].append(len(self.resource_names))
                 self.resources[self.numbers[other]].append(len(self.resource_names))
                 self.resource_names.append(f"{name} x {other}")
+        self.lockers: list[list[int]] = [[] for _ in self.resource_names]
+        for section, resources in enumerate(self.resources):
+            for resource in resources:
+                self.lockers[resource].append(section)
         self._routes = self._listed_routes()
         self.blocks = cache(self._blocks)
 

@@ -1,9 +1,9 @@
 """Path trees: every way of driving an itinerary from one state, in relative time."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,7 @@ from rescheduler.solver.graph import NO_MARK, Graph, Records
 Spot = tuple[State | None, frozenset[Via]]
 Onward = dict[Spot, list[tuple[Option, Spot]]]
 _END: Spot = (None, frozenset())
+BLOCKS_KEPT = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,20 @@ class Tree:
 
     def marks_of(self, act: Act, visit: int) -> tuple[int, ...]:
         return tuple(m for marks in self.labelled.get((act, visit), {}).values() for m in marks)
+
+    def marks_beyond(self, sections: Set[int]) -> list[int]:
+        """The marks of the blocks that do not keep to some sections, once for each such block."""
+        return [m for own, marks in self._block_sections if not own <= sections for m in marks]
+
+    def marks_onto(self, sections: Set[int]) -> list[int]:
+        """The marks of the blocks that have any of some sections."""
+        return [
+            m for own, marks in self._block_sections if not own.isdisjoint(sections) for m in marks
+        ]
+
+    @cached_property
+    def _block_sections(self) -> list[tuple[frozenset[int], list[int]]]:
+        return [(_sections_of(block), marks) for block, marks in self.blocks.items()]
 
     def count_paths(self) -> int:
         """How many ways there are to the end, leaving aside how long the train waits."""
@@ -162,6 +177,12 @@ class Planter:
             skeleton, float(speed_mps), float(self.detail.speed_class_mps), self.detail.most_moves
         )
         return Tree(graph, root, speed_mps, self.legs, options, drives, list(marks)[1:], through)
+
+
+@lru_cache(BLOCKS_KEPT)
+def _sections_of(block: Block) -> frozenset[int]:
+    """Trees share these sets."""
+    return frozenset(step >> 1 for step in block.steps)
 
 
 def _may_wait(state: State | None, steps: list[tuple[Option, Spot]]) -> bool:

@@ -127,12 +127,17 @@ class Dual:
     def _join(self, members: Records, bound: float) -> None:
         parts = [self.clusters.pop(group) for group in np.unique(self.group_of[members]).tolist()]
         for part in parts:
-            self.memory.keep_paths_and_prices(self.task, part)
+            self._put_away(part)
         total = sum(part.bound for part in parts)
         self.clusters[int(members[0])] = Cluster(members, max(bound, total))
         self.bound += max(bound, total) - total
         self.group_of[members] = members[0]
         self._seen, self._changed = None, True
+
+    def _put_away(self, cluster: Cluster) -> None:
+        """Its steps refer back to it, and would keep the whole solve's arrays as garbage."""
+        self.memory.keep_paths_and_prices(self.task, cluster)
+        cluster.steps = None
 
     def _start(self, cluster: Cluster) -> Iterator[None]:
         model, members = self.task.model, cluster.members
@@ -170,7 +175,7 @@ class Dual:
         statistics.clusters = len(self.clusters)
         self.memory.keep_bounds(self.task, list(self.clusters.values()))
         for cluster in self.clusters.values():
-            self.memory.keep_paths_and_prices(self.task, cluster)
+            self._put_away(cluster)
             root = cluster.root
             statistics.relaxation += root.bound if root else cluster.bound
             statistics.prices += [
