@@ -10,6 +10,7 @@ from rescheduler.solver.model import Model, periods_at
 from rescheduler.solver.relaxation import LEAST_WEIGHT, Relaxation
 
 LONG_CLASH = 60  # Units of overlap beyond which a clash is no better to branch on.
+INSET = 0.3  # of the overlap: how far before its end the branch is put
 
 
 class Branch(NamedTuple):
@@ -27,10 +28,15 @@ def rounded(relaxation: Relaxation, *, by_weight: bool) -> Records:
 
 
 def branch_on_clash(model: Model, clashes: Records) -> Branch:
-    """Take a long clash that is evenly shared, so that both branches have to change much."""
+    """Take a long clash that is evenly shared, so that both branches have to change much.
+
+    At the clash's very end, the path that is leaving would only have to be a moment sooner.
+    """
     balance = np.minimum(clashes["share"], clashes["load"] - clashes["share"])
-    clash = clashes[np.argmax(balance * np.minimum(clashes["length"], LONG_CLASH * model.unit))]
-    begin, end = periods_at(model, clash["resource"], clash["time"])
+    lengths = np.minimum(clashes["length"], LONG_CLASH * model.unit)
+    chosen = np.argmax(balance * lengths)
+    clash = clashes[chosen]
+    begin, end = periods_at(model, clash["resource"], clash["time"] - int(INSET * lengths[chosen]))
     return Branch(int(clash["resource"]), int(begin), int(end), int(clash["leader"]))
 
 
