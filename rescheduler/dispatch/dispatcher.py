@@ -214,7 +214,7 @@ class Dispatcher:
         return draft, outcome
 
     def _solved(
-        self, limits: Limits, overtaken: Callable[[], bool] | None, most_renewed: int | None
+        self, limits: Limits, overtaken: Callable[[], bool] | None, most_trees: int | None
     ) -> tuple[Board, Outcome]:
         """The whole story: admit trains, fix what has begun, follow the facts, and solve."""
         draft = self._board.copy(overtaken)
@@ -225,7 +225,9 @@ class Dispatcher:
                 commit_begun(unit, draft.moment)
                 tracking.follow(unit, draft, slowed)
         admission.retire(draft)
-        for unit in draft.outdated()[:most_renewed]:
+        if most_trees is not None:
+            most_trees = max(most_trees - sum(unit.loose for unit in draft.planned()), 0)
+        for unit in draft.outdated()[:most_trees]:
             footings.cut(unit, draft)
         return draft, route(draft, self._solver, self._pace.for_solving(limits, len(draft.units)))
 
