@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import msgspec
 import structlog
 
+from rescheduler.daemon import garbage
 from rescheduler.daemon.backlog import Question
 from rescheduler.daemon.edition import Edition, Press
-from rescheduler.daemon.garbage import collected_on_call
 from rescheduler.daemon.journal import Entry
 from rescheduler.daemon.messages import Answer
 from rescheduler.daemon.shared import Shared
@@ -25,6 +25,7 @@ SOLVE_SHARE = 0.4
 LATEST_SHARE = 0.7  # counted from the oldest event's arrival; the rest is for saving and sending
 REPORT_SHARE = 0.2  # how long a routine report may wait while a plan is being improved
 
+SENDING_S = 0.01  # how long the event loop is left the GIL for a new plan, if nothing waits
 TICK_S = 0.25
 RETRY_S = 1.0
 PASSING_FAULT_S = 30.0
@@ -72,22 +73,17 @@ class Worker:
     def run(self, unapplied: Sequence[Entry]) -> None:
         """Work until stopped, beginning with the journal's entries since the snapshot."""
         self._prepare(unapplied)
-        with collected_on_call(self._events_press) as collect:
-            while not self._stopping:
-                self.stepped = time.monotonic()
-                self._backlog.stirred.clear()
-                self._take_events()
-                self._keep_plan_current()
-                self._use_spare_time()
-                collect()
-
-    def _use_spare_time(self) -> None:
-        if self._backlog.questions:
-            self._answer(self._backlog.questions.popleft())
-        elif self._may_improve():
-            self._improve()
-        else:
-            self._backlog.stirred.wait(TICK_S)
+        while not self._stopping:
+            self.stepped = time.monotonic()
+            self._backlog.stirred.clear()
+            self._take_events()
+            self._keep_plan_current()
+            if self._backlog.questions:
+                self._answer(self._backlog.questions.popleft())
+            elif self._may_improve():
+                self._improve()
+            else:
+                self._backlog.stirred.wait(TICK_S)
 
     def _prepare(self, unapplied: Sequence[Entry]) -> None:
         log.info("preparing", note="a first start compiles the solver, which takes a while")
@@ -108,6 +104,7 @@ class Worker:
             raise InputError(f"{self._config.state or 'scenario'}: {error}") from None
         self._dispatcher.prepare()
         self._ledger.strike([entry for entry in unapplied if self._apply(entry)])
+        garbage.settle()
 
     def _take_events(self) -> None:
         deliveries = self._backlog.take()
@@ -143,7 +140,9 @@ class Worker:
         if self._unsaved and time.monotonic() >= self._retry_at:
             self._release()
         if self._plan_due and not self._unsaved and time.monotonic() >= self._retry_at:
-            self._replan()
+            with garbage.paused():
+                self._replan()
+                self._backlog.stirred.wait(SENDING_S)
         if self._current and self.seq <= self._foreign_seq:
             self._issue(self._current.plan, self._current.arrival)
         if self._applied - self._saved >= EVENTS_BETWEEN_SNAPSHOTS and not self._unsaved:

@@ -33,7 +33,7 @@ class Pace:
         return replace(limits, deadline=limits.deadline - reserve_s, changes=most)
 
     def trees(self, limits: Limits) -> int | None:
-        """How many trees there is time to grow, before outdated ones must wait. None is no limit."""
+        """How many trees may be grown before outdated ones must wait. None is no limit."""
         if limits.deadline is None:
             return None
         growing_s = GROWING_SHARE * (limits.deadline - time.monotonic())

@@ -89,7 +89,7 @@ def test_an_improvement_that_is_overtaken_at_any_step_changes_nothing():
 
 
 def test_a_solve_leaves_no_arrays_for_the_collector():
-    """The daemon collects seldom, so they must go with their last reference."""
+    """The daemon makes full collections seldom, so they must go with their last reference."""
     dispatcher = Dispatcher(load_scenario("junction"))
     gc.collect()
     gc.disable()
