@@ -92,8 +92,13 @@ class Board:
         return [unit for unit in self.units.values() if unit.footing and not unit.over]
 
     def outdated(self) -> list[Unit]:
-        """The planned units whose trees do not have the present speed limits."""
-        return [unit for unit in self.planned() if unit.outdated]
+        """The planned units whose trees lack the present limits, those that run there first."""
+        units = [unit for unit in self.planned() if unit.outdated]
+        return sorted(units, key=lambda unit: unit.keeps_off(unit.outdated))
+
+    def unheeded(self, unit: Unit) -> set[int]:
+        """The restricted sections that the unit must not use until it has a new tree."""
+        return self.slowings.keys() & unit.outdated
 
     def partner(self, name: str, service: Service) -> tuple[Unit, Service] | None:
         """The unit that forms another train of the same service date, and that train."""

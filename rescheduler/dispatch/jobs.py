@@ -74,8 +74,8 @@ class Jobs:
             terms = Terms(None, frozenset(), 0, unit.end, fixed, (), ())
         else:
             bans, retaken = self._barred(unit, tree)
-            if unit.outdated:
-                retaken.append(Window(tuple(tree.marks_onto(unit.outdated)), FOREVER))
+            if unheeded := board.unheeded(unit):
+                retaken.append(Window(tuple(tree.marks_onto(unheeded)), FOREVER))
             every = (*_bounds(unit, tree), *retaken, *windows)
             terms = Terms(priced(unit, board), unit.published, *root_of(unit), fixed, bans, every)
         if unit.offer is None or unit.offer.terms != terms:

@@ -37,7 +37,7 @@ def follow(unit: Unit, board: Board, slowed: set[int]) -> None:
         if slowed and _may_run_over(unit, board, slowed):
             unit.outdated |= slowed
         stale = unit.tree is None or before.itinerary != unit.brief.itinerary
-        if stale or (unit.outdated and not _keeps_off(unit, unit.outdated)):
+        if stale or (unit.outdated and not unit.keeps_off(board.unheeded(unit))):
             footings.cut(unit, board)
     _halt(unit, board)
 
@@ -245,11 +245,6 @@ def _may_run_over(unit: Unit, board: Board, sections: set[int]) -> bool:
     ahead = {step >> 1 for step in tracks.reach(state.steps)}
     turns = unit.tree.legs[state.visit].last + 1 < len(unit.tree.legs)
     return turns or not sections.isdisjoint(ahead)
-
-
-def _keeps_off(unit: Unit, sections: frozenset[int]) -> bool:
-    course = unit.course
-    return course is not None and course.finished and sections.isdisjoint(course.sections)
 
 
 def _halt(unit: Unit, board: Board) -> None:

@@ -1,5 +1,6 @@
 """One unit of stock on the board: what is known of it, and what is planned for it."""
 
+from collections.abc import Set
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -73,8 +74,8 @@ class Unit:
     watch: Watch | None = None
 
     # The tree grows from `footing`, at which each resource had been locked `since`. A unit is
-    # `loose` from when it gets a new footing until it has a course from there. It keeps off the
-    # `outdated` sections, whose speed limits have changed since its tree was grown.
+    # `loose` from when it gets a new footing until it has a course from there. The speed limits
+    # of the `outdated` sections have changed since its tree was grown.
     footing: Footing | None = None
     since: dict[int, int] = field(default_factory=dict)
     history: Times = field(default_factory=dict)
@@ -130,6 +131,11 @@ class Unit:
     @property
     def end(self) -> int:
         return self.course.end if self.course and not self.loose else FOREVER
+
+    def keeps_off(self, sections: Set[int]) -> bool:
+        """Whether its course leads to its end without any of these sections."""
+        course = self.course
+        return course is not None and course.finished and course.sections.isdisjoint(sections)
 
 
 def behind(act: Act, visit: int, state: State) -> bool:

@@ -41,19 +41,22 @@ def _hinges(job: Job) -> int:
 
 class Forest:
     def __init__(self) -> None:
+        self.nodes, self.moves, self.locks = Growing(NODE), Growing(MOVE), Growing(LOCK)
+        self.estimates, self.hinges = Growing(ESTIMATE), Growing(HINGE)
         self._clear(1)
         self._clear_estimates(1)
 
     def _clear(self, period: int) -> None:
+        """The arrays keep their room, since fresh memory is slow to touch."""
         self.period = period
         self.plots: dict[Graph, Plot] = {}
-        self.nodes, self.moves, self.locks = Growing(NODE), Growing(MOVE), Growing(LOCK)
+        self.nodes.count = self.moves.count = self.locks.count = 0
 
     def _clear_estimates(self, unit: int) -> None:
         self._unit = unit
         # A job's first estimate, its first hinge, and its hinges per node.
         self.estimated: dict[Job, tuple[int, int, int]] = {}
-        self.estimates, self.hinges = Growing(ESTIMATE), Growing(HINGE)
+        self.estimates.count = self.hinges.count = 0
 
     def reserve_estimates(self, jobs: Sequence[Job], unit: int) -> list[int]:
         """Make room for the estimates of the jobs that have none yet, and return which they are."""

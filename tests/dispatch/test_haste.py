@@ -50,6 +50,17 @@ def test_a_train_keeps_off_a_restriction_until_its_tree_knows_of_it(monkeypatch)
 
 
 @pytest.mark.usefixtures("no_time_for_trees")
+def test_a_tree_that_keeps_to_a_lifted_restriction_gives_no_false_bound(monkeypatch):
+    desk = two_at_one_platform()
+    slowed = desk.tell(SpeedRestriction, 0, section="A", max_speed_mps=5)
+    lifted = desk.tell(SpeedRestriction, 1, section="A", max_speed_mps=None)
+    assert lifted.cost == slowed.cost
+
+    monkeypatch.undo()
+    assert lifted.lower_bound <= desk.improve(LIMITS).cost < slowed.cost
+
+
+@pytest.mark.usefixtures("no_time_for_trees")
 def test_no_train_is_held_for_want_of_a_new_tree():
     desk = two_at_one_platform()
     desk.tell(SpeedRestriction, 0, section="P2", max_speed_mps=15)
@@ -64,9 +75,10 @@ def test_random_mishaps_give_sound_plans_while_trees_are_outdated(name, monkeypa
     monkeypatch.setattr(Pace, "trees", lambda *_: next(counts))
     railway = coupled_day() if name == "coupled" else load_scenario(name)
     traffic = Traffic(railway, 1, wildness=0.3)
+    chosen = traffic.random.sample(railway.layout.sections, 3)
     for _ in range(8):
-        section = traffic.random.choice(railway.layout.sections).id
-        now, limit = traffic.dispatcher.now, traffic.random.choice([5, 10])
+        section = traffic.random.choice(chosen).id
+        now, limit = traffic.dispatcher.now, traffic.random.choice([5, 10, None])
         traffic.dispatcher.apply(SpeedRestriction(time=now, section=section, max_speed_mps=limit))
         plans = traffic.run(6)
     assert len(plans) > 8
