@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 import numpy as np
@@ -47,10 +48,13 @@ class Search:
         self.work = 0
         self._make_room(task.room)
 
-    def repair(self, hints: Sequence[Path | None], most_changes: int | None) -> None:
+    def repair(
+        self, hints: Sequence[Path | None], most_changes: int | None, helper: "Search"
+    ) -> None:
         """Make the first answer, keeping what still holds of the hints.
 
-        The other jobs go into the gaps or else keep their old turns, whichever costs less.
+        The other jobs go into the gaps or else keep their old turns, whichever costs less. The
+        `helper` tries the second meanwhile, on the other core.
         """
         paths, given = empty_paths(self.model), np.zeros(len(self.model.jobs), bool)
         room = np.diff(self.model.jobs["first_step"], append=self.model.steps)
@@ -62,10 +66,18 @@ class Search:
         repair.read_hints(self.model, self.schedule, paths, given)
         self.incumbent.stay_near(paths, self.model.jobs["first_step"], most_changes)
         nobody = repair.Past(np.zeros(len(given), repair.PAST), self.past.spans)
-        for past in (nobody, self.past) if self.past.jobs["end_span"].any() else (nobody,):
-            wanted = self._damage(self.incumbent.paths).any() or self.incumbent.cost == math.inf
-            if wanted and self._run(repair.mend, paths, given, self.task.sequence, past):
+        order, known = self.task.sequence, self.past.jobs["end_span"].any()
+
+        def mend(search: Search, past: repair.Past) -> bool:
+            return search._run(repair.mend, paths, given, order, past)
+
+        with ThreadPoolExecutor(1, "solver") as thread:
+            in_turn = thread.submit(mend, helper, self.past) if known else None
+            if mend(self, nobody):
                 self.incumbent.offer(self.schedule.paths)
+        wanted = self._damage(self.incumbent.paths).any() or self.incumbent.cost == math.inf
+        if in_turn and in_turn.result() and wanted:
+            self.incumbent.offer(helper.schedule.paths)
         could_finish = self.task.alone.slots["finished"] & (~given | paths.slots["finished"])
         boxed_in = could_finish & ~self.incumbent.paths.slots["finished"]
         wrecked = (

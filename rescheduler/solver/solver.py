@@ -53,9 +53,8 @@ class Solver:
 
         incumbent = Incumbent(task.alone)
         past = self._memory.last_answer(task)
-        search = Search(task, incumbent, past, seed)
-        search.repair(hints, limits.changes)
-        second = Search(task, incumbent, past, seed + 1)
+        search, second = (Search(task, incumbent, past, seed + n) for n in range(2))
+        search.repair(hints, limits.changes, second)
         dual = Dual(second, self._memory, self.options.search, limits.deadline)
 
         def finished() -> bool:

@@ -34,7 +34,7 @@ def compile_kernels() -> None:
         footprint(job, path)
     task = Task(problem, Forest())
     search = Search(task, Incumbent(task.alone), Memory().last_answer(task), 0)
-    search.repair((), None)
+    search.repair((), None, helper=search)
     search.graft(task.alone, np.arange(1))
     build(task.model, search.schedule, task.sequence, 0)
     cuts = Pool(task.model, np.arange(1)).cuts
