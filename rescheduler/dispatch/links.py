@@ -109,13 +109,20 @@ class Links:
                 break
         return windows
 
-    def too_soon(self) -> list[tuple[Unit, Window]]:
-        """A later window for each host whose course has it leave before its guest is ready."""
+    def too_soon(self, *, arriving: bool = False) -> list[tuple[Unit, Window]]:
+        """A later window for each host whose course has it leave before its guest is ready.
+
+        With `arriving`, a host that still can is kept away from the platform until then instead.
+        """
         late = []
         for link in self._open:
             first, then = link.first.planned(), link.then.planned()
             if link.back and first is not None and then is not None and then < first + link.gap:
-                late.append((link.then.unit, Window(link.marks, first + link.gap)))
+                comes = Deed(link.then.unit, Act.ARRIVE, link.then.visit)
+                if arriving and comes.marks and can_wait(*comes[:3]):
+                    late.append((comes.unit, Window(comes.marks, first)))
+                else:
+                    late.append((comes.unit, Window(link.marks, first + link.gap)))
         return late
 
     def bar_unmet(self) -> bool:

@@ -12,6 +12,7 @@ from rescheduler.dispatch import footings
 from rescheduler.dispatch.area import Board
 from rescheduler.dispatch.carrying import Carrier
 from rescheduler.dispatch.commitments import commit
+from rescheduler.dispatch.course import Course
 from rescheduler.dispatch.disputes import settle
 from rescheduler.dispatch.driving import adopt
 from rescheduler.dispatch.jobs import Jobs, Window, hint
@@ -86,26 +87,45 @@ def _mending(limits: Limits) -> Limits:
 def _solve_linked(
     board: Board, links: Links, solver: Solver, limits: Limits
 ) -> tuple[int, int, int]:
-    """The solver places one unit at a time, which may fail where two wait for each other.
-
-    So hosts and guests are first placed with no wait for the guest, and each host is put back
-    until its guest is ready. The real solve starts from that.
-    """
+    """Solve from the last plan, carried over and with its couplings put right."""
     maker = Jobs(board)
-    windows, gained = links.implied(maker), 0
+    windows = links.implied(maker)
     _carry(maker, windows, links, solver, limits)
     if limits.changes is not None:
         moved = sum(not unit.loose and unit.course is not unit.rendered for unit in maker.units)
         limits = replace(limits, changes=max(limits.changes - moved, FEWEST_CHANGES))
-    later = defaultdict(list, {unit: list(own) for unit, own in windows.items()})
-    for _ in range(MOST_PLACINGS if len(links.orders) > len(links.forward_orders) else 0):
-        gained += _solve(maker, later, links.forward_orders, solver, Limits(work=0))[2]
-        if not (hosts := links.too_soon()):
-            break
-        for unit, window in hosts:
-            later[unit].append(window)
+    rings = len(links.orders) > len(links.forward_orders)
+    gained = _place_couplings(maker, windows, links, solver) if rings else 0
     cost, lower_bound, gain = _solve(maker, windows, links.orders, solver, limits)
     return cost, lower_bound, gained + gain
+
+
+def _place_couplings(
+    maker: Jobs, windows: dict[Unit, list[Window]], links: Links, solver: Solver
+) -> int:
+    """The solver places one unit at a time, which may fail where two wait for each other.
+
+    So hosts and guests are first placed with no wait for the guest, and each host is put back
+    until its guest is ready. That never settles if the guest is behind a train that needs the
+    host's platform, so then the host is made to arrive later. Returns the gain.
+    """
+    before = [(unit.course, unit.loose) for unit in maker.units]
+    for arriving in False, True:
+        later = defaultdict(list, {unit: list(own) for unit, own in windows.items()})
+        gained = 0
+        _put_back(maker.units, before)
+        for placing in range(MOST_PLACINGS):
+            gained += _solve(maker, later, links.forward_orders, solver, Limits(work=0))[2]
+            if not (hosts := links.too_soon(arriving=arriving and not placing)):
+                return gained
+            for unit, window in hosts:
+                later[unit].append(window)
+    return gained
+
+
+def _put_back(units: list[Unit], courses: list[tuple[Course | None, bool]]) -> None:
+    for unit, (course, loose) in zip(units, courses, strict=True):
+        unit.course, unit.loose = course, loose
 
 
 def _carry(
@@ -120,11 +140,9 @@ def _carry(
         return
     carried_cost = _solve(maker, windows, links.forward_orders, solver, Limits(work=0))[0]
     carried = [(unit.course, unit.loose) for unit in maker.units]
-    for unit, (course, loose) in zip(maker.units, before, strict=True):
-        unit.course, unit.loose = course, loose
+    _put_back(maker.units, before)
     if carried_cost <= _solve(maker, windows, links.forward_orders, solver, Limits(work=0))[0]:
-        for unit, (course, loose) in zip(maker.units, carried, strict=True):
-            unit.course, unit.loose = course, loose
+        _put_back(maker.units, carried)
 
 
 def _solve(
