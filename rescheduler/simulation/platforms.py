@@ -20,7 +20,8 @@ def readiness(unit: Unit, index: int, control: Control) -> Obstacle:
     """The last thing that a unit waits for at a stop. `until` is infinite while it is unknown."""
     point, own = unit.duty.points[index], own_readiness(unit, index)
     waits = [Obstacle(f"it stops at {point.place}", until=own)]
-    waits += [_connection(unit, feeder, own, control) for feeder in point.feeders]
+    if index < unit.last_point:  # or no service leaves here that passengers could change to
+        waits += [_connection(unit, feeder, own, control) for feeder in point.feeders]
     waits += [_guest(unit, index, guest, control) for guest in point.guests]
     if index == 0 and point.host and (host := control.units.get(point.host.duty)):
         brought = host.arrivals.get(point.host.point, -inf)

@@ -3,16 +3,23 @@
 import msgspec
 import pytest
 
-from rescheduler.dispatch import Dispatcher
+from rescheduler.dispatch import Dispatcher, Settings
 from rescheduler.formats import load_scenario
 from rescheduler.railway.errors import EventError
-from rescheduler.railway.events import Delay, Position, SectionClosed, StopSkipped, TrainCancelled
+from rescheduler.railway.events import (
+    Delay,
+    Position,
+    SectionClosed,
+    StopSkipped,
+    TrainAdded,
+    TrainCancelled,
+)
 from rescheduler.railway.layout import Place, Track
 from rescheduler.railway.plan import BrokenConnection
 from rescheduler.railway.timetable import Connection
 from rescheduler.solver import Limits
 from tests.builders import DAY, call, layout, train
-from tests.dispatch.railways import Desk, changing, flyer, fork, locks, times
+from tests.dispatch.railways import LIMITS, Desk, changing, flyer, fork, locks, times
 
 HOST = flyer("Host", "N 08:01", "Mid/1 08:03 08:08", "X")
 JOINER = flyer("Guest", "S 08:03", "Mid/1 08:05 -", joins="Host", coupling_s=120)
@@ -138,3 +145,16 @@ def test_a_platform_of_the_preferred_group_is_taken_before_another():
         plan = desk.tell(SectionClosed, 0, section=section)
         assert desk["T"].calls[1].platform == platform
         assert plan.cost == cost + railway.costs.route_change_s
+
+
+def test_a_host_comes_after_a_train_that_stands_between_it_and_its_guest():
+    """Extra gets ahead of C3 on the branch, and needs the platform at which M3 would wait."""
+    terminus = load_scenario("terminus")
+    dispatcher = Dispatcher(terminus, Settings(expect_positions=False))
+    dispatcher.apply(TrainAdded(time=terminus.start, train="Extra", like="C3", shift_s=160))
+    dispatcher.replan(LIMITS)
+    dispatcher.apply(Delay(time=terminus.start, train="C3", delay_s=230))
+    parts = {part.id: part for part in dispatcher.replan(Limits(work=0)).trains}
+    extra, host, guest = (times(parts[name], 1)[0] for name in ("Extra", "M3", "C3"))
+    assert extra < host < guest
+    assert parts["M3"].delay_s < 1200

@@ -130,6 +130,21 @@ def test_a_cancelled_train_never_comes_nor_does_its_next_service():
     assert {key.id for key in outcome.cancelled} == {"In", "Out"}
 
 
+def test_stock_whose_next_service_is_cancelled_waits_for_no_connection():
+    """The feeder is half an hour late, and with Other at platform 2, Next needs platform 1."""
+    trains = (
+        train("In", "W 08:01", "End/1 08:03 -", becomes="Out"),
+        train("Out", call("End/1 - 08:08", connections=(Connection("Feeder", 60),)), "W"),
+        train("Feeder", "W 08:02", "End/2 08:05 -"),
+        train("Other", "W 08:08", "End/2 08:10 -", becomes="Back"),
+        train("Back", "End/2 - 08:28", "W"),
+        train("Next", "W 08:12", "End/1 08:15 -"),
+    )
+    late = Delay(time=at(0), train="Feeder", delay_s=1800)
+    events = [late, TrainCancelled(time=at(30), train="Out")]
+    assert ends(first_come(terminus(), *trains, events=events))["Next"] < 15 * 60
+
+
 def test_a_train_cancelled_on_the_way_blocks_the_line_until_it_is_taken_off():
     cancel = TrainCancelled(time=at(90), train="T1")
     found = ends(first_come(line(), through(), through("T2", "08:03"), events=[cancel]))
