@@ -74,8 +74,6 @@ class Jobs:
             terms = Terms(None, frozenset(), 0, unit.end, fixed, (), ())
         else:
             bans, retaken = self._barred(unit, tree)
-            if unheeded := board.unheeded(unit):
-                retaken.append(Window(tuple(tree.marks_onto(unheeded)), FOREVER))
             every = (*_bounds(unit, tree), *retaken, *windows)
             terms = Terms(priced(unit, board), unit.published, *root_of(unit), fixed, bans, every)
         if unit.offer is None or unit.offer.terms != terms:
@@ -96,7 +94,10 @@ class Jobs:
         return earliest_starts(tree.graph.nodes, tree.graph.moves, earliest, *root_of(unit))
 
     def _barred(self, unit: Unit, tree: Tree) -> tuple[tuple[Span, ...], list[Window]]:
-        """A unit may keep closed track that it holds, but may not take it again or as a guest."""
+        """A unit may keep closed track that it holds, but may not take it again or as a guest.
+
+        Nor may it take track with a restriction that its tree lacks.
+        """
         sections, held = len(self.board.area.tracks.names), self._holds[unit]
         bans, retaken = [], []
         for ban in self._bans:
@@ -105,6 +106,8 @@ class Jobs:
                 retaken.append(Window(marks, ban.end + self.board.area.tracks.lead_s))
             elif ban.resource in tree.sections or ban.resource >= sections:
                 bans.append(ban)
+        if unheeded := self.board.unheeded(unit):
+            retaken.append(Window(tuple(tree.marks_onto(unheeded)), FOREVER))
         return tuple(bans), retaken
 
 

@@ -109,7 +109,7 @@ def _place_couplings(
     until its guest is ready. That never settles if the guest is behind a train that needs the
     host's platform, so then the host is made to arrive later. Returns the gain.
     """
-    before = [(unit.course, unit.loose) for unit in maker.units]
+    before = _courses(maker.units)
     for arriving in False, True:
         later = defaultdict(list, {unit: list(own) for unit, own in windows.items()})
         gained = 0
@@ -123,6 +123,10 @@ def _place_couplings(
     return gained
 
 
+def _courses(units: list[Unit]) -> list[tuple[Course | None, bool]]:
+    return [(unit.course, unit.loose) for unit in units]
+
+
 def _put_back(units: list[Unit], courses: list[tuple[Course | None, bool]]) -> None:
     for unit, (course, loose) in zip(units, courses, strict=True):
         unit.course, unit.loose = course, loose
@@ -134,12 +138,12 @@ def _carry(
     """Carry the last plan over. If that moves many, the solver's own repair may do better."""
     started = time.monotonic()
     left_s = math.inf if limits.deadline is None else limits.deadline - started
-    before = [(unit.course, unit.loose) for unit in maker.units]
+    before = _courses(maker.units)
     moved = Carrier(maker, windows).carry(started + CARRYING_SHARE * left_s, limits.changes)
     if moved < MANY_CARRIED or left_s < TIME_TO_COMPARE_S:
         return
     carried_cost = _solve(maker, windows, links.forward_orders, solver, Limits(work=0))[0]
-    carried = [(unit.course, unit.loose) for unit in maker.units]
+    carried = _courses(maker.units)
     _put_back(maker.units, before)
     if carried_cost <= _solve(maker, windows, links.forward_orders, solver, Limits(work=0))[0]:
         _put_back(maker.units, carried)

@@ -63,8 +63,8 @@ class Tree:
     @cached_property
     def sections(self) -> frozenset[int]:
         """Every section that some path uses."""
-        steps = [*self.root.steps, *(step for block in self.blocks for step in block.steps)]
-        return frozenset(step >> 1 for step in steps)
+        under = frozenset(step >> 1 for step in self.root.steps)
+        return under.union(*(own for own, _ in self._block_sections))
 
     @cached_property
     def move_legs(self) -> NDArray[np.int64]:
@@ -81,9 +81,8 @@ class Tree:
 
     def marks_onto(self, sections: Set[int]) -> list[int]:
         """The marks of the blocks that have any of some sections."""
-        return [
-            m for own, marks in self._block_sections if not own.isdisjoint(sections) for m in marks
-        ]
+        blocks = self._block_sections if sections else ()
+        return [m for own, marks in blocks if not own.isdisjoint(sections) for m in marks]
 
     @cached_property
     def _block_sections(self) -> list[tuple[frozenset[int], list[int]]]:

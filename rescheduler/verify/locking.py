@@ -64,10 +64,8 @@ def needs(course: Course) -> Iterator[tuple[str, Span]]:
     """When each section must be locked. Setting a route may begin before the run does."""
     edges, stands = course.edges, seconds(course.points[-1].arrival)
     ends = NEVER if course.leaves else course.end
-    tail_m, last_m = (
-        course.first_m + TOLERANCE_M - course.kind.length_m,
-        course.last_m - TOLERANCE_M,
-    )
+    tail_m = course.first_m + TOLERANCE_M - course.kind.length_m
+    last_m = course.last_m - TOLERANCE_M
     for block in course.line.blocks:
         for index, since in zip(block, _set_times(course, block), strict=True):
             clear_m, margin_s = course.line.releases[index]
