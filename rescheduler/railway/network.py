@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from rescheduler.railway.layout import Layout, Locking
+from rescheduler.railway.layout import Layout, Locking, Route
 
 
 class Step(NamedTuple):
@@ -27,6 +27,9 @@ class Network:
         self.signals = {
             Step(signal.section, signal.direction == "forward"): signal for signal in layout.signals
         }
+        self.routes: dict[str, list[Route]] = {}  # the listed ones, by signal
+        for route in layout.routes:
+            self.routes.setdefault(route.signal, []).append(route)
         self.crossings: dict[str, set[str]] = {name: set() for name in self.sections}
         self._links: dict[Step, list[Step]] = {
             Step(name, forward): [] for name in self.sections for forward in (True, False)

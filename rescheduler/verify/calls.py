@@ -7,7 +7,7 @@ from typing import NamedTuple
 from rescheduler.railway.layout import Track
 from rescheduler.verify.course import reverses
 from rescheduler.verify.journey import Journey
-from rescheduler.verify.times import NEVER, Fault, clock, seconds
+from rescheduler.verify.times import NEVER, Fault, clock
 
 # Passing times are given to the second, and may have been rounded either way.
 ROUNDING_S = 1
@@ -70,18 +70,16 @@ def _order_faults(journey: Journey) -> Iterator[Fault]:
 def _stands(journey: Journey) -> list[Stand]:
     stands: list[Stand] = []
     for course in journey.courses:
-        moved = course is journey.courses[0]
-        for before, point in pairwise((course.points[0], *course.points)):
-            moved = moved or point.distance_m > before.distance_m
+        stood_m = None if course is journey.courses[0] else course.first_m
+        for index, point in enumerate(course.points):
             if point.speed_mps > 0:
                 continue
-            placed = point.distance_m == course.first_m
-            sections = (course.under if placed else course.ending_at)(point.distance_m)
-            stand = Stand(seconds(point.arrival), seconds(point.departure), sections)
-            if stands and not moved:
-                stand = stands.pop()._replace(until=stand.until)
-            stands.append(stand)
-            moved = False
+            if stands and point.distance_m == stood_m:
+                stands[-1] = stands[-1]._replace(until=course.departures[index])
+                continue
+            stood_m = point.distance_m
+            sections = (course.under if stood_m == course.first_m else course.ending_at)(stood_m)
+            stands.append(Stand(course.arrivals[index], course.departures[index], sections))
     return stands
 
 
@@ -136,7 +134,7 @@ def _reversal_faults(journey: Journey) -> Iterator[Fault]:
         if reverses(before, after):
             turns.append(after.start)
             moves = after.commits(after.first_m)
-            if moves - seconds(before.points[-1].arrival) < journey.kind.reversal_s:
+            if moves - before.arrivals[-1] < journey.kind.reversal_s:
                 yield Fault(f"changes ends at {clock(after.start)} in too little time", moves)
     times = zip(
         journey.train.calls[1:-1], journey.arrivals[1:], journey.departures[1:], strict=False

@@ -34,9 +34,7 @@ class Checker:
     def __init__(self, scenario: Scenario) -> None:
         self._area = scenario.layout.area
         self._trains = {train.id: train for train in scenario.trains}
-        self._rules = Rules(Network(scenario.layout), scenario.zone, {})
-        for route in scenario.layout.routes:
-            self._rules.routes.setdefault(route.signal, []).append(route)
+        self._rules = Rules(Network(scenario.layout), scenario.zone)
         self._zones = Zones(self._rules.network)
         self._roster = Roster(scenario)
         self._verdicts: dict[Key, Verdict] = {}
@@ -107,6 +105,8 @@ class Checker:
         known = part.type in network.train_types and all(p in network.places for p in places)
         if not (fitting and places and known):
             return None
+        if len(fitting) == 1:
+            return fitting[0]
         planned = seconds(part.calls[0].planned_departure)
         zone = self._rules.zone
         return min(

@@ -6,12 +6,12 @@ from itertools import pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from rescheduler.railway.layout import Route, Track
+from rescheduler.railway.layout import Track
 from rescheduler.railway.network import Network
 from rescheduler.railway.plan import Restriction, TrainPlan
 from rescheduler.railway.timetable import Train, instant
 from rescheduler.verify.course import Course, continues
-from rescheduler.verify.locking import by_section, needs, route_faults
+from rescheduler.verify.locking import by_section, covered
 from rescheduler.verify.motion import Impossible
 from rescheduler.verify.times import NEVER, Fault, clock, seconds
 
@@ -19,11 +19,10 @@ Key = tuple[str, date]
 
 
 class Rules(NamedTuple):
-    """What does not change from plan to plan. `routes` has the listed ones by signal."""
+    """What does not change from plan to plan."""
 
     network: Network
     zone: ZoneInfo
-    routes: dict[str, list[Route]]
 
 
 class Journey:
@@ -102,19 +101,17 @@ class Journey:
             if not continues(before, after):
                 yield Fault(f"does not go on at {clock(after.start)} from where it stood")
         for course in self.courses:
-            yield from map(Fault, (*route_faults(course, self.rules.routes), *course.too_slow()))
+            yield from map(Fault, course.faults)
             yield from self._cover_faults(course)
 
     def _cover_faults(self, course: Course) -> Iterator[Fault]:
         """Before a run starts, only a train that has yet to enter or split off needs its locks."""
-        shared = self.shared
         fresh = course is self.courses[0] and (course.first_m == 0 or self.train.splits_from)
-        for section, need in needs(course):
-            held = self.locks.get(section, ())
-            if section in shared or need.within(held):
+        for section, need in course.unlocked(self.locks):
+            if section in self.shared:
                 continue
             text = f"must lock {section} from {clock(need.since)} until {clock(need.until)}"
-            if not need._replace(since=max(need.since, course.start)).within(held):
+            if not covered(max(need.since, course.start), need.until, self.locks.get(section, ())):
                 yield Fault(text)
             elif fresh:
                 yield Fault(text, need.since)

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from rescheduler.railway.layout import Direction, TrainType
 from rescheduler.railway.network import Network, Step
@@ -17,7 +18,7 @@ MOVES_KEPT = 8192
 Restricted = tuple[tuple[str, float], ...]
 
 
-class Move(NamedTuple):
+class Move(Struct, frozen=True, gc=False):
     """From one waypoint to the next, in phases that are timed from its start.
 
     For each phase, `ends` has where it ends, and `reaches` where the train could then stop.
@@ -33,7 +34,8 @@ class Line:
     """Section `i` lies from `edges[i]` to `edges[i + 1]`. Raises Impossible if they do not join.
 
     `blocks` has the sections from each signal to the next. `releases` has, for each section, where
-    the head is when the tail frees it, and how long it stays locked after that.
+    the head is when the tail frees it, and how long it stays locked after that. The `unlisted`
+    blocks are not among the routes that are listed for their signals.
     """
 
     def __init__(
@@ -51,6 +53,7 @@ class Line:
         self.limits = self._speed_limits(restricted)
         cuts = [index for index, step in enumerate(steps[:-1], start=1) if step in network.signals]
         self.blocks = [range(*pair) for pair in pairwise([0, *cuts, len(steps)])]
+        self.unlisted = [block for block in self.blocks[1:] if not self._is_route(names, block)]
         self.releases = list(self._releases())
         self.wrong_way = [index for index, step in enumerate(steps) if not network.allowed(step)]
 
@@ -64,6 +67,11 @@ class Line:
                 start_m = limits.pop().start_m
             limits.append(Limit(start_m, end_m + self.kind.length_m, speed))
         return limits
+
+    def _is_route(self, names: tuple[str, ...], block: range) -> bool:
+        listed = self.network.routes.get(self.network.signals[self.steps[block.start - 1]].id)
+        taken = names[block.start : block.stop]
+        return not listed or any(route.sections[: len(taken)] == taken for route in listed)
 
     def _releases(self) -> Iterator[tuple[float, int]]:
         network, signalling = self.network, self.network.layout.signalling

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from rescheduler.railway.plan import BrokenConnection, Plan
 from rescheduler.verify.course import continues, reverses
 from rescheduler.verify.journey import Journey, Key
-from rescheduler.verify.locking import occupations
-from rescheduler.verify.times import NEVER, Fault, clock, seconds
+from rescheduler.verify.locking import covered
+from rescheduler.verify.times import NEVER, Fault, clock
 
 # News of a late feeder may come when the train that should wait is as good as gone.
 TOO_LATE_TO_WAIT_S = 120
@@ -111,13 +111,7 @@ def _sharing_faults(
         yield Fault(f"and {host.plan.id} are on different platforms", time)
         return
     course = guest.courses[own]
-    for span in occupations(course, track.section):
-        moving = (
-            span._replace(until=seconds(course.points[-1].arrival))
-            if own
-            else span._replace(since=time)
-        )
-        if not moving.within(host.locks.get(track.section, ())):
-            yield Fault(
-                f"is on {track.section} while {host.plan.id} does not hold it", moving.since
-            )
+    for span in course.occupations(track.section):
+        since, until = (span.since, course.arrivals[-1]) if own else (time, span.until)
+        if not covered(since, until, host.locks.get(track.section, ())):
+            yield Fault(f"is on {track.section} while {host.plan.id} does not hold it", since)

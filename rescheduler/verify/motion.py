@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from rescheduler.railway.layout import TrainType
 
@@ -11,7 +12,7 @@ TOLERANCE_M = 0.01
 TOLERANCE_MPS = 0.02
 
 
-class Limit(NamedTuple):
+class Limit(Struct, frozen=True, gc=False):
     """A speed that binds while the head is between two distances."""
 
     start_m: float
@@ -19,7 +20,7 @@ class Limit(NamedTuple):
     speed_mps: float
 
 
-class Phase(NamedTuple):
+class Phase(Struct, frozen=True, gc=False):
     """A stretch run at one rate, which is negative in braking. It starts `time` into its move."""
 
     time: float
@@ -53,7 +54,7 @@ def ceilings(limits: Sequence[Limit], start_m: float, end_m: float, top_mps: flo
     binding = [x for x in limits if x.speed_mps < top_mps and x.start_m < high and x.end_m > low]
     if not binding:
         return [Limit(start_m, end_m, top_mps)]
-    cuts = {cut for limit in binding for cut in limit[:2] if low < cut < high}
+    cuts = {cut for limit in binding for cut in (limit.start_m, limit.end_m) if low < cut < high}
     pieces: list[Limit] = []
     for start, end in pairwise([start_m, *sorted(cuts), end_m]):
         middle = (start + end) / 2

@@ -7,13 +7,12 @@ from numpy.typing import NDArray
 
 from rescheduler.railway.network import Network
 from rescheduler.verify.journey import Journey
-from rescheduler.verify.locking import Span, joined
 from rescheduler.verify.times import clock
 
 # Each zone gets a stretch of one long time axis, so that a single sweep serves them all.
 ZONE_STRIDE_S = 2**39
 
-Rows = NDArray[np.int64]
+Rows = NDArray[np.float64]
 
 
 class Zones:
@@ -30,32 +29,28 @@ class Zones:
                 self._zones[name].append(zone)
 
     def rows(self, journey: Journey) -> Rows:
-        """The start and end of each of a train's holds, on the long axis: shape (holds, 2)."""
-        spans: dict[int, list[Span]] = {}
-        for section, own in journey.locks.items():
+        """The zone, start and end of each of a train's holds, one after the other."""
+        numbers: list[float] = []
+        for section, spans in journey.locks.items():
             for zone in self._zones.get(section, ()):
-                spans[zone] = joined(spans[zone] + own) if zone in spans else own
-        holds = [
-            number
-            for zone, own in spans.items()
-            for since, until in own
-            if since < until
-            for number in (zone, since, until)
-        ]
-        table = np.array(holds).reshape(-1, 3).clip(0, ZONE_STRIDE_S - 1).round().astype(np.int64)
-        return table[:, :1] * ZONE_STRIDE_S + table[:, 1:]
+                for span in spans:
+                    numbers += zone, span.since, span.until
+        return np.array(numbers, float)
 
     def faults(self, journeys: Sequence[Journey], rows: Sequence[Rows]) -> Iterator[str]:
         if not journeys:
             return
-        holds = np.concatenate(rows)
-        order = np.argsort(holds[:, 0])
-        since, until = holds[order].T
-        owner = np.repeat(np.arange(len(rows)), [len(own) for own in rows])[order]
+        table = np.concatenate(rows).reshape(-1, 3)
+        owner = np.repeat(np.arange(len(rows)), [len(own) // 3 for own in rows])
+        zones, since, until = table.T.clip(0, ZONE_STRIDE_S - 1).round().astype(np.int64)
+        since, until = since + zones * ZONE_STRIDE_S, until + zones * ZONE_STRIDE_S
+        lasting = np.flatnonzero(table[:, 1] < table[:, 2])
+        order = lasting[np.argsort(since[lasting])]
+        since, until, owner = since[order], until[order], owner[order]
         for first in np.flatnonzero(since[1:] < until[:-1]).tolist():
             for second in range(first + 1, int(np.searchsorted(since, until[first]))):
                 one, other = journeys[owner[first]], journeys[owner[second]]
-                if not (_forms(one, other) or _forms(other, one)):
+                if not (one is other or _forms(one, other) or _forms(other, one)):
                     zone, time = divmod(int(since[second]), ZONE_STRIDE_S)
                     names = f"{one.plan.id} and {other.plan.id}"
                     yield f"{names} both lock {self._names[zone]} at {clock(time)}"

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec.structs import astuple
 from msgspec.structs import replace
 
 from rescheduler.verify.motion import Limit, ceilings, drive
@@ -22,7 +23,7 @@ def stepwise_time(limits, kind):
     """The slow, obvious way: the highest speed at each of many points, from a stand to a stand."""
     x = np.linspace(0, LENGTH_M, round(LENGTH_M / STEP_M) + 1)
     squares = np.full_like(x, kind.max_speed_mps**2)
-    for start, end, speed in limits:
+    for start, end, speed in map(astuple, limits):
         inside = (x >= start) & (x <= end)
         squares[inside] = np.minimum(squares[inside], speed**2)
     squares[[0, -1]] = 0
