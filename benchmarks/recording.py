@@ -4,12 +4,12 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rescheduler.solver import Limits, Options, Path, Problem, Solution, Solver
+from rescheduler.solver import Hint, Limits, Options, Problem, Solution, Solver
 
 
 class Solve(NamedTuple):
     problem: Problem
-    hints: Sequence[Path | None]
+    hints: Sequence[Hint]
     began: float
     solution: Solution
 
@@ -21,9 +21,7 @@ class Recorder(Solver):
         super().__init__(options)
         self.solves: list[Solve] = []
 
-    def solve(
-        self, problem: Problem, limits: Limits, hints: Sequence[Path | None] = ()
-    ) -> Solution:
+    def solve(self, problem: Problem, limits: Limits, hints: Sequence[Hint] = ()) -> Solution:
         began = time.monotonic()
         solution = super().solve(problem, limits, hints)
         if limits.deadline is not None:

@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 from numpy.typing import NDArray
 
 from rescheduler.paths import Act, State
@@ -29,7 +30,7 @@ class Footing(NamedTuple):
     ready: int = 0
 
 
-class Hold(NamedTuple):
+class Hold(Struct, frozen=True, order=True, gc=False):
     """A lock on a resource, with the moves that take and free it, and the visits they serve."""
 
     resource: int
@@ -40,8 +41,7 @@ class Hold(NamedTuple):
     visits: tuple[int, int]
 
 
-@dataclass(slots=True)
-class Point:
+class Point(Struct, gc=False):
     """A waypoint. `visit` and `limits` are those of the way on from it.
 
     A stop has two: the arrival, and then one that is `standing`.
@@ -154,7 +154,7 @@ class Course:
     def begin(self) -> int:
         """When the unit takes its first lock, or comes onto the track."""
         starts = [way.points[0].arrival for way in self.ways[:1]]
-        return min([*starts, *(hold.since for hold in self.holds)], default=FOREVER)
+        return min(starts + [hold.since for hold in self.holds], default=FOREVER)
 
     @cached_property
     def end(self) -> int:
@@ -166,20 +166,14 @@ class Course:
 
     @cached_property
     def sections(self) -> frozenset[int]:
-        return frozenset(step >> 1 for way in self.ways for step in way.steps)
-
-    @cached_property
-    def holds_on(self) -> dict[int, list[Hold]]:
-        """The holds on each resource."""
-        holds: dict[int, list[Hold]] = {}
-        for hold in self.holds:
-            holds.setdefault(hold.resource, []).append(hold)
-        return holds
+        return frozenset([step >> 1 for way in self.ways for step in way.steps])
 
     @cached_property
     def spans(self) -> NDArray[np.int64]:
         """Each hold's resource, start and end: shape (holds, 3)."""
-        return np.array([hold[:3] for hold in self.holds], np.int64).reshape(-1, 3)
+        holds = self.holds
+        columns = [h.resource for h in holds], [h.since for h in holds], [h.until for h in holds]
+        return np.array(columns, np.int64).T
 
     def footing_at(self, time: int, locked_before: float | None = None) -> Footing | None:
         """Where the unit is at a time, or at its start if that is later.

@@ -28,7 +28,10 @@ class Driver:
         self.holds: list[Hold] = []
         self.times: Times = {}
         self.speed_mps = tree.speed_mps
-        root = tree.root
+        locks, root = tree.graph.locks, tree.root
+        self._resources, self._begins, self._ends = (
+            locks[name].data for name in ("resource", "begin", "end")
+        )
         self.open = {
             resource: (since[resource], BEFORE_ANY_MOVE, root.visit)
             for resource in tree.legs[root.visit].held(root)
@@ -40,20 +43,17 @@ class Driver:
         tree, graph = self.tree, self.tree.graph
         if self.ways:
             self.ways[0].points[0].ready = ready
-        rows = zip(
-            tree.drives[moves].tolist(), graph.moves[moves].tolist(), starts.tolist(), strict=True
-        )
-        for index, ((number, cruise, speed), move, start) in enumerate(rows):
-            _, _, first_lock, end_lock, duration, _ = move
-            option, end = tree.options[number], start + duration
+        firsts, durations = graph.moves["first_lock"].data, graph.moves["duration"].data
+        rows = zip(moves.tolist(), starts.tolist(), tree.drives.take(moves).tolist(), strict=True)
+        for index, (move, start, (number, cruise, speed)) in enumerate(rows):
+            option, first_lock, end = tree.options[number], firsts[move], start + durations[move]
             for act, visit, which in option.mark.labels:
                 self.times[act, visit] = start, which
-            locks = graph.locks[first_lock:end_lock].tolist()
             if option.takes or option.mark.blocks:
-                self._take(option, [locks[at] for at in option.takes], index, start)
+                self._take(option, first_lock, index, start)
             for at in option.frees:
-                resource, _, _, until = locks[at]
-                self._free(resource, start + until, index, option.during.visit)
+                until = start + self._ends[first_lock + at]
+                self._free(self._resources[first_lock + at], until, index, option.during.visit)
             if option.shape.length_m:
                 self._run(option, start, end, cruise, speed)
             elif option.after is None or option.after.visit > option.during.visit:
@@ -65,20 +65,21 @@ class Driver:
         finished = bool(len(moves) and graph.nodes["final"][graph.moves["head"][moves[-1]]])
         return Course(self.ways, self.holds, self.times, finished, moves, starts)
 
-    def _take(
-        self, option: Option, locks: list[tuple[int, bool, int, int]], index: int, start: int
-    ) -> None:
+    def _take(self, option: Option, first_lock: int, index: int, start: int) -> None:
         stands = option.after is not None and not option.shape.length_m
         visit = option.after.visit if stands and option.after else option.during.visit
-        begins = {resource: start + begin for resource, _, begin, _ in locks}
-        for resource, begin in begins.items():
+        begins = {}
+        for at in option.takes:
+            resource = self._resources[first_lock + at]
+            begins[resource] = begin = start + self._begins[first_lock + at]
             self.open[resource] = begin, index, visit
         since: list[int] = []
         for block in option.mark.blocks:
             taken = [begins[step >> 1] for step in block.steps if step >> 1 in begins]
-            since += [min(taken, default=start)] * len(block.steps)
+            since += [min(taken) if taken else start] * len(block.steps)
+            if self.ways:
+                self.ways[-1].steps += block.steps
         if self.ways:
-            self.ways[-1].steps += [step for block in option.mark.blocks for step in block.steps]
             self.ways[-1].since += since
         elif since:
             self._new_way(option.during, start, since)

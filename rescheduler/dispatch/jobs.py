@@ -14,7 +14,7 @@ from rescheduler.dispatch.unit import Unit
 from rescheduler.paths import Act, Kind, Tree
 from rescheduler.paths.kernels.growth import earliest_starts
 from rescheduler.solver.graph import FOREVER, GraphBuilder
-from rescheduler.solver.problem import Job, Path, Span, open_marks
+from rescheduler.solver.problem import Hint, Job, Path, Span, Turns, open_marks
 
 
 class Window(NamedTuple):
@@ -129,10 +129,13 @@ def root_of(unit: Unit) -> tuple[int, int]:
     return int(move["head"]), int(unit.course.starts[unit.committed - 1] + move["duration"])
 
 
-def hint(unit: Unit) -> Path | None:
-    """The rest of the unit's course."""
-    if unit.loose or unit.course is None:
+def hint(unit: Unit, now: int) -> Hint:
+    """The rest of the unit's course or, if it has a new tree, the turns that it had."""
+    if unit.course is None:
         return None
+    if unit.loose:
+        resources, since, until = unit.course.spans.T
+        return Turns(resources[until > now], since[until > now]) if unit.course.finished else None
     rest = slice(unit.committed, None)
     return Path(unit.course.moves[rest], unit.course.starts[rest], finished=unit.course.finished)
 

@@ -53,7 +53,7 @@ class Obstacles:
 
     def first_in_way(self, unit: Unit, spans: Iterable[tuple[int, int, int]]) -> Obstacle | None:
         """What keeps the unit from one of these spans, each a resource with a start and an end."""
-        ends, sinces, owners = self._listed
+        ends, sinces, owners = self._ends.data, self._sinces.data, self._owners.data
         own = self._owner_of.get(unit)
         for resource, since, until in spans:
             place = bisect_right(ends, resource * STRIDE_S + min(since, STRIDE_S - 2))
@@ -68,17 +68,14 @@ class Obstacles:
         assert unit.course is not None
         spans = unit.course.spans
         resources, since, _ = spans[(after < spans[:, 1]) & (spans[:, 1] < until)].T
-        others = np.flatnonzero(self._owners != self._owner_of[unit])
-        if not len(others):
-            return None
-        ends, taken = self._ends[others], resources * STRIDE_S + since
-        before = ends.searchsorted(taken, side="right") - 1
-        gaps = taken - ends[before]
-        fitting = np.flatnonzero((before >= 0) & (gaps < since - after))
+        taken = resources * STRIDE_S + since
+        before = self._ends.searchsorted(taken, side="right") - 1
+        gaps, others = taken - self._ends[before], self._owners[before] != self._owner_of[unit]
+        (fitting,) = (others & (gaps >= 0) & (gaps < since - after)).nonzero()
         if not len(fitting):
             return None
         closest = fitting[np.lexsort((since[fitting], gaps[fitting]))[0]]
-        return self._at(others[before[closest]])
+        return self._at(before[closest])
 
     @cached_property
     def lasting(self) -> list[Obstacle]:
@@ -90,10 +87,6 @@ class Obstacles:
             for hold in course.holds
         )
         return [obstacle for obstacle in (*self._barriers, *kept) if obstacle.until >= FOREVER]
-
-    @cached_property
-    def _listed(self) -> tuple[list[int], list[int], list[int]]:
-        return self._ends.tolist(), self._sinces.tolist(), self._owners.tolist()
 
     def _at(self, place: int) -> Obstacle:
         owner = int(self._owners[place])

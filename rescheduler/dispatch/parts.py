@@ -1,19 +1,20 @@
 """Writes a unit's course as one published part for each of its services."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from rescheduler.dispatch.area import Board
-from rescheduler.dispatch.course import Hold, Point, Times, Way
+from rescheduler.dispatch.course import Course, Point, Times, Way
 from rescheduler.dispatch.times import stamp, stamp_or_none
 from rescheduler.dispatch.unit import Unit
 from rescheduler.dispatch.workings import Service
 from rescheduler.paths import Act, Kind, Tracks
+from rescheduler.paths.itinerary import NO_SECTION
 from rescheduler.paths.tracks import EPSILON_M
 from rescheduler.railway.layout import Direction
 from rescheduler.railway.plan import Lock, PlannedCall, Run, TrainPlan, Wait, Waypoint
 from rescheduler.solver.graph import FOREVER
 
-DECIMALS = 3
+PARTS_OF_A_UNIT = 1000  # Distances and speeds are rounded to these.
 
 
 def ways_of(unit: Unit, service: Service) -> list[Way]:
@@ -26,7 +27,8 @@ def part(
 ) -> TrainPlan:
     ways, times = ways_of(unit, service), unit.times
     calls = tuple(
-        _call(unit, service, v, times, board) for v in range(service.first, service.last + 1)
+        _call(unit, service, visit, times, _platform(unit, ways, visit, times, board.area.tracks))
+        for visit in range(service.first, service.last + 1)
     )
     return TrainPlan(
         id=service.id,
@@ -46,26 +48,28 @@ def locks_of(unit: Unit, service: Service, tracks: Tracks) -> list[Lock]:
     assert unit.course is not None
     spans: list[list[int]] = []
     latest: dict[int, list[int]] = {}
-    for since, until, section in sorted(_spans(unit.course.holds, unit.course.times, service)):
-        if section >= len(tracks.names):
-            continue
+    for span in sorted(_spans(unit.course, service, len(tracks.names))):
+        since, until, section = span
         if (last := latest.get(section)) and since <= last[1]:
             last[1] = max(last[1], until)
         elif since < until:
-            spans.append(latest.setdefault(section, []) if section not in latest else [])
-            spans[-1] += since, until, section
-            latest[section] = spans[-1]
+            spans.append(span)
+            latest[section] = span
     return [Lock(tracks.names[n], stamp(since), stamp_or_none(until)) for since, until, n in spans]
 
 
-def _spans(holds: Sequence[Hold], times: Times, service: Service) -> Iterator[tuple[int, int, int]]:
-    for resource, since, until, _, _, (first, last) in holds:
-        if first <= service.last and last > service.first:
-            if first <= service.first:
-                since = times[Act.ARRIVE, service.first][0]
-            if last > service.last:
-                until = times[Act.ARRIVE, service.last][0]
-            yield since, until, resource
+def _spans(course: Course, service: Service, sections: int) -> list[list[int]]:
+    """The start, end and section of each of the service's holds. Crossings are left out."""
+    first, last, times = service.first, service.last, course.times
+    return [
+        [
+            times[Act.ARRIVE, first][0] if hold.visits[0] <= first else hold.since,
+            times[Act.ARRIVE, last][0] if hold.visits[1] > last else hold.until,
+            hold.resource,
+        ]
+        for hold in course.holds
+        if hold.visits[0] <= last and hold.visits[1] > first and hold.resource < sections
+    ]
 
 
 def _run(way: Way, tracks: Tracks) -> Run:
@@ -77,8 +81,9 @@ def _run(way: Way, tracks: Tracks) -> Run:
         if point.standing and points:
             points.pop()
         points.append(_waypoint(point, behind_m))
-    sections = tuple(tracks.names[step >> 1] for step in way.steps[first:])
-    heeded = {n: limit for p in way.points for n, limit in p.limits.restrictions.items()}
+    sections = tuple([tracks.names[step >> 1] for step in way.steps[first:]])
+    limits = dict.fromkeys([point.limits for point in way.points])
+    heeded = {n: limit for own in limits for n, limit in own.restrictions.items()}
     restricted = {tracks.names[s >> 1]: heeded[s >> 1] for s in way.steps if s >> 1 in heeded}
     direction: Direction = "backward" if way.steps[first] & 1 else "forward"
     return Run(sections, direction, tuple(points), restricted)
@@ -86,15 +91,17 @@ def _run(way: Way, tracks: Tracks) -> Run:
 
 def _waypoint(point: Point, behind_m: float) -> Waypoint:
     return Waypoint(
-        round(point.distance_m - behind_m, DECIMALS),
+        round((point.distance_m - behind_m) * PARTS_OF_A_UNIT) / PARTS_OF_A_UNIT,
         stamp(point.arrival),
         stamp_or_none(point.departure),
-        round(point.speed_mps, DECIMALS),
-        round(point.cruise_mps, DECIMALS),
+        round(point.speed_mps * PARTS_OF_A_UNIT) / PARTS_OF_A_UNIT,
+        round(point.cruise_mps * PARTS_OF_A_UNIT) / PARTS_OF_A_UNIT,
     )
 
 
-def _call(unit: Unit, service: Service, visit: int, times: Times, board: Board) -> PlannedCall:
+def _call(
+    unit: Unit, service: Service, visit: int, times: Times, platform: str | None
+) -> PlannedCall:
     booking, call = unit.working.bookings[visit], service.train.calls[visit - service.first]
     visits = unit.brief.itinerary.visits
     passes = visit < len(visits) and visits[visit].kind is Kind.PASS
@@ -103,7 +110,7 @@ def _call(unit: Unit, service: Service, visit: int, times: Times, board: Board) 
     arrives, leaves = visit > service.first, visit < service.last
     return PlannedCall(
         place=call.place,
-        platform=_platform(unit, service, visit, times, board.area.tracks),
+        platform=platform,
         planned_platform=call.track,
         stop=call.stop and not passes,
         planned_arrival=stamp_or_none(booking.arrival if arrives or not visit else None),
@@ -113,17 +120,18 @@ def _call(unit: Unit, service: Service, visit: int, times: Times, board: Board) 
     )
 
 
-def _platform(unit: Unit, service: Service, visit: int, times: Times, tracks: Tracks) -> str | None:
+def _platform(unit: Unit, ways: list[Way], visit: int, times: Times, tracks: Tracks) -> str | None:
     """The track that the unit leaves from, was found standing on, or came to."""
     booking = unit.working.bookings[visit]
     came = times.get((Act.ARRIVE, visit)) or times.get((Act.APPEAR, visit))
     left = times.get((Act.DEPART, visit))
     sections = [left[1]] if left else []
-    for way in ways_of(unit, service)[:1]:
+    for way in ways[:1]:
         if way.points[0].standing and way.points[0].visit == visit + 1:
             sections += [step >> 1 for step in way.steps[way.step_at(way.distances[0]) :: -1]]
     for section in sections + ([came[1]] if came else []):
-        ids = [t.id for t in booking.place.tracks if tracks.numbers[t.section] == section]
+        name = tracks.names[section] if section != NO_SECTION else None
+        ids = [track.id for track in booking.place.tracks if track.section == name]
         if ids:
             return booking.track if booking.track in ids else ids[0]
     return None

@@ -1,6 +1,7 @@
 """What each move of a unit's tree costs, and the timetable's windows on it."""
 
 from collections.abc import Iterator
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,12 +37,16 @@ class Pricing:
         for marks, cost in self._prices():
             self._cost[marks] += cost
         self.marks["cost"] = self._cost[:-1]
+        self._summed: tuple[Course, list[int]] | None = None
 
-    def cost(self, course: Course, moves: slice = slice(None)) -> int:
-        """The cost of some of a course's moves."""
-        marks = self.tree.graph.moves["mark"][course.moves[moves]]
-        late = np.maximum(course.starts[moves] - self._due[marks], 0)
-        return int((late * self._rate[marks] + self._cost[marks]).sum())
+    def costs(self, course: Course) -> list[int]:
+        """What a course has cost before each of its moves, and at its end."""
+        if self._summed is None or self._summed[0] is not course:
+            marks = self.tree.graph.moves["mark"][course.moves]
+            late = np.maximum(course.starts - self._due[marks], 0)
+            each = (late * self._rate[marks] + self._cost[marks]).tolist()
+            self._summed = course, list(accumulate(each, initial=0))
+        return self._summed[1]
 
     def past_cost(self, history: Times) -> int:
         """The lateness of the arrivals that were made before the tree's root."""

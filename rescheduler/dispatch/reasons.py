@@ -50,6 +50,8 @@ class Reasons:
                 )
         for way in ways:
             for point in way.points[: -1 if unit.course.finished else None]:
+                if point.departure == point.arrival:
+                    continue
                 booked = unit.working.bookings[point.visit - 1].departure if point.standing else 0
                 since = max(point.arrival, point.ready, booked or 0)
                 if point.departure > since:
@@ -82,7 +84,7 @@ class Reasons:
         """How a part differs from the one published before, or a first one from the timetable."""
         tolerance_s = self.board.area.settings.tolerance_s
         changes = list(self._platforms(unit, old, new))
-        if old and not changes:
+        if old and not changes and _sections(old) != _sections(new):
             changes += self._route(unit, old, new)
         known = {wait.at: wait for wait in old.waits} if old else {}
         for wait in new.waits:
@@ -205,6 +207,10 @@ class Reasons:
         passed = earliest_starts(tree.graph.nodes, tree.graph.moves, earliest, *root_of(unit))
         ends = list(tree.marks_of(Act.ARRIVE, len(tree.legs) - 1))
         return bool(passed[ends].min(initial=FOREVER) >= FOREVER)
+
+
+def _sections(part: TrainPlan) -> list[tuple[str, ...]]:
+    return [run.sections for run in part.runs]
 
 
 def _because(said: str, why: str) -> str:

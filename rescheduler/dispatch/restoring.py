@@ -1,7 +1,8 @@
 """Puts the units of a stored plan back on the board, with the commitments that it made."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+
+from msgspec.structs import replace
 
 from rescheduler.dispatch import tracking
 from rescheduler.dispatch.area import Board, Slowing

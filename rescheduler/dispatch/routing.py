@@ -1,16 +1,12 @@
 """Has the solver route the units of a draft, and gives each its course."""
 
-import math
 import time
 from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from rescheduler.dispatch import footings
 from rescheduler.dispatch.area import Board
-from rescheduler.dispatch.carrying import Carrier
 from rescheduler.dispatch.commitments import commit
 from rescheduler.dispatch.course import Course
 from rescheduler.dispatch.disputes import settle
@@ -27,11 +23,6 @@ from rescheduler.solver import Limits, Order, Path, Problem, Solver
 MOST_ROUNDS = 8
 MENDING_WORK = 200
 MOST_PLACINGS = 6
-# Carrying the last plan over may take this share of the time.
-CARRYING_SHARE = 0.3
-FEWEST_CHANGES = 3
-MANY_CARRIED = 15
-TIME_TO_COMPARE_S = 0.4
 
 
 class PlanError(RuntimeError):
@@ -87,13 +78,9 @@ def _mending(limits: Limits) -> Limits:
 def _solve_linked(
     board: Board, links: Links, solver: Solver, limits: Limits
 ) -> tuple[int, int, int]:
-    """Solve from the last plan, carried over and with its couplings put right."""
+    """Solve from the last plan, with its couplings put right."""
     maker = Jobs(board)
     windows = links.implied(maker)
-    _carry(maker, windows, links, solver, limits)
-    if limits.changes is not None:
-        moved = sum(not unit.loose and unit.course is not unit.rendered for unit in maker.units)
-        limits = replace(limits, changes=max(limits.changes - moved, FEWEST_CHANGES))
     rings = len(links.orders) > len(links.forward_orders)
     gained = _place_couplings(maker, windows, links, solver) if rings else 0
     cost, lower_bound, gain = _solve(maker, windows, links.orders, solver, limits)
@@ -132,23 +119,6 @@ def _put_back(units: list[Unit], courses: list[tuple[Course | None, bool]]) -> N
         unit.course, unit.loose = course, loose
 
 
-def _carry(
-    maker: Jobs, windows: dict[Unit, list[Window]], links: Links, solver: Solver, limits: Limits
-) -> None:
-    """Carry the last plan over. If that moves many, the solver's own repair may do better."""
-    started = time.monotonic()
-    left_s = math.inf if limits.deadline is None else limits.deadline - started
-    before = _courses(maker.units)
-    moved = Carrier(maker, windows).carry(started + CARRYING_SHARE * left_s, limits.changes)
-    if moved < MANY_CARRIED or left_s < TIME_TO_COMPARE_S:
-        return
-    carried_cost = _solve(maker, windows, links.forward_orders, solver, Limits(work=0))[0]
-    carried = _courses(maker.units)
-    _put_back(maker.units, before)
-    if carried_cost <= _solve(maker, windows, links.forward_orders, solver, Limits(work=0))[0]:
-        _put_back(maker.units, carried)
-
-
 def _solve(
     maker: Jobs,
     windows: dict[Unit, list[Window]],
@@ -159,7 +129,7 @@ def _solve(
     """Returns the cost, its bound, and the gain on the courses that the units had."""
     board, units = maker.board, maker.units
     jobs = [maker.job(unit, windows.get(unit, ())) for unit in units]
-    hints = [hint(unit) for unit in units]
+    hints = [hint(unit, board.now) for unit in units]
     resources = len(board.area.tracks.resource_names)
     problem = Problem(resources, jobs, orders, board.open_from)
     board.give_way()
@@ -170,7 +140,7 @@ def _solve(
     settled = _all_settled_cost(board)
     before = sum(_open_cost(unit) for unit in units)
     for unit, path, old in zip(units, solution.paths, hints, strict=True):
-        if unit.tree and (old is None or not _same(path, old)):
+        if unit.tree and not (isinstance(old, Path) and _same(path, old)):
             adopt(unit, path)
     return solution.cost + settled, solution.lower_bound + settled, before - solution.cost
 
@@ -191,7 +161,7 @@ def _settled_cost(unit: Unit) -> int:
         return 0
     cost = unit.pricing.past_cost(unit.history)
     if unit.course and not unit.loose:
-        cost += unit.pricing.cost(unit.course, slice(unit.committed))
+        cost += unit.pricing.costs(unit.course)[unit.committed]
     return cost
 
 
@@ -199,12 +169,12 @@ def _open_cost(unit: Unit) -> int:
     """What the rest of its present course costs."""
     if unit.pricing is None or unit.course is None or unit.loose:
         return 0
-    cost = unit.pricing.cost(unit.course, slice(unit.committed, None))
-    return cost + (0 if unit.course.finished else unit.pricing.stay)
+    costs = unit.pricing.costs(unit.course)
+    return costs[-1] - costs[unit.committed] + (0 if unit.course.finished else unit.pricing.stay)
 
 
 def _same(path: Path, other: Path) -> bool:
-    return np.array_equal(path.moves, other.moves) and np.array_equal(path.starts, other.starts)
+    return path.starts.data == other.starts.data and path.moves.data == other.moves.data
 
 
 def _give_back_routes(board: Board) -> bool:

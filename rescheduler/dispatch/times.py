@@ -8,6 +8,8 @@ from zoneinfo import ZoneInfo
 from rescheduler.railway.timetable import HOUR_S, MINUTE_S
 from rescheduler.solver.graph import FOREVER
 
+STAMPS_KEPT = 1 << 14
+
 
 def seconds(time: datetime) -> int:
     return math.floor(time.timestamp())
@@ -17,11 +19,12 @@ def seconds_or_never(time: datetime | None) -> int:
     return FOREVER if time is None else math.ceil(time.timestamp())
 
 
-@lru_cache(maxsize=1 << 14)
+@lru_cache(maxsize=STAMPS_KEPT)
 def stamp(time: int) -> datetime:
     return datetime.fromtimestamp(time, UTC)
 
 
+@lru_cache(maxsize=STAMPS_KEPT)
 def stamp_or_none(time: int | None) -> datetime | None:
     return None if time is None or time >= FOREVER else stamp(time)
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rescheduler.paths import stands
 from rescheduler.paths.exploring import explore
@@ -65,12 +64,6 @@ class Tree:
         """Every section that some path uses."""
         under = frozenset(step >> 1 for step in self.root.steps)
         return under.union(*(own for own, _ in self._block_sections))
-
-    @cached_property
-    def move_legs(self) -> NDArray[np.int64]:
-        """For each move, the visit at which its leg ends."""
-        lasts = [self.legs[option.during.visit].last for option in self.options]
-        return np.asarray(np.take(lasts, self.drives["option"]), np.int64)
 
     def marks_of(self, act: Act, visit: int) -> tuple[int, ...]:
         return tuple(m for marks in self.labelled.get((act, visit), {}).values() for m in marks)

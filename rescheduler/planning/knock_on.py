@@ -60,7 +60,8 @@ def _awaited(
     unchanged = {(hold.resource, hold.since) for hold in usual.course.holds}
     gaps = []
     for hold in unit.course.holds:
-        if service.first < hold.visits[0] <= service.last and hold[:2] not in unchanged:
+        own = service.first < hold.visits[0] <= service.last
+        if own and (hold.resource, hold.since) not in unchanged:
             freed = releases[hold.resource]
             ahead = bisect_right(freed, hold.since, key=lambda release: release[0]) - 1
             if ahead >= 0 and freed[ahead][1] != unit.working.key:

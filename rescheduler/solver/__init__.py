@@ -3,6 +3,7 @@
 from rescheduler.solver.footprint import footprint
 from rescheduler.solver.graph import FOREVER, NO_MARK, Graph, GraphBuilder
 from rescheduler.solver.problem import (
+    Hint,
     Job,
     Lateness,
     Limits,
@@ -12,6 +13,7 @@ from rescheduler.solver.problem import (
     Solution,
     Span,
     Statistics,
+    Turns,
     open_marks,
 )
 from rescheduler.solver.solver import Options, Solver
@@ -22,6 +24,7 @@ __all__ = [
     "NO_MARK",
     "Graph",
     "GraphBuilder",
+    "Hint",
     "Job",
     "Lateness",
     "Limits",
@@ -33,6 +36,7 @@ __all__ = [
     "Solver",
     "Span",
     "Statistics",
+    "Turns",
     "compile_kernels",
     "footprint",
     "open_marks",

@@ -6,7 +6,7 @@ from rescheduler.solver.changes import Mix, change
 from rescheduler.solver.graph import Records
 from rescheduler.solver.model import Model
 from rescheduler.solver.neighbours import neighbour
-from rescheduler.solver.schedule import Paths, Schedule, commit, copy_path, excess, undo
+from rescheduler.solver.schedule import Paths, Schedule, commit, copy_path, excess, total_cost, undo
 from rescheduler.solver.table import NONE
 
 DRAWS_PER_PLACE = 4
@@ -18,10 +18,7 @@ def anneal(
 ) -> None:
     """Try changes around the jobs in `focus` for so much work. `best` gets any cheaper answer."""
     tally, random, bias = schedule.tally[0], schedule.random, schedule.around.bias[0]
-    record = 0.0
-    for slot in best.slots:
-        record += slot.cost
-    end = tally.work + work
+    record, end = total_cost(best), tally.work + work
     while tally.work < end:
         tally.work += 1
         one, other = focus[below(random, len(focus))], focus[below(random, len(focus))]

@@ -7,7 +7,7 @@ import numpy as np
 from rescheduler.solver.cuts import coverage
 from rescheduler.solver.graph import Records
 from rescheduler.solver.model import Model, periods_at
-from rescheduler.solver.relaxation import LEAST_WEIGHT, Relaxation
+from rescheduler.solver.relaxation import LEAST_WEIGHT, Prices, Relaxation
 
 LONG_CLASH = 60  # Units of overlap beyond which a clash is no better to branch on.
 INSET = 0.3  # of the overlap: how far before its end the branch is put
@@ -20,21 +20,24 @@ class Branch(NamedTuple):
     job: int
 
 
-def rounded(relaxation: Relaxation, *, by_weight: bool) -> Records:
-    """Of each job's cuts in the fractional answer, the heaviest or else the cheapest."""
+def rounded(relaxation: Relaxation, merits: Records) -> Records:
+    """Of each job's cuts in the fractional answer, the one of most merit."""
     items = relaxation.pool.items[relaxation.support]
-    order = np.argsort(-relaxation.weights if by_weight else items["cost"], kind="stable")
+    order = np.argsort(-merits, kind="stable")
     return relaxation.support[order[np.unique(items["member"][order], return_index=True)[1]]]
 
 
-def branch_on_clash(model: Model, clashes: Records) -> Branch:
-    """Take a long clash that is evenly shared, so that both branches have to change much.
+def branch_on_clash(model: Model, clashes: Records, prices: Prices) -> Branch:
+    """Take a long, dear clash that is evenly shared, so that both branches have to change much.
 
     At the clash's very end, the path that is leaving would only have to be a moment sooner.
     """
     balance = np.minimum(clashes["share"], clashes["load"] - clashes["share"])
     lengths = np.minimum(clashes["length"], LONG_CLASH * model.unit)
-    chosen = np.argmax(balance * lengths)
+    before_end = clashes["time"][:, None] - prices.points["time"]
+    within = (before_end >= 0) & (before_end < lengths[:, None])
+    within &= clashes["resource"][:, None] == prices.points["resource"]
+    chosen = np.argmax(balance * lengths * (1 + (within * prices.values).sum(axis=1)))
     clash = clashes[chosen]
     begin, end = periods_at(model, clash["resource"], clash["time"] - int(INSET * lengths[chosen]))
     return Branch(int(clash["resource"]), int(begin), int(end), int(clash["leader"]))

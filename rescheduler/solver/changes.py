@@ -10,23 +10,25 @@ from rescheduler.solver.chance import below, exponential, uniform
 from rescheduler.solver.graph import FOREVER
 from rescheduler.solver.model import Model
 from rescheduler.solver.neighbours import latest_follower, neighbour
-from rescheduler.solver.placing import place_pending
-from rescheduler.solver.records import wide
-from rescheduler.solver.retime import retime, wake, wake_behind
+from rescheduler.solver.placing import place_pending, reroute
+from rescheduler.solver.retime import close_up, retime, wake
 from rescheduler.solver.schedule import (
     Schedule,
     change_in_cost,
     excess,
     job_steps,
+    lay,
     lift,
     touch,
 )
 from rescheduler.solver.table import NONE
+from rescheduler.solver.turns import BELOW_ALL_RANKS, Manner, set_all_turns, settle, take_turns
 
 
 class Mix(NamedTuple):
     """The odds of each kind of step, and its sizes. Times are in the problem's units."""
 
+    overtake: float = 0.5  # The late job goes sooner, and those it passes keep their other turns.
     blocker: float = 0.7  # The rival is a job that goes first, and not just any neighbour.
     clear_out: float = 0.1  # The rival goes after all the late jobs that begin at about its time.
     hold_back: float = 0.45  # The rival keeps its moves, and is put off to open a gap.
@@ -42,6 +44,8 @@ class Mix(NamedTuple):
     shortest_hold: float = 20.0
     longest_hold: float = 2000.0
     coarsest_grain: float = 20.0
+    patience: float = 60.0  # These two are the means of the manner of the jobs that are overtaken.
+    longest_slip: float = 90.0
 
 
 @inlined
@@ -50,7 +54,9 @@ def change(model: Model, schedule: Schedule, mix: Mix, job: int, allowance: floa
 
     It is for the caller to commit the change or to undo it.
     """
-    random, tally = schedule.random, schedule.tally[0]
+    random = schedule.random
+    if uniform(random) < mix.overtake:
+        return _overtake(model, schedule, mix, job, allowance)
     rival, resource, meeting = neighbour(model, schedule, job, mix.blocker)
     clearing = rival != NONE and uniform(random) < mix.clear_out
     holding = rival != NONE and not clearing and uniform(random) < mix.hold_back
@@ -72,13 +78,30 @@ def change(model: Model, schedule: Schedule, mix: Mix, job: int, allowance: floa
         if not _hold_back(model, schedule, rival, since, int(delay) * model.unit):
             return False
         hope += max(0.0, change_in_cost(schedule) - before)
-    if not place_pending(model, schedule, allowance + hope, pushes, detour):
+    placed = place_pending(model, schedule, allowance + hope, pushes, detour)
+    return placed and close_up(model, schedule, allowance)
+
+
+@inner
+def _overtake(model: Model, schedule: Schedule, mix: Mix, job: int, allowance: float) -> bool:
+    """Give a job earlier turns or, as often, the first turn everywhere.
+
+    Until they close up, the others may lose up to twice what it gains.
+    """
+    random, bias, before = schedule.random, schedule.around.bias[0], schedule.paths.slots[job].cost
+    touch(model, schedule, job)
+    if uniform(random) < 0.5:
+        take_turns(model, schedule, job, int(exponential(random, mix.look_back)) * model.unit)
+    bias.rank, bias.grain = BELOW_ALL_RANKS, int(mix.coarsest_grain * uniform(random)) * model.unit
+    gains = reroute(model, schedule, job, before)
+    set_all_turns(model, schedule, -FOREVER)
+    bias.rank, schedule.around.ranks[job] = np.inf, -np.inf
+    if not gains:
         return False
-    for member in schedule.touched[: tally.touched]:
-        wake(schedule, member)
-        wake_behind(model, schedule, member)
-    pulled = retime(model, schedule, NONE, wide(0), allowance - change_in_cost(schedule))
-    return pulled and change_in_cost(schedule) <= allowance
+    lay(model, schedule, job)
+    manner = Manner(exponential(random, mix.patience), int(exponential(random, mix.longest_slip)))
+    limit = schedule.tally[0].cost + allowance + before - schedule.paths.slots[job].cost
+    return settle(model, schedule, manner, limit) and close_up(model, schedule, allowance)
 
 
 @inner

@@ -73,23 +73,35 @@ def _leader(uses: Records, active: Records) -> tuple[int, float]:
 
 
 @kernel
-def join_clashing(uses: Records, group_of: Records) -> Records:
-    """Given each job's group, return its new one once groups whose paths clash are joined."""
-    parent = np.arange(len(group_of))
-    uses = _sorted(uses)
+def join_clashing(uses: Records, group_of: Records, most_jobs: int) -> tuple[Records, bool]:
+    """Given each job's group, return its new one once groups whose paths clash are joined.
+
+    The longest clashes go first, and no group grows beyond `most_jobs`. Also returns whether that
+    has kept any apart.
+    """
+    uses, pairs, lengths = _sorted(uses), [], []
     for index in range(len(uses)):
+        use = uses[index]
         for later in uses[index + 1 :]:
-            if later.resource != uses[index].resource or later.begin >= uses[index].end:
+            if later.resource != use.resource or later.begin >= use.end:
                 break
-            one, other = (
-                _root(parent, group_of[uses[index].job]),
-                _root(parent, group_of[later.job]),
-            )
+            if group_of[use.job] != group_of[later.job]:
+                pairs.append((group_of[use.job], group_of[later.job]))
+                lengths.append((min(use.end, later.end) - later.begin) * use.weight * later.weight)
+    parent, sizes, apart = np.arange(len(group_of)), np.zeros_like(group_of), False
+    for group in group_of:
+        sizes[group] += 1
+    for index in np.argsort(np.array(lengths))[::-1]:
+        one, other = _root(parent, pairs[index][0]), _root(parent, pairs[index][1])
+        if one != other and sizes[one] + sizes[other] > most_jobs:
+            apart = True
+        elif one != other:
             parent[max(one, other)] = min(one, other)
+            sizes[min(one, other)] = sizes[one] + sizes[other]
     joined = np.empty_like(group_of)
     for job in range(len(group_of)):
         joined[job] = _root(parent, group_of[job])
-    return joined
+    return joined, apart
 
 
 @kernel

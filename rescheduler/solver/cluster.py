@@ -13,7 +13,7 @@ from rescheduler.solver.clashes import find_clashes
 from rescheduler.solver.cuts import uses_of_paths, write_paths
 from rescheduler.solver.graph import Records
 from rescheduler.solver.records import join
-from rescheduler.solver.relaxation import Relaxation, whole
+from rescheduler.solver.relaxation import Prices, Relaxation, whole
 from rescheduler.solver.schedule import Paths
 from rescheduler.solver.table import BAN, group_bans
 
@@ -23,20 +23,20 @@ HASTE = 0.6
 
 
 class Node(NamedTuple):
-    """`decisions` are bans. Among equal bounds, the newest node goes first."""
+    """`decisions` are bans, and `prices` the parent's. Of equal bounds, the newest goes first."""
 
     bound: float
     age: int
     decisions: tuple[tuple[int, int, int, int, bool], ...]
     haste: float
+    prices: Prices
 
 
 class Root(NamedTuple):
     """The relaxation before any branching. `uses` are the locks of its fractional answer."""
 
     bound: float
-    points: Records
-    prices: Records
+    prices: Prices
     uses: Records
 
 
@@ -57,9 +57,10 @@ class Cluster:
 
     def prices(self) -> dict[tuple[int, int, int], float]:
         """By (resource, begin, end): the root's, or the best on the way to them."""
-        source = self.root or self.relaxation
-        pairs = zip(source.points.tolist(), source.prices.tolist(), strict=True) if source else ()
-        return {point: price for point, price in pairs if price > 0}
+        if self.relaxation is None:
+            return {}
+        points, values = self.root.prices if self.root else self.relaxation.best()
+        return dict(zip(points.tolist(), values.tolist(), strict=True))
 
     def branch_and_price(
         self,
@@ -75,29 +76,28 @@ class Cluster:
         Unless it is `hasty`, the root's relaxation is solved to the end.
         """
         ages = itertools.count(-1, -1)
-        nodes = [Node(self.bound, 0, (), HASTE if hasty else 0.0)]
+        nodes = [Node(self.bound, 0, (), HASTE if hasty else 0.0, relaxation.best())]
         stuck = math.inf  # the least bound of a node that could be neither closed nor split
         while nodes and not self.proved:
             node = heapq.heappop(nodes)
             others = min(stuck, nodes[0].bound if nodes else math.inf)
             bans = join((given, np.array(list(node.decisions), BAN)), BAN)
             grouped = group_bans(bans, relaxation.pool.model.resources)
+            relaxation.go_back_to(node.prices)
             for _ in relaxation.solve(grouped, node.bound, lambda: self.cost, node.haste):
                 self.bound = max(self.bound, min(whole(relaxation.bound), others, self.cost))
                 yield
-            bound = max(node.bound, whole(relaxation.bound))
+            bound, prices = max(node.bound, whole(relaxation.bound)), relaxation.best()
             if not node.decisions:
-                self.root = Root(
-                    relaxation.bound, relaxation.points, relaxation.prices, relaxation.uses()
-                )
+                self.root = Root(relaxation.bound, prices, relaxation.uses())
             if bound < self.cost:
                 if branch := self._split(relaxation, node, trial, found):
                     relaxation.statistics.branches += 1
                     for reserved in (False, True):
                         decisions = (*node.decisions, (*branch, reserved))
-                        heapq.heappush(nodes, Node(bound, next(ages), decisions, HASTE))
+                        heapq.heappush(nodes, Node(bound, next(ages), decisions, HASTE, prices))
                 elif node.haste:
-                    heapq.heappush(nodes, Node(bound, next(ages), node.decisions, 0.0))
+                    heapq.heappush(nodes, Node(bound, next(ages), node.decisions, 0.0, prices))
                 else:
                     stuck = min(stuck, bound)
             self.bound = max(
@@ -111,12 +111,13 @@ class Cluster:
     ) -> Branch | None:
         """Round the fractional answer, and choose what to branch on."""
         model, clashes = relaxation.pool.model, find_clashes(relaxation.uses(), 0.0)
-        chosen = rounded(relaxation, by_weight=len(clashes) > 0)
+        costs = relaxation.pool.items["cost"][relaxation.support]
+        chosen = rounded(relaxation, relaxation.weights if len(clashes) else -costs)
         if len(chosen) == len(self.members):
             write_paths(model, relaxation.pool.cuts, chosen, trial)
             real = find_clashes(uses_of_paths(model, trial, self.members), 0.0)
             found(len(real) == 0)
             clashes = clashes if len(clashes) else real
         if len(clashes):
-            return branch_on_clash(model, clashes)
+            return branch_on_clash(model, clashes, relaxation.best())
         return branch_on_price(relaxation, {ban[:2] for ban in node.decisions if ban[-1]})

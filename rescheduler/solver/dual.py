@@ -10,9 +10,10 @@ from functools import partial
 
 import numpy as np
 
+from rescheduler.solver.branching import rounded
 from rescheduler.solver.clashes import find_clashes, join_clashing
 from rescheduler.solver.cluster import Cluster
-from rescheduler.solver.cuts import uses_of_paths
+from rescheduler.solver.cuts import uses_of_paths, write_paths
 from rescheduler.solver.graph import Records
 from rescheduler.solver.incumbent import copy_of
 from rescheduler.solver.memory import Memory
@@ -27,6 +28,8 @@ from rescheduler.solver.search import Search
 NULL_FACTOR = 4  # A null path costs this many times all that its cluster could gain.
 NULL_WITHOUT_ANSWER = 1e6
 ROUNDS_AT_A_TIME = 10
+ROUNDS_PER_PROPOSAL = 3
+FIRST_MOST_JOBS = 8  # in a cluster. This doubles once every cluster has solved its root.
 
 
 class Dual:
@@ -56,6 +59,7 @@ class Dual:
         self.bound = float(task.floors.sum())
         self._seen: Paths | None = None
         self._changed = True
+        self._most_jobs, self._kept_apart = FIRST_MOST_JOBS, False
 
     def tighten(self) -> Iterator[None]:
         """Raise the bound for as long as it can rise, pausing often."""
@@ -64,6 +68,10 @@ class Dual:
         while True:
             self._regroup()
             waiting = [c for c in self.clusters.values() if not c.proved and not c.exhausted]
+            if self._kept_apart and all(cluster.root is not None for cluster in waiting):
+                self._most_jobs = 2 * self._most_jobs
+                self._kept_apart, self._changed = False, True
+                continue
             if not waiting:
                 break
             cluster = min(waiting, key=lambda c: (c.root is not None, c.rounds * len(c.members)))
@@ -75,6 +83,8 @@ class Dual:
                 next(cluster.steps, None)
                 cluster.rounds += 1
                 self.bound += cluster.bound - before
+                if self._searching and cluster.rounds % ROUNDS_PER_PROPOSAL == 0:
+                    self._propose(cluster)
                 yield
                 if cluster.proved or cluster.exhausted or self._changed:
                     break
@@ -120,7 +130,8 @@ class Dual:
             self._join_clashing(join((uses, cluster.root.uses), uses.dtype))
 
     def _join_clashing(self, uses: Records) -> None:
-        joined = join_clashing(uses, self.group_of)
+        joined, apart = join_clashing(uses, self.group_of, self._most_jobs)
+        self._kept_apart |= apart
         for group in np.unique(joined[joined != self.group_of]).tolist():
             self._join(np.flatnonzero(joined == group), -math.inf)
 
@@ -152,7 +163,7 @@ class Dual:
         )
         relaxation = Relaxation(pool, self.pricer, null_costs, self.statistics, self.deadline)
         cluster.relaxation = relaxation
-        relaxation.seed(*self.memory.prices(self.task, members))
+        relaxation.seed(self.memory.prices(self.task, members))
         return cluster.branch_and_price(
             relaxation,
             self.task.all_bans,
@@ -160,6 +171,16 @@ class Dual:
             partial(self._found, cluster),
             self._searching,
         )
+
+    def _propose(self, cluster: Cluster) -> None:
+        """Draw a path for each job by its weight in the fractional answer, and offer the lot."""
+        relaxation, random = cluster.relaxation, self._search.random
+        if relaxation and len(relaxation.support) and self.open_jobs[cluster.members[0]]:
+            merits = relaxation.weights / random.exponential(size=len(relaxation.weights))
+            chosen = rounded(relaxation, merits)
+            write_paths(self.task.model, relaxation.pool.cuts, chosen, self.trial)
+            jobs = relaxation.pool.items["job"][chosen]
+            self._search.graft(self.trial, random.permutation(jobs))
 
     def _found(self, cluster: Cluster, clear: bool) -> None:
         cost = float(self.trial.slots["cost"][cluster.members].sum())

@@ -6,7 +6,7 @@ from rescheduler.jit import inlined, inner, leaf
 from rescheduler.solver.forest import HINGE, MOST_HINGES
 from rescheduler.solver.graph import FOREVER, Records
 from rescheduler.solver.model import Model, View, view_of
-from rescheduler.solver.records import Record
+from rescheduler.solver.records import Record, unsigned
 
 
 def fill_estimates(model: Model, jobs: list[int]) -> None:
@@ -17,9 +17,9 @@ def fill_estimates(model: Model, jobs: list[int]) -> None:
 @inlined
 def least_cost(view: View, node: int, time: int) -> float:
     """No way from the node at this time to a final node costs less."""
-    cost: float = view.estimates[node].cost
+    cost: float = view.estimates[unsigned(node)].cost
     for index in range(node * view.hinges_per_node, (node + 1) * view.hinges_per_node):
-        hinge = view.hinges[index]
+        hinge = view.hinges[unsigned(index)]
         if hinge.rate == 0:
             break
         if time > hinge.due:

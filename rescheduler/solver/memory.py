@@ -1,4 +1,4 @@
-"""What stays warm from one solve to the next: the answer, cuts, prices and bounds."""
+"""What stays warm from one solve to the next: cuts, prices, bounds, and who lost what."""
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
@@ -9,10 +9,9 @@ from rescheduler.solver.cluster import Cluster
 from rescheduler.solver.cuts import POINT
 from rescheduler.solver.graph import Graph, Records
 from rescheduler.solver.problem import Job
-from rescheduler.solver.repair import PAST, Past
+from rescheduler.solver.relaxation import Prices
 from rescheduler.solver.schedule import Paths
 from rescheduler.solver.task import Task
-from rescheduler.solver.trace import SPAN
 
 PATHS_PER_JOB = 8
 
@@ -32,19 +31,15 @@ class Memory:
         self._paths: dict[Hashable, tuple[Graph, list[Records]]] = {}
         self._prices: dict[Hashable, dict[tuple[Hashable, int, int], float]] = {}
         self._bounds: list[_Bound] = []
-        self._answer: dict[Hashable, tuple[int, int, float]] = {}
-        self._spans = np.empty(0, SPAN)
+        self._excess: dict[Hashable, float] = {}
 
     def keep_answer(self, task: Task, paths: Paths) -> None:
-        firsts, counts = task.model.jobs["first_span"].tolist(), paths.slots["spans"].tolist()
         excess = (paths.slots["cost"] - task.alone.slots["cost"]).tolist()
-        rows = zip(task.problem.jobs, firsts, counts, excess, strict=True)
-        self._spans = paths.spans
-        self._answer = {job.key: (first, first + count, lost) for job, first, count, lost in rows}
+        self._excess = {job.key: lost for job, lost in zip(task.problem.jobs, excess, strict=True)}
 
-    def last_answer(self, task: Task) -> Past:
-        rows = [self._answer.get(job.key, (0, 0, 0.0)) for job in task.problem.jobs]
-        return Past(np.array(rows, PAST), self._spans)
+    def last_excess(self, task: Task) -> Records:
+        """What other jobs cost each one in the last answer."""
+        return np.array([self._excess.get(job.key, 0.0) for job in task.problem.jobs])
 
     def forget_others(self, task: Task) -> None:
         keys = {job.key for job in task.problem.jobs}
@@ -62,7 +57,7 @@ class Memory:
                     (index, steps[steps["move"].searchsorted(first_move) :]) for steps in paths
                 )
 
-    def prices(self, task: Task, members: Records) -> tuple[Records, Records]:
+    def prices(self, task: Task, members: Records) -> Prices:
         """The points and prices that the members' clusters last had."""
         known: dict[tuple[Hashable, int, int], float] = {}
         lists = (self._prices.get(task.problem.jobs[index].key, {}) for index in members.tolist())
@@ -74,7 +69,7 @@ class Memory:
             for (name, time, end), price in known.items()
             if name in number
         }
-        return np.array(list(known), POINT), np.array(list(known.values()), float)
+        return Prices(np.array(list(known), POINT), np.array(list(known.values()), float))
 
     def keep_paths_and_prices(self, task: Task, cluster: Cluster) -> None:
         if (relaxation := cluster.relaxation) is None:

@@ -1,6 +1,6 @@
 """A problem as kernels see it: flat arrays, and each job's window on them."""
 
-from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -149,18 +149,19 @@ def build_model(problem: Problem, forest: Forest) -> Model:
     for order in problem.orders:
         gates_per_job[order.first] += 1
         gates_per_job[order.then] += 1
-    rows, terms = [], []
+    rows = []
     marks = steps = spans = 0
     for job, gates in zip(problem.jobs, gates_per_job.tolist(), strict=True):
         plot, nodes = forest.plots[job.graph], len(job.graph.nodes)
         stay = np.inf if job.stay is None else job.stay
         firsts = (*plot[:3], marks, *forest.estimated[job], steps, spans)
         rows.append((*firsts, nodes, job.root, job.start, stay))
-        terms += [(marks + term.mark, *term[1:]) for term in job.lateness]
         marks += len(job.marks)
         steps += plot.most_moves
         spans += plot.most_pieces + gates
     jobs = np.array(rows, JOB)
+    terms = np.concatenate([job.lateness_table for job in problem.jobs])
+    terms[:, 0] += jobs["first_mark"].repeat([len(job.lateness) for job in problem.jobs])
     return Model(
         jobs,
         forest.nodes.used,
@@ -182,22 +183,23 @@ def build_model(problem: Problem, forest: Forest) -> Model:
     )
 
 
-def _gates(problem: Problem, first_mark: list[int]) -> list[tuple[int, ...]]:
-    gates: list[tuple[int, ...]] = []
+def _gates(problem: Problem, first_mark: list[int]) -> Records:
+    """A row for each mark of each order: the mark, and then the fields of its lock."""
+    sides, marks = [], []
     for resource, order in enumerate(problem.orders, problem.resources):
-        first, then = first_mark[order.first], first_mark[order.then]
-        gates += [
-            (first + mark, resource, OPENS, -FOREVER, order.gap) for mark in order.first_marks
-        ]
-        gates += [(then + mark, resource, OPENS, 0, FOREVER) for mark in order.then_marks]
+        sides.append((first_mark[order.first], resource, OPENS, -FOREVER, order.gap))
+        sides.append((first_mark[order.then], resource, OPENS, 0, FOREVER))
+        marks += order.first_marks, order.then_marks
+    gates = np.array(sides, np.int64).reshape(-1, 5).repeat([len(own) for own in marks], axis=0)
+    gates[:, 0] += np.fromiter(chain.from_iterable(marks), np.int64)
     return gates
 
 
-def _by_mark(
-    rows: Sequence[tuple[int, ...]], marks: int, dtype: np.dtype[np.void]
-) -> tuple[Records, Records]:
+def _by_mark(rows: Records, marks: int, dtype: np.dtype[np.void]) -> tuple[Records, Records]:
     """Group (mark, *fields) rows by mark: where each mark's begin, and the rows as records."""
-    rows = sorted(rows)
-    index = np.zeros(marks + 1, np.int64)
-    np.cumsum(np.bincount([row[0] for row in rows], minlength=marks), out=index[1:])
-    return index, np.array([row[1:] for row in rows], dtype)
+    index, records = np.zeros(marks + 1, np.int64), np.empty(len(rows), dtype)
+    np.cumsum(np.bincount(rows[:, 0], minlength=marks), out=index[1:])
+    columns = rows[np.lexsort(rows.T[::-1]), 1:].T
+    for name, column in zip(dtype.names or (), columns, strict=True):
+        records[name] = column
+    return index, records

@@ -18,9 +18,9 @@ BIAS = record(rank="f8", resource="i8", grain="i8", routing="i8")
 # The resource is known to be free from `begin` to `end`, in the routing that has this number.
 GAP = record(begin="i8", end="i8", routing="i8")
 
-# A lock gives way only if it begins after the job's own turn on the resource, or else after the
-# last of them if that is nearer. On a gate, the job that comes second gives way whatever its rank,
-# and the one that comes first never does.
+# A job's first and last turn on a resource. A lock gives way only if its turn is after the nearer
+# of these. On a gate, the job that comes second gives way whatever its rank, and the one that comes
+# first never does.
 TURN = record(first="i8", last="i8", gate="?")
 
 
@@ -72,6 +72,11 @@ def latest_leave(view: View, around: Obstacles, node: Record, since: int) -> int
 
 
 @inlined
+def nearer(turn: Record, time: int) -> int:
+    return int(turn.first if time - turn.first < turn.last - time else turn.last)
+
+
+@inlined
 def _next_obstacle(around: Obstacles, job: int, resource: int, since: int) -> tuple[int, int]:
     """The span of the first ban or lock on a resource that is not over by this time."""
     bans, table, turn = around.bans, around.table, around.turns[resource]
@@ -80,13 +85,13 @@ def _next_obstacle(around: Obstacles, job: int, resource: int, since: int) -> tu
         ban = bans.items[index]
         if ban.end > since and ban.begin < begin and (ban.job == job) != ban.reserved:
             begin, end = ban.begin, ban.end
-    own = turn.first if since - turn.first < turn.last - since else turn.last
+    own = nearer(turn, since)
     for index in range(first_after(table, resource, since), table.counts[resource]):
         entry = table.rows[resource, index]
         if turn.gate:
             gives_way = around.bias[0].rank < np.inf and entry.begin > -FOREVER
         else:
-            gives_way = around.ranks[entry.owner] > around.bias[0].rank and entry.begin >= own
+            gives_way = around.ranks[entry.owner] > around.bias[0].rank and entry.turn >= own
         if not gives_way:
             return (entry.begin, entry.end) if entry.begin < begin else (begin, end)
     return begin, end

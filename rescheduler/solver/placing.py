@@ -14,22 +14,30 @@ HALF_A_UNIT = 0.5  # Costs are whole numbers, so this makes a cutoff take in its
 @inner
 def place(model: Model, schedule: Schedule, job: int, cutoff: float) -> bool:
     """Lay the cheapest path of a touched job, unless that costs `cutoff` or more."""
+    found = reroute(model, schedule, job, cutoff)
+    if found:
+        lay(model, schedule, job)
+    return found
+
+
+@inner
+def reroute(model: Model, schedule: Schedule, job: int, cutoff: float) -> bool:
+    """Lift a touched job, and give it its cheapest path unless that costs `cutoff` or more."""
     view = view_of(model, job)
     lift(model, schedule, job)
     label = cheapest(view, schedule.around, schedule.space, cutoff, min(view.stay, UNFINISHED))
     schedule.tally[0].work += 1
     if label != NONE:
-        lay_label(model, view, schedule, label)
+        take_label(model, view, schedule, label)
     return label != NONE
 
 
 @inner
-def lay_label(model: Model, view: View, schedule: Schedule, label: int) -> None:
-    """Lay the path that ends with a label of the last pricing."""
+def take_label(model: Model, view: View, schedule: Schedule, label: int) -> None:
+    """Give a lifted job the path that ends with a label of the last routing."""
     room = schedule.paths.steps[model.jobs[view.job].first_step :]
     count = write_steps(view, schedule.space, label, room)
     describe(model, view, schedule.paths, count, schedule.newest_span)
-    lay(model, schedule, view.job)
 
 
 @inner

@@ -14,8 +14,17 @@ from rescheduler.jit import inlined, inner
 from rescheduler.solver.estimate import last_useful_time, least_cost
 from rescheduler.solver.graph import FOREVER, Records
 from rescheduler.solver.model import NEVER, Model, View, gates_of, move_cost, window
-from rescheduler.solver.profiles import CHANGE, STRETCH, add_hold, add_lock, append, lower_envelope
-from rescheduler.solver.records import Halted, Record, record, scratch
+from rescheduler.solver.profiles import (
+    CHANGE,
+    STRETCH,
+    add_hold,
+    add_lock,
+    append,
+    improves,
+    lower_envelope,
+    way_of,
+)
+from rescheduler.solver.records import Halted, Record, record, scratch, unsigned, wide
 from rescheduler.solver.table import NONE, Bans, Table
 
 PROFILE = record(begin="i4", end="i4")
@@ -27,14 +36,13 @@ class Sheet(NamedTuple):
     profiles: Records
     stretches: Records
     changes: Records
-    draft: Records  # one stretch
     halt: Records
 
 
 def sheet(model: Model, room: int) -> Sheet:
     nodes = int(model.jobs["nodes"].max())
     stretches, changes = scratch(room + 2 * nodes, STRETCH), scratch(room, CHANGE)
-    return Sheet(np.empty(nodes, PROFILE), stretches, changes, np.empty(1, STRETCH), model.halt)
+    return Sheet(np.empty(nodes, PROFILE), stretches, changes, model.halt)
 
 
 @inner
@@ -87,7 +95,7 @@ def _move(
     cutoff: float,
 ) -> int:
     """Write the profile of arrivals by one move from `begin` on, and return where it ends."""
-    move, draft = view.moves[index], room.draft[0]
+    move, changes = view.moves[index], room.changes
     source = room.stretches[room.profiles[tail].begin : room.profiles[tail].end]
     opens, closes = window(view, move)
     first, last = max(opens, source[0].first), min(closes, source[-1].last, NEVER)
@@ -102,24 +110,21 @@ def _move(
     count = _changes_of(view, around, room.changes, move, (first, last))
     # Where a job can wait, the first arrival at each price stands for the later ones.
     rests = view.nodes[move.head].waits or view.nodes[move.head].final
-    draft.move, draft.tail, draft.arrival = index, tail, 0
     end, seen, paid, bans = begin, 0, 0.0, 0
+    changes_at = changes[0].time if count else FOREVER
     for stretch in source:
         time = max(stretch.first, first)
         while time <= min(stretch.last, last):
-            while seen < count and room.changes[seen].time <= time:
-                paid, bans = paid + room.changes[seen].price, bans + room.changes[seen].bans
-                seen += 1
-            until = min(stretch.last, last, room.changes[seen].time - 1 if seen < count else last)
-            arrival = time + move.duration
-            draft.cost = stretch.cost + paid + move_cost(view, move, time)
-            if (
-                bans == 0
-                and draft.cost + min(least_cost(view, move.head, arrival), view.stay) < cutoff
-            ):
-                draft.arrival = arrival if rests else 0
+            while changes_at <= time:
+                change, seen = changes[unsigned(seen)], seen + 1
+                paid, bans = paid + change.price, bans + change.bans
+                changes_at = changes[unsigned(seen)].time if seen < count else FOREVER
+            until, arrival = min(stretch.last, last, changes_at - 1), time + move.duration
+            cost = stretch.cost + paid + move_cost(view, move, time)
+            if bans == 0 and cost + min(least_cost(view, move.head, arrival), view.stay) < cutoff:
+                way = cost, wide(index), wide(tail), arrival if rests else 0
                 latest = arrival if rests else until + move.duration
-                end = append(room.stretches, begin, end, draft, arrival, latest)
+                end = append(room.stretches, begin, end, way, arrival, latest)
             time = until + 1
     return end
 
@@ -143,6 +148,8 @@ def _merge(room: Sheet, node: int, begin: int, end: int) -> int:
     profile = room.profiles[node]
     if begin < end:
         if profile.begin < profile.end:
+            if not improves(room.stretches, profile.begin, profile.end, begin, end):
+                return begin
             begin, end = end, lower_envelope(room.stretches, profile.begin, profile.end, begin, end)
         profile.begin, profile.end = begin, end
     return end
@@ -153,26 +160,26 @@ def _wait(
     view: View, around: tuple[Bans, Table], room: Sheet, index: int, begin: int, cutoff: float
 ) -> int:
     """Write the profile of departures from a node's arrivals, and return where it ends."""
-    node, draft, changes = view.nodes[index], room.draft[0], room.changes
+    node, changes = view.nodes[index], room.changes
     arrivals = room.stretches[room.profiles[index].begin : room.profiles[index].end]
     count = 0
     for hold in view.locks[node.first_hold : node.end_hold]:
         count = add_hold(changes, count, around, view.job, hold.resource, arrivals[0].first)
     end, seen, arrived, time = begin, 0, 0, arrivals[0].first
-    draft.cost = np.inf
+    cost, move, tail, arrival = np.inf, NONE, NONE, 0
     while time <= FOREVER:
         while seen < count and changes[seen].time <= time:
-            draft.cost, seen = draft.cost + changes[seen].price, seen + 1
+            cost, seen = cost + changes[seen].price, seen + 1
         if arrived < len(arrivals) and arrivals[arrived].first == time:
-            if arrivals[arrived].cost < draft.cost:
-                room.draft[0] = arrivals[arrived]
+            if arrivals[arrived].cost < cost:
+                cost, move, tail, arrival = way_of(arrivals[arrived])
             arrived += 1
         onward = min(
             changes[seen].time if seen < count else FOREVER + 1,
             arrivals[arrived].first if arrived < len(arrivals) else FOREVER + 1,
         )
-        if draft.cost + min(least_cost(view, index, time), view.stay) < cutoff:
-            end = append(room.stretches, begin, end, draft, time, onward - 1)
+        if cost + min(least_cost(view, index, time), view.stay) < cutoff:
+            end = append(room.stretches, begin, end, (cost, move, tail, arrival), time, onward - 1)
         time = onward
     return end
 

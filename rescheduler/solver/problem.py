@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +61,10 @@ class Job:
     bans: tuple[Span, ...] = ()
     stay: int | None = None
 
+    @cached_property
+    def lateness_table(self) -> NDArray[np.int64]:
+        return np.array(self.lateness, np.int64).reshape(-1, len(Lateness._fields))
+
 
 class Order(NamedTuple):
     """If the jobs pass these marks, `then` does so at least `gap` after `first`.
@@ -97,6 +102,17 @@ class Path:
     starts: NDArray[np.int64]
     cost: int = 0
     finished: bool = True
+
+
+class Turns(NamedTuple):
+    """When a job was to take each of some resources, on a graph that it no longer has."""
+
+    resources: NDArray[np.int64]
+    times: NDArray[np.int64]
+
+
+# What the last answer had for a job. If a path no longer holds, the job still has its turns.
+Hint = Path | Turns | None
 
 
 @dataclass(frozen=True)

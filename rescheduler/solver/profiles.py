@@ -5,7 +5,7 @@ import numpy as np
 from rescheduler.jit import inlined
 from rescheduler.solver.forest import OPENS, UNPRICED
 from rescheduler.solver.graph import FOREVER, Records
-from rescheduler.solver.records import OutOfRoom, Record, record
+from rescheduler.solver.records import OutOfRoom, Record, record, unsigned, wide
 from rescheduler.solver.table import Bans, Table, first_after
 
 # A job can leave a node at any time from `first` to `last`, for `cost`. It came by `move` from the
@@ -16,20 +16,47 @@ STRETCH = record(first="i8", last="i8", arrival="i8", cost="f8", move="i4", tail
 CHANGE = record(time="i8", price="f8", bans="i8")
 
 
+# How a job came to a node: the `cost`, `move`, `tail` and `arrival` of a stretch.
+Way = tuple[float, int, int, int]
+
+
 @inlined
-def append(stretches: Records, begin: int, end: int, like: Record, first: int, last: int) -> int:
-    """Add part of a stretch to the profile from `begin` to `end`, and return its new end."""
+def append(stretches: Records, begin: int, end: int, way: Way, first: int, last: int) -> int:
+    """Add a stretch to the profile from `begin` to `end`, and return its new end."""
+    cost, move, _, arrival = way
     if end > begin:
-        before = stretches[end - 1]
-        alike = before.cost == like.cost and before.move == like.move
-        if alike and before.last + 1 == first and before.arrival == like.arrival:
+        before = stretches[unsigned(end - 1)]
+        alike = (before.cost == cost) & (before.move == move) & (before.arrival == arrival)
+        if alike & (before.last + 1 == first):
             before.last = last
             return end
     if end == len(stretches):
         raise OutOfRoom
-    stretches[end] = like
-    stretches[end].first, stretches[end].last = first, last
+    new = stretches[unsigned(end)]
+    new.cost, new.move, new.tail, new.arrival = way
+    new.first, new.last = first, last
     return end + 1
+
+
+@inlined
+def way_of(stretch: Record) -> Way:
+    return stretch.cost, wide(stretch.move), wide(stretch.tail), stretch.arrival
+
+
+@inlined
+def improves(stretches: Records, old: int, old_end: int, new: int, new_end: int) -> bool:
+    """Whether the new profile is below the old one at any time."""
+    for index in range(new, new_end):
+        other = stretches[unsigned(index)]
+        time = other.first
+        while time <= other.last:
+            while old < old_end and stretches[unsigned(old)].last < time:
+                old += 1
+            one = stretches[unsigned(min(old, old_end - 1))]
+            if old == old_end or one.first > time or one.cost > other.cost:
+                return True
+            time = one.last + 1
+    return False
 
 
 @inlined
@@ -38,7 +65,8 @@ def lower_envelope(stretches: Records, old: int, old_end: int, new: int, new_end
     begin = end = new_end
     time = -FOREVER
     while old < old_end or new < new_end:
-        one, other = stretches[min(old, old_end - 1)], stretches[min(new, new_end - 1)]
+        one = stretches[unsigned(min(old, old_end - 1))]
+        other = stretches[unsigned(min(new, new_end - 1))]
         one_first = max(one.first, time) if old < old_end else 2 * FOREVER
         other_first = max(other.first, time) if new < new_end else 2 * FOREVER
         time = min(one_first, other_first)
@@ -46,10 +74,11 @@ def lower_envelope(stretches: Records, old: int, old_end: int, new: int, new_end
             one.last if one_first == time else one_first - 1,
             other.last if other_first == time else other_first - 1,
         )
-        keep = one_first == time and (other_first > time or one.cost <= other.cost)
-        end = append(stretches, begin, end, one if keep else other, time, last)
-        old += one_first == time and one.last == last
-        new += other_first == time and other.last == last
+        keep = (one_first == time) & ((other_first > time) | (one.cost <= other.cost))
+        way = way_of(stretches[unsigned(old if keep else new)])
+        old += (one_first == time) & (one.last == last)
+        new += (other_first == time) & (other.last == last)
+        end = append(stretches, begin, end, way, time, last)
         time = last + 1
     return end
 
@@ -105,8 +134,9 @@ def _add(changes: Records, count: int, time: int, price: float, bans: int) -> in
     if count == len(changes):
         raise OutOfRoom
     index = count
-    while index > 0 and changes[index - 1].time > time:
-        changes[index] = changes[index - 1]
+    while index > 0 and changes[unsigned(index - 1)].time > time:
+        changes[unsigned(index)] = changes[unsigned(index - 1)]
         index -= 1
-    changes[index].time, changes[index].price, changes[index].bans = time, price, bans
+    change = changes[unsigned(index)]
+    change.time, change.price, change.bans = time, price, bans
     return count + 1

@@ -15,6 +15,9 @@ Record = Any
 wide = cast(Callable[[int], int], np.int64)
 flag = cast(Callable[[bool], bool], np.bool_)
 
+# An index of this type spares a hot loop the test for one that counts from the end.
+unsigned = cast(Callable[[int], int], np.uint64)
+
 
 class OutOfRoom(Exception):
     """A kernel filled one of its arrays. Its caller starts again with larger ones."""

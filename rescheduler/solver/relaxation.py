@@ -7,6 +7,7 @@ that is ever reported, so it does not rest on the linear program's tolerances or
 
 import math
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,9 +24,10 @@ from rescheduler.solver.table import Bans
 
 SMOOTHING = 0.6  # the weight of the best prices so far
 TOLERANCE = 1e-5
-NEAR_PROOF = 0.92  # of the target: from here on, branching pays more than converging
-PURGE_EVERY = 10
-IDLE_ROUNDS = 15
+NEAR_PROOF = 0.8  # of the target: from here on, branching pays more than converging
+PURGE_EVERY = 5
+IDLE_ROUNDS = 8
+CUTS_PER_JOB = 2  # from the pool at a time
 WORK_PER_SOLVE = 10
 LEAST_WEIGHT = 1e-6
 
@@ -40,6 +42,11 @@ def _enough(bound: float, target: float, haste: float) -> float:
     if bound < NEAR_PROOF * target:
         return whole(bound)
     return max(whole(bound), bound + haste * (target - 1 - bound))
+
+
+class Prices(NamedTuple):
+    points: Records
+    values: Records
 
 
 class Relaxation:
@@ -63,11 +70,23 @@ class Relaxation:
         self._point_used = np.empty(0, np.int64)
         self._round = 0
 
-    def seed(self, points: Records, prices: Records) -> None:
+    def seed(self, earlier: Prices) -> None:
         """Start from earlier prices, where they bear on the pooled cuts."""
-        covered = np.unique(coverage(self.pool.cuts, np.arange(len(self.pool)), points)[1])
-        self._add_points(points[covered])
-        self.prices = prices[covered]
+        cuts = np.arange(len(self.pool))
+        covered = np.unique(coverage(self.pool.cuts, cuts, earlier.points)[1])
+        self.go_back_to(Prices(earlier.points[covered], earlier.values[covered]))
+
+    def best(self) -> Prices:
+        """The prices that gave the bound."""
+        return Prices(self.points[self.prices > 0], self.prices[self.prices > 0])
+
+    def go_back_to(self, earlier: Prices) -> None:
+        """Have the next solve start from these prices."""
+        places = {point: place for place, point in enumerate(self.points.tolist())}
+        at = np.array([places.setdefault(p, len(places)) for p in earlier.points.tolist()], int)
+        self._add_points(earlier.points[at >= len(self.points)])
+        self.prices = np.zeros(len(self.points))
+        self.prices[at] = earlier.values
 
     def solve(
         self, bans: Bans, known: float, target: Callable[[], float], haste: float
@@ -155,14 +174,18 @@ class Relaxation:
             self.statistics.cuts_removed += len(rows)
 
     def _add_violated(self, optimum: Optimum, bans: Bans) -> int:
-        """Move each job's most violated cut from the pool into the program. Return how many."""
+        """Move each job's most violated cuts from the pool into the program. Return how many."""
         self.pricer.post(self.points[: len(optimum.prices)], optimum.prices, bans)
-        _, cuts = self.pricer.pooled(self.pool, optimum.worths - TOLERANCE, held=False)
+        items, cuts = self.pool.items, self.rows[:0]
+        for _ in range(CUTS_PER_JOB):
+            more = self.pricer.pooled(self.pool, optimum.worths - TOLERANCE, held=False)[1]
+            items["held"][more], cuts = True, np.concatenate((cuts, more))
+            if not len(more):
+                break
         if len(cuts):
-            items = self.pool.items
             covered = coverage(self.pool.cuts, cuts, self.points)
             self.program.add_cuts(items["member"][cuts], items["cost"][cuts], *covered)
-            items["held"][cuts], items["used"][cuts] = True, self._round
+            items["used"][cuts] = self._round
             self.rows = np.concatenate((self.rows, cuts))
             self.statistics.cuts_added += len(cuts)
             self.statistics.most_cuts_held = max(self.statistics.most_cuts_held, len(self.rows))

@@ -7,7 +7,17 @@ less work than pricing. The table keeps the old times until all the shifts are k
 from rescheduler.jit import inlined, inner
 from rescheduler.solver.graph import FOREVER, Records
 from rescheduler.solver.model import Model, View, move_cost, view_of, window
-from rescheduler.solver.schedule import Schedule, describe, fits, job_steps, lay, lift, touch
+from rescheduler.solver.records import wide
+from rescheduler.solver.schedule import (
+    Schedule,
+    change_in_cost,
+    describe,
+    fits,
+    job_steps,
+    lay,
+    lift,
+    touch,
+)
 from rescheduler.solver.table import NONE, banned, first_after
 
 PASSES_PER_JOB = 12
@@ -25,7 +35,17 @@ def wake(schedule: Schedule, job: int) -> None:
 
 
 @inner
-def wake_behind(model: Model, schedule: Schedule, job: int) -> None:
+def close_up(model: Model, schedule: Schedule, allowance: float) -> bool:
+    """Retime the touched jobs and those behind them. Return whether the change is within bounds."""
+    for job in schedule.touched[: schedule.tally[0].touched]:
+        wake(schedule, job)
+        _wake_behind(model, schedule, job)
+    pulled = retime(model, schedule, NONE, wide(0), allowance - change_in_cost(schedule))
+    return pulled and change_in_cost(schedule) <= allowance
+
+
+@inner
+def _wake_behind(model: Model, schedule: Schedule, job: int) -> None:
     """Wake the jobs that were hard behind a touched job's saved path."""
     table = schedule.around.table
     for span in job_steps(model, schedule.saved, job)[1]:

@@ -20,9 +20,19 @@ LABELS_PER_ROOM = 500
 # A job's path: how many steps and spans it has, and when it first takes a lock.
 SLOT = record(steps="i8", spans="i8", cost="f8", begins="i8", finished="?")
 
-# The job's spans are in the table if it is `laid`. It is `touched` if the change under
-# way has saved its path, and `pending` while it waits to be placed again. The rest is for retiming.
-STATUS = record(alone="f8", laid="?", touched="?", pending="?", retimed="?", awake="?", shifted="?")
+# The job's spans are in the table if it is `laid`. It is `touched` if the change under way has
+# saved its path, and `pending` while it waits to be placed again. It has had `placings` in its
+# turn meanwhile. The rest is for retiming.
+STATUS = record(
+    alone="f8",
+    placings="i2",
+    laid="?",
+    touched="?",
+    pending="?",
+    retimed="?",
+    awake="?",
+    shifted="?",
+)
 
 TALLY = record(touched="i8", retimed="i8", cost="f8", work="i8")
 
@@ -113,7 +123,7 @@ def touch(model: Model, schedule: Schedule, job: int) -> None:
     if not status.touched:
         copy_path(model, schedule.paths, schedule.saved, job)
         schedule.touched[tally.touched] = job
-        tally.touched += 1
+        tally.touched, status.placings = tally.touched + 1, 0
     status.touched = status.pending = True
 
 
@@ -138,7 +148,7 @@ def lay(model: Model, schedule: Schedule, job: int) -> None:
             touch(model, schedule, other)
             lift(model, schedule, other)
         entry = insert(table, span.resource, span.begin, span.end)
-        entry.owner, entry.price = job, np.inf
+        entry.owner, entry.turn = job, span.turn
         entry.step = NONE if span.last == NONE else model.jobs[job].first_step + span.last
     schedule.status[job].laid, schedule.status[job].pending = True, False
 
@@ -156,6 +166,14 @@ def fits(model: Model, schedule: Schedule, job: int) -> bool:
 def excess(schedule: Schedule, job: int) -> float:
     """What other jobs now cost this one."""
     return float(schedule.paths.slots[job].cost - schedule.status[job].alone)
+
+
+@inner
+def total_cost(paths: Paths) -> float:
+    total = 0.0
+    for slot in paths.slots:
+        total += slot.cost
+    return total
 
 
 @inner

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -12,10 +13,12 @@ from rescheduler.solver.anneal import anneal, gather
 from rescheduler.solver.changes import Mix
 from rescheduler.solver.graph import FOREVER, Records
 from rescheduler.solver.incumbent import Incumbent, copy_of
-from rescheduler.solver.problem import Path
+from rescheduler.solver.mending import graft, mend, read_hints
+from rescheduler.solver.problem import Hint, Limits
 from rescheduler.solver.records import OutOfRoom
-from rescheduler.solver.schedule import UNFINISHED, Paths, empty_paths, empty_schedule, path_steps
+from rescheduler.solver.schedule import UNFINISHED, Paths, empty_schedule
 from rescheduler.solver.task import Task
+from rescheduler.solver.turns import INSISTENT, YIELDING
 
 Result = TypeVar("Result")
 
@@ -32,6 +35,7 @@ STAGES = 6
 LEAST_DESCENT = 50
 DAMAGE_WEIGHT = 30
 WRECKED = 0.25  # Where a repair has added this share of the cost, starting afresh may be better.
+LEEWAY = 0.3  # of what some jobs have to gain: how much dearer a graft may be on its way
 HOPELESS = 20_000
 SOON = 900
 MOST_SHUNTS_PER_JOB = 20
@@ -40,49 +44,40 @@ MOST_SHUNTS_PER_JOB = 20
 class Search:
     """`slice` is the work between two pauses."""
 
-    def __init__(self, task: Task, incumbent: Incumbent, past: repair.Past, seed: int) -> None:
+    def __init__(self, task: Task, incumbent: Incumbent, last_excess: Records, seed: int) -> None:
         self.task, self.model, self.incumbent = task, task.model, incumbent
-        self.past = past
+        self._last_excess = last_excess
         self.random = np.random.default_rng(seed)
         self.slice = 20
         self.work = 0
         self._make_room(task.room)
 
-    def repair(
-        self, hints: Sequence[Path | None], most_changes: int | None, helper: "Search"
-    ) -> None:
+    def repair(self, hints: Sequence[Hint], limits: Limits, helper: "Search") -> None:
         """Make the first answer, keeping what still holds of the hints.
 
-        The other jobs go into the gaps or else keep their old turns, whichever costs less. The
-        `helper` tries the second meanwhile, on the other core.
+        The other jobs insist on their turns or else yield them, whichever costs less. Against a
+        deadline, the `helper` tries the one on the other core meanwhile.
         """
-        paths, given = empty_paths(self.model), np.zeros(len(self.model.jobs), bool)
-        room = np.diff(self.model.jobs["first_step"], append=self.model.steps)
-        for job, hint in enumerate(hints):
-            if hint is not None and len(hint.moves) <= room[job]:
-                given[job], paths.slots["steps"][job] = True, len(hint.moves)
-                steps = path_steps(self.model, paths, job)
-                steps["move"], steps["start"] = hint.moves, hint.starts
-        repair.read_hints(self.model, self.schedule, paths, given)
-        self.incumbent.stay_near(paths, self.model.jobs["first_step"], most_changes)
-        nobody = repair.Past(np.zeros(len(given), repair.PAST), self.past.spans)
-        order, known = self.task.sequence, self.past.jobs["end_span"].any()
-
-        def mend(search: Search, past: repair.Past) -> bool:
-            return search._run(repair.mend, paths, given, order, past)
-
+        read, order = read_hints(self.model, self.schedule, hints), self.task.sequence
+        self.incumbent.stay_near(read.paths, self.model.jobs["first_step"], limits.changes)
+        insist = partial(helper._run, mend, read, order, INSISTENT)
+        hinted = read.paths.slots["spans"].any()
         with ThreadPoolExecutor(1, "solver") as thread:
-            in_turn = thread.submit(mend, helper, self.past) if known else None
-            if mend(self, nobody):
+            if hinted and limits.deadline is not None and not read.valid.all():
+                insisted: Callable[[], bool] = thread.submit(insist).result
+            else:
+                insisted = insist
+            if self._run(mend, read, order, YIELDING):
                 self.incumbent.offer(self.schedule.paths)
-        wanted = self._damage(self.incumbent.paths).any() or self.incumbent.cost == math.inf
-        if in_turn and in_turn.result() and wanted:
+        harmed = self._damage(self.incumbent.paths).any() or self.incumbent.cost == math.inf
+        if hinted and harmed and insisted():
             self.incumbent.offer(helper.schedule.paths)
-        could_finish = self.task.alone.slots["finished"] & (~given | paths.slots["finished"])
-        boxed_in = could_finish & ~self.incumbent.paths.slots["finished"]
-        wrecked = (
-            given.any() and self._damage(self.incumbent.paths).sum() > WRECKED * self.incumbent.cost
+        could_finish = self.task.alone.slots["finished"] & (
+            ~read.valid | read.paths.slots["finished"]
         )
+        boxed_in = could_finish & ~self.incumbent.paths.slots["finished"]
+        damage = self._damage(self.incumbent.paths).sum()
+        wrecked = read.valid.any() and damage > WRECKED * self.incumbent.cost
         if self.incumbent.cost >= UNFINISHED or boxed_in.any() or wrecked:
             self._build(0)
 
@@ -126,7 +121,7 @@ class Search:
     def _damage(self, paths: Paths) -> Records:
         """How much more other jobs cost each one than they did in the last answer."""
         excess = paths.slots["cost"] - self.task.alone.slots["cost"]
-        damage: Records = np.maximum(excess - self.past.jobs["excess"], 0)
+        damage: Records = np.maximum(excess - self._last_excess, 0)
         return damage
 
     def _odds(self, paths: Paths, late: Records, in_vain: int) -> Records:
@@ -142,7 +137,10 @@ class Search:
 
     def graft(self, paths: Paths, jobs: Records, *, mending: bool = True) -> None:
         """Try the incumbent with these jobs' paths. `mending` re-places the jobs in their way."""
-        if self._run(repair.graft, self.incumbent.paths, paths, jobs, mending):
+        base = self.incumbent.paths
+        excess = (base.slots["cost"] - self.task.alone.slots["cost"])[jobs].sum()
+        leeway = 1 + LEEWAY * max(float(excess), 0) if mending else 0.0
+        if self._run(graft, base, paths, jobs, INSISTENT, leeway):
             self.incumbent.offer(self.schedule.paths)
 
     def _episode(self, best: Paths, job: int, excess: Records, effort: float) -> Iterator[None]:
@@ -161,12 +159,13 @@ class Search:
 
     def _mix(self) -> Mix:
         """No one mix of steps suits every problem, so each episode draws its own."""
-        odds = self.random.uniform(0.1, 0.8, 4).tolist()
+        odds = self.random.uniform(0.1, 0.8, 5).tolist()
         return Mix(
             hold_back=odds[0],
             detour=odds[1],
             one_more=odds[2],
             push=odds[3],
+            overtake=odds[4],
             look_back=self._between(*LOOK_BACK),
             longest_hold=self._between(*LONGEST_HOLD),
         )

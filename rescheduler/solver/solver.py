@@ -11,7 +11,7 @@ from rescheduler.solver.dual import Dual
 from rescheduler.solver.forest import Forest
 from rescheduler.solver.incumbent import Incumbent
 from rescheduler.solver.memory import Memory
-from rescheduler.solver.problem import Limits, Path, Problem, Solution, Statistics
+from rescheduler.solver.problem import Hint, Limits, Path, Problem, Solution, Statistics
 from rescheduler.solver.schedule import UNFINISHED, path_steps
 from rescheduler.solver.search import Search
 from rescheduler.solver.task import Task
@@ -36,9 +36,7 @@ class Solver:
         self._memory = Memory()
         self._solves = 0
 
-    def solve(
-        self, problem: Problem, limits: Limits, hints: Sequence[Path | None] = ()
-    ) -> Solution:
+    def solve(self, problem: Problem, limits: Limits, hints: Sequence[Hint] = ()) -> Solution:
         """`hints` are the jobs' last paths, from their roots. They are kept where still valid."""
         if not problem.jobs:
             return Solution([], 0, 0, True, False, Statistics())
@@ -52,9 +50,9 @@ class Solver:
         seed = (self.options.seed << 32) + 2 * self._solves
 
         incumbent = Incumbent(task.alone)
-        past = self._memory.last_answer(task)
-        search, second = (Search(task, incumbent, past, seed + n) for n in range(2))
-        search.repair(hints, limits.changes, second)
+        last_excess = self._memory.last_excess(task)
+        search, second = (Search(task, incumbent, last_excess, seed + n) for n in range(2))
+        search.repair(hints, limits, second)
         dual = Dual(second, self._memory, self.options.search, limits.deadline)
 
         def finished() -> bool:

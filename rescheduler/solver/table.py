@@ -6,15 +6,15 @@ import numpy as np
 
 from rescheduler.jit import inlined, inner, leaf
 from rescheduler.solver.graph import Records
-from rescheduler.solver.records import OutOfRoom, Record, record, wide
+from rescheduler.solver.records import OutOfRoom, Record, record, unsigned, wide
 
 NONE = wide(-1)
 
 # A span that `job` must not lock or, if it is `reserved`, that only `job` may lock.
 BAN = record(resource="i8", begin="i8", end="i8", job="i8", reserved="?")
 
-# A job's lock has an infinite price. A price has no owner. The lock's end moves with `step`.
-ENTRY = record(begin="i8", end="i8", owner="i4", step="i4", price="f8")
+# A job's lock, whose end moves with `step`, or else a price, which has no owner.
+ENTRY = record(begin="i8", end="i8", turn="i8", owner="i4", step="i4", price="f8")
 
 
 class Bans(NamedTuple):
@@ -66,10 +66,10 @@ def empty_table(resources: int, room: int) -> Table:
 @inlined
 def first_after(table: Table, resource: int, time: int) -> int:
     """The index of the resource's first entry that ends after `time`."""
-    low, high = 0, table.counts[resource]
+    low, high = 0, table.counts[unsigned(resource)]
     while low < high:
         middle = (low + high) >> 1
-        if table.rows[resource, middle].end > time:
+        if table.rows[unsigned(resource), unsigned(middle)].end > time:
             high = middle
         else:
             low = middle + 1

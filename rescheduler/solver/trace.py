@@ -13,13 +13,25 @@ from rescheduler.solver.table import NONE
 STEP = record(start="i8", move="i8")
 
 # A lock whose beginning and end move with the steps `first` and `last` of its path, or with NONE.
-SPAN = record(begin="i8", end="i8", resource="i4", earlier="i4", first="i4", last="i4")
+# `turn` is its place in the resource's queue: when it begins, or did before it was pushed back.
+SPAN = record(begin="i8", end="i8", turn="i8", resource="i4", earlier="i4", first="i4", last="i4")
 
 
 def steps_of(path: Path) -> Records:
     steps = np.empty(len(path.moves), STEP)
     steps["move"], steps["start"] = path.moves, path.starts
     return steps
+
+
+@inner
+def is_path(view: View, steps: Records) -> bool:
+    """Whether the moves lead on from the root, whatever their times."""
+    node = view.nodes[view.root]
+    for step in steps:
+        if not node.first_move <= step.move < node.end_move:
+            return False
+        node = view.nodes[view.moves[step.move].head]
+    return True
 
 
 @inner
@@ -83,7 +95,7 @@ def _widened(period: int, begin: int, end: int, opens: bool) -> tuple[int, int]:
 def drop_empty(spans: Records, count: int, newest: Records) -> int:
     kept = 0
     for span in spans[:count]:
-        newest[span.resource] = NONE
+        newest[span.resource], span.turn = NONE, span.begin
         if span.begin < span.end:
             spans[kept] = span
             kept += 1

@@ -80,7 +80,7 @@ def test_a_job_that_slips_a_little_keeps_its_turn_in_the_repair():
     solver, jobs = Solver(), [job(k, 10 * k) for k in range(4)]
     last = solver.solve(Problem(1, [*jobs[:3], job(3, 32)]), AMPLE).paths
     slipped = Problem(1, [replace(jobs[0], start=1), *jobs[1:3], job(3, 32)])
-    assert starts(solver.solve(slipped, REPAIR_ONLY, [None, *last[1:]])) == [1, 11, 21, 32]
+    assert starts(solver.solve(slipped, REPAIR_ONLY, last)) == [1, 11, 21, 32]
 
 
 def test_a_cluster_that_nothing_touches_keeps_its_paths_and_its_proof():
