@@ -35,7 +35,7 @@ def last_useful_time(view: View, node: int, budget: float) -> int:
     if not spare > 0:
         return -FOREVER
     for index in range(node * view.hinges_per_node, (node + 1) * view.hinges_per_node):
-        hinge = view.hinges[index]
+        hinge = view.hinges[unsigned(index)]
         if hinge.rate > 0 and spare * view.unit < FOREVER:
             last = min(last, hinge.due + (int(spare / hinge.rate) + 1) * view.unit)
     return last

@@ -9,7 +9,7 @@ from rescheduler.jit import inlined, inner
 from rescheduler.solver.forest import OPENS, Forest
 from rescheduler.solver.graph import FOREVER, LOCK, Records
 from rescheduler.solver.problem import MARK, Problem
-from rescheduler.solver.records import Record, join, record, wide
+from rescheduler.solver.records import Record, join, record, unsigned, wide
 
 NEVER = FOREVER // 2  # Any time from here on stands for FOREVER, whatever was added to it.
 
@@ -112,7 +112,7 @@ def window(view: View, move: Record) -> tuple[int, int]:
     """The first and last time at which a move may start."""
     if move.mark < 0:
         return view.now + move.lead, FOREVER
-    mark = view.marks[move.mark]
+    mark = view.marks[unsigned(move.mark)]
     return max(view.now + move.lead, mark.earliest), mark.latest
 
 
@@ -120,9 +120,9 @@ def window(view: View, move: Record) -> tuple[int, int]:
 def move_cost(view: View, move: Record, start: int) -> int:
     if move.mark < 0:
         return 0
-    cost: int = view.marks[move.mark].cost
+    cost: int = view.marks[unsigned(move.mark)].cost
     for index in range(view.term_index[move.mark], view.term_index[move.mark + 1]):
-        term = view.terms[index]
+        term = view.terms[unsigned(index)]
         if start >= term.due:
             cost += term.step + term.rate * ((start - term.due) // view.unit)
     return cost
@@ -185,7 +185,8 @@ def build_model(problem: Problem, forest: Forest) -> Model:
 
 def _gates(problem: Problem, first_mark: list[int]) -> Records:
     """A row for each mark of each order: the mark, and then the fields of its lock."""
-    sides, marks = [], []
+    sides = []
+    marks: list[tuple[int, ...]] = []
     for resource, order in enumerate(problem.orders, problem.resources):
         sides.append((first_mark[order.first], resource, OPENS, -FOREVER, order.gap))
         sides.append((first_mark[order.then], resource, OPENS, 0, FOREVER))

@@ -7,7 +7,7 @@ import numpy as np
 from rescheduler.jit import inlined
 from rescheduler.solver.graph import FOREVER, Records
 from rescheduler.solver.model import Model, View, gates_of
-from rescheduler.solver.records import Record, record
+from rescheduler.solver.records import Record, record, unsigned
 from rescheduler.solver.table import NONE, Bans, Table, first_after
 
 # How the local search bends a routing. Jobs whose rank is above `rank` give way, `resource` is not
@@ -49,8 +49,8 @@ def is_clear(view: View, around: Obstacles, move: Record, start: int) -> tuple[b
     first_gate, end_gate = gates_of(view, move)
     for index in range(move.first_lock, move.end_lock + end_gate - first_gate):
         gate = index - move.end_lock
-        lock = view.locks[index] if gate < 0 else view.gates[first_gate + gate]
-        gap, begin, end = around.gaps[lock.resource], start + lock.begin, start + lock.end
+        lock = view.locks[unsigned(index)] if gate < 0 else view.gates[first_gate + gate]
+        gap, begin, end = around.gaps[unsigned(lock.resource)], start + lock.begin, start + lock.end
         if gap.routing != routing or begin < gap.begin or end > gap.end:
             if lock.resource == around.bias[0].resource:
                 return False, FOREVER

@@ -61,12 +61,12 @@ def price(
     room.profiles[view.root].end = used = 1
     best, best_node = NONE, NONE
     for index in range(view.root, len(view.nodes)):
-        profile = room.profiles[index]
+        profile = room.profiles[unsigned(index)]
         if profile.begin == profile.end:
             continue
         if room.halt[0]:
             raise Halted
-        node = view.nodes[index]
+        node = view.nodes[unsigned(index)]
         if node.final:
             for place in range(profile.begin, profile.end):
                 if room.stretches[place].cost < cutoff:
@@ -95,13 +95,15 @@ def _move(
     cutoff: float,
 ) -> int:
     """Write the profile of arrivals by one move from `begin` on, and return where it ends."""
-    move, changes = view.moves[index], room.changes
-    source = room.stretches[room.profiles[tail].begin : room.profiles[tail].end]
+    move, changes = view.moves[unsigned(index)], room.changes
+    profile, head = room.profiles[unsigned(tail)], view.nodes[unsigned(move.head)]
+    source = range(profile.begin, profile.end)
     opens, closes = window(view, move)
-    first, last = max(opens, source[0].first), min(closes, source[-1].last, NEVER)
+    first = max(opens, room.stretches[unsigned(profile.begin)].first)
+    last = min(closes, room.stretches[unsigned(profile.end - 1)].last, NEVER)
     least = np.inf
-    for stretch in source:
-        least = min(least, stretch.cost)
+    for place in source:
+        least = min(least, room.stretches[unsigned(place)].cost)
     least += move_cost(view, move, first)
     if least + view.stay >= cutoff:
         last = min(last, last_useful_time(view, move.head, cutoff - least) - move.duration)
@@ -109,10 +111,11 @@ def _move(
         return begin
     count = _changes_of(view, around, room.changes, move, (first, last))
     # Where a job can wait, the first arrival at each price stands for the later ones.
-    rests = view.nodes[move.head].waits or view.nodes[move.head].final
+    rests = head.waits or head.final
     end, seen, paid, bans = begin, 0, 0.0, 0
     changes_at = changes[0].time if count else FOREVER
-    for stretch in source:
+    for place in source:
+        stretch = room.stretches[unsigned(place)]
         time = max(stretch.first, first)
         while time <= min(stretch.last, last):
             while changes_at <= time:
@@ -137,7 +140,7 @@ def _changes_of(
     first_gate, end_gate = gates_of(view, move)
     for index in range(move.first_lock, move.end_lock + end_gate - first_gate):
         gate = index - move.end_lock
-        lock = view.locks[index] if gate < 0 else view.gates[first_gate + gate]
+        lock = view.locks[unsigned(index)] if gate < 0 else view.gates[first_gate + gate]
         count = add_lock(changes, count, around, view.job, lock, starts)
     return count
 
@@ -145,7 +148,7 @@ def _changes_of(
 @inlined
 def _merge(room: Sheet, node: int, begin: int, end: int) -> int:
     """Lower a node's profile to the one just written. Return how many stretches are now used."""
-    profile = room.profiles[node]
+    profile = room.profiles[unsigned(node)]
     if begin < end:
         if profile.begin < profile.end:
             if not improves(room.stretches, profile.begin, profile.end, begin, end):

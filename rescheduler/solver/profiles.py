@@ -93,15 +93,15 @@ def add_lock(
     starts: tuple[int, int],
 ) -> int:
     """Add what a move's lock pays for each start in a range, and return the number of changes."""
-    (bans, prices), (first, last) = around, starts
-    for index in range(bans.firsts[lock.resource], bans.firsts[lock.resource + 1]):
-        ban = bans.items[index]
+    (bans, prices), (first, last), resource = around, starts, unsigned(lock.resource)
+    for index in range(bans.firsts[resource], bans.firsts[unsigned(lock.resource + 1)]):
+        ban = bans.items[unsigned(index)]
         begin, end = ban.begin - lock.end + 1, ban.end - lock.begin
         if (ban.job == job) != ban.reserved and begin <= last and end > first:
             count = _add(changes, _add(changes, count, begin, 0.0, 1), end, 0.0, -1)
     since = first_after(prices, lock.resource, first + lock.begin)
-    for index in range(since, prices.counts[lock.resource]):
-        entry = prices.rows[lock.resource, index]
+    for index in range(since, prices.counts[resource]):
+        entry = prices.rows[resource, unsigned(index)]
         begin = entry.begin - lock.end + 1
         if begin > last:
             break

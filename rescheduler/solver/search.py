@@ -1,6 +1,7 @@
 """One thread's local search: first descend, and then anneal one neighbourhood at a time."""
 
 import math
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -52,11 +53,12 @@ class Search:
         self.work = 0
         self._make_room(task.room)
 
-    def repair(self, hints: Sequence[Hint], limits: Limits, helper: "Search") -> None:
+    def repair(self, hints: Sequence[Hint], limits: Limits, helper: "Search") -> bool:
         """Make the first answer, keeping what still holds of the hints.
 
         The other jobs insist on their turns or else yield them, whichever costs less. Against a
-        deadline, the `helper` tries the one on the other core meanwhile.
+        deadline, the `helper` tries the one on the other core meanwhile. Returns false if the
+        answer is so much worse than the last that a fresh start is due, and there was no time.
         """
         read, order = read_hints(self.model, self.schedule, hints), self.task.sequence
         self.incumbent.stay_near(read.paths, self.model.jobs["first_step"], limits.changes)
@@ -78,8 +80,10 @@ class Search:
         boxed_in = could_finish & ~self.incumbent.paths.slots["finished"]
         damage = self._damage(self.incumbent.paths).sum()
         wrecked = read.valid.any() and damage > WRECKED * self.incumbent.cost
-        if self.incumbent.cost >= UNFINISHED or boxed_in.any() or wrecked:
+        in_time = limits.deadline is None or time.monotonic() < limits.deadline
+        if self.incumbent.cost >= UNFINISHED or boxed_in.any() or (wrecked and in_time):
             self._build(0)
+        return in_time or not wrecked
 
     def improve(self, open_jobs: Records) -> Iterator[None]:
         """Improve on the incumbent for ever. Only `open_jobs` can still gain."""
@@ -99,7 +103,7 @@ class Search:
                 continue
             best, before = copy_of(start), self.work
             descending = effort == 1 and in_vain < WORK_PER_JOB * len(late)
-            odds = self._odds(start, late, in_vain)
+            odds = self._odds(start, late)
             try:
                 if descending:
                     focus = self.random.choice(late, 4 * FOCUS, p=odds)
@@ -124,11 +128,11 @@ class Search:
         damage: Records = np.maximum(excess - self._last_excess, 0)
         return damage
 
-    def _odds(self, paths: Paths, late: Records, in_vain: int) -> Records:
+    def _odds(self, paths: Paths, late: Records) -> Records:
         """Look first where the last answer has suffered, and at what will soon be past changing."""
         excess = (paths.slots["cost"] - self.task.alone.slots["cost"])[late]
-        damage = self._damage(paths)[late] * LEAST_DESCENT / (LEAST_DESCENT + in_vain)
-        odds: Records = np.sqrt(np.minimum(excess + DAMAGE_WEIGHT * damage, HOPELESS))
+        damage = np.minimum(self._damage(paths)[late], HOPELESS)
+        odds: Records = np.sqrt(np.minimum(excess, HOPELESS) + DAMAGE_WEIGHT * damage)
         if self.model.now > -FOREVER:
             odds /= (
                 SOON + np.maximum(paths.slots["begins"][late] - self.model.now, 0) / self.model.unit

@@ -52,7 +52,7 @@ class Solver:
         incumbent = Incumbent(task.alone)
         last_excess = self._memory.last_excess(task)
         search, second = (Search(task, incumbent, last_excess, seed + n) for n in range(2))
-        search.repair(hints, limits, second)
+        repaired = search.repair(hints, limits, second)
         dual = Dual(second, self._memory, self.options.search, limits.deadline)
 
         def finished() -> bool:
@@ -68,7 +68,8 @@ class Solver:
             take_turns(search if searches else None, dual, self.options.dual, finished)
         elif not finished():
             work_together(searches, dual, self.options.dual, finished, limits.deadline)
-        self._memory.keep_answer(task, incumbent.paths)
+        if repaired:  # Otherwise the next solve is to find the same damage.
+            self._memory.keep_answer(task, incumbent.paths)
         return _solution(task, incumbent, dual)
 
 

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from msgspec.structs import astuple
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from rescheduler.verify.motion import Limit, ceilings, drive
 from tests.builders import UNIT

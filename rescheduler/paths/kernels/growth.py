@@ -90,6 +90,7 @@ class _Room(NamedTuple):
 
 _BUDS, _MOVES, _LOCKS = 0, 1, 2
 _FIRST_GUESS = 16
+_UNMERGED_GUESS = 1 << 22  # Room that is never written takes no memory.
 _GROWTH = 8
 
 
@@ -102,7 +103,7 @@ def grow(
 ) -> tuple[Graph, Records]:
     """The graph from the first spot at a speed, and how each of its moves is driven."""
     options = skeleton.options
-    moves = _FIRST_GUESS * (len(options) + 1) if speed_class_mps else 1 << 20
+    moves = _FIRST_GUESS * (len(options) + 1) if speed_class_mps else _UNMERGED_GUESS
     widest = int(options["claims"].max(initial=0)) + 1
     while True:
         moves = min(moves, most_moves or moves)
