@@ -26,6 +26,7 @@ LATEST_SHARE = 0.7  # counted from the oldest event's arrival; the rest is for s
 REPORT_SHARE = 0.2  # how long a routine report may wait while a plan is being improved
 
 SENDING_S = 0.01  # how long the event loop is left the GIL for a new plan, if nothing waits
+LEAST_SEARCH_S = 0.25  # between events; a shorter draft of a large area would only get ready
 TICK_S = 0.25
 RETRY_S = 1.0
 PASSING_FAULT_S = 30.0
@@ -198,7 +199,7 @@ class Worker:
         def interrupt() -> bool:
             return self._events_press() or bool(self._backlog.questions)
 
-        longest_s = min(self._config.settings.freeze_s, self._config.budget_s)
+        longest_s = min(self._config.settings.freeze_s, max(self._config.budget_s, LEAST_SEARCH_S))
         deadline = time.monotonic() + LATEST_SHARE * longest_s
         try:
             limits = Limits(min(deadline, self._improve_until), interrupt=interrupt)

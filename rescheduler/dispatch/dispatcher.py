@@ -12,7 +12,7 @@ from rescheduler.dispatch import admission, footings, tracking
 from rescheduler.dispatch.area import Area, Board, Overtaken
 from rescheduler.dispatch.commitments import commit_begun
 from rescheduler.dispatch.facts import FACTS_VERSION, Extra, Facts, TrainFacts, run_key
-from rescheduler.dispatch.pace import Pace
+from rescheduler.dispatch.pace import GROWING_SHARE, SPARE_GROWING_SHARE, Pace
 from rescheduler.dispatch.pins import checked_pin
 from rescheduler.dispatch.pricing import HELD_COST, timetable_tree
 from rescheduler.dispatch.publishing import publish, same_advice
@@ -166,7 +166,7 @@ class Dispatcher:
             return self.replan(limits)
         started = time.monotonic()
         try:
-            draft, outcome = self._draft(limits, overtaken)
+            draft, outcome = self._draft(limits, overtaken, SPARE_GROWING_SHARE)
             if outcome.gain > self.settings.min_gain_s or self._board.outdated():
                 return self._adopt(draft, outcome, limits, started)
         except Overtaken:
@@ -205,10 +205,13 @@ class Dispatcher:
         return working, facts.record(event)
 
     def _draft(
-        self, limits: Limits, overtaken: Callable[[], bool] | None = None
+        self,
+        limits: Limits,
+        overtaken: Callable[[], bool] | None = None,
+        growing_share: float = GROWING_SHARE,
     ) -> tuple[Board, Outcome]:
         """No train is held for want of a path that only an outdated tree lacks."""
-        draft, outcome = self._solved(limits, overtaken, self._pace.trees(limits))
+        draft, outcome = self._solved(limits, overtaken, self._pace.trees(limits, growing_share))
         if draft.outdated() and any(u.course and not u.course.finished for u in draft.planned()):
             return self._solved(limits, overtaken, None)
         return draft, outcome

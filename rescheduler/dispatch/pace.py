@@ -10,11 +10,12 @@ from dataclasses import replace
 from rescheduler.solver import Limits
 
 WRITING_SHARE = 0.45  # of the time, at most
-FIRST_GUESS_S = 0.002  # for a unit
+FIRST_GUESS_S = 0.0015  # for a unit
 OVERHEAD_UNITS = 2  # A plan with no change takes as long as this many units do.
 FEWEST_UNITS = 3
 LEARNING_RATE = 0.2
 GROWING_SHARE = 0.2  # of the time, for trees that could wait
+SPARE_GROWING_SHARE = 0.6  # of the time between events
 UNITS_PER_TREE = 2  # Growing a tree takes as long as writing this many units.
 
 
@@ -32,11 +33,11 @@ class Pace:
         most = changes if changes < units else None
         return replace(limits, deadline=limits.deadline - reserve_s, changes=most)
 
-    def trees(self, limits: Limits) -> int | None:
+    def trees(self, limits: Limits, share: float) -> int | None:
         """How many trees may be grown before outdated ones must wait. None is no limit."""
         if limits.deadline is None:
             return None
-        growing_s = GROWING_SHARE * (limits.deadline - time.monotonic())
+        growing_s = share * (limits.deadline - time.monotonic())
         return max(int(growing_s / (UNITS_PER_TREE * self._unit_s)), FEWEST_UNITS)
 
     def learn(self, spent_s: float, changed_units: int) -> None:
