@@ -14,31 +14,9 @@ import random
 import statistics
 from pathlib import Path
 
-from live import Live, late_train, liverpool_street, print_header, print_row
+from live import SPAN, START, disturbance, liverpool_street, print_header, print_row
 
-from rescheduler.railway.events import Event, SectionClosed, SpeedRestriction
-
-START, SPAN = dt.time(7), dt.timedelta(hours=3)
-CLOSURE_SHARE, RESTRICTION_SHARE = 0.1, 0.05
-CLOSED_MINUTES = (5, 15)
-RESTRICTED_MPS = 5
 LONGEST_PAUSE_S = 0.2
-
-
-def disturbance(live: Live, now: dt.datetime, name: str, chance: random.Random) -> Event:
-    """Mostly a late train; sometimes a platform is closed, or slowed, or no longer slowed."""
-    plan, draw = live.plan(), chance.random()
-    if draw >= CLOSURE_SHARE + RESTRICTION_SHARE:
-        return late_train(plan, now, name, chance)
-    if draw >= CLOSURE_SHARE and plan.restrictions:
-        section = plan.restrictions[0].section
-        return SpeedRestriction(id=name, time=now, section=section, max_speed_mps=None)
-    terminus = max(live.scenario.layout.places, key=lambda place: len(place.tracks))
-    section = chance.choice(terminus.tracks).section
-    if draw >= CLOSURE_SHARE:
-        return SpeedRestriction(id=name, time=now, section=section, max_speed_mps=RESTRICTED_MPS)
-    until = now + dt.timedelta(minutes=chance.randint(*CLOSED_MINUTES))
-    return SectionClosed(id=name, time=now, section=section, until=until)
 
 
 async def measure(data: Path, budget_s: float, events: int, seed: int) -> None:
@@ -47,7 +25,7 @@ async def measure(data: Path, budget_s: float, events: int, seed: int) -> None:
     async with liverpool_street(data, START, **settings) as live:
         for number in range(1, events + 1):
             now = live.scenario.start + dt.timedelta(seconds=SPAN.seconds * number // events)
-            event = disturbance(live, now, f"e{number}", chance)
+            event = disturbance(live.scenario, live.plan(), now, f"e{number}", chance)
             await asyncio.sleep(chance.uniform(0, LONGEST_PAUSE_S))
             await live.send(event)
             status = await live.settle(number)

@@ -1,4 +1,4 @@
-"""A real `serve` on Liverpool Street behind a real Mosquitto, for latency.py and throughput.py."""
+"""Liverpool Street's disturbances, and a real `serve` on it behind a real Mosquitto."""
 
 import asyncio
 import contextlib
@@ -22,13 +22,17 @@ from rescheduler.daemon.topics import Topics
 from rescheduler.dispatch import compile_kernels
 from rescheduler.formats import write_scenario
 from rescheduler.formats.ts2 import import_ts2
-from rescheduler.railway.events import Delay, Event
+from rescheduler.railway.events import Delay, Event, SectionClosed, SpeedRestriction
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
 
 LAYOUT = "ts2/liverpool-st.json"
 SOON = dt.timedelta(minutes=20)
 DELAYS_S = (60, 900)
+START, SPAN = dt.time(7), dt.timedelta(hours=3)
+CLOSURE_SHARE, RESTRICTION_SHARE = 0.1, 0.05
+CLOSED_MINUTES = (5, 15)
+RESTRICTED_MPS = 5
 POLL_S = 0.05
 PATIENCE_S = 300
 
@@ -128,6 +132,24 @@ def late_train(plan: Plan, now: dt.datetime, name: str, chance: random.Random) -
     delay_s = late_s + chance.randint(*DELAYS_S)
     about = {"train": train.id, "date": train.date, "place": train.calls[0].place}
     return Delay(id=name, time=now, delay_s=delay_s, **about)
+
+
+def disturbance(
+    scenario: Scenario, plan: Plan, now: dt.datetime, name: str, chance: random.Random
+) -> Event:
+    """Mostly a late train; sometimes a platform is closed, or slowed, or no longer slowed."""
+    draw = chance.random()
+    if draw >= CLOSURE_SHARE + RESTRICTION_SHARE:
+        return late_train(plan, now, name, chance)
+    if draw >= CLOSURE_SHARE and plan.restrictions:
+        section = plan.restrictions[0].section
+        return SpeedRestriction(id=name, time=now, section=section, max_speed_mps=None)
+    terminus = max(scenario.layout.places, key=lambda place: len(place.tracks))
+    section = chance.choice(terminus.tracks).section
+    if draw >= CLOSURE_SHARE:
+        return SpeedRestriction(id=name, time=now, section=section, max_speed_mps=RESTRICTED_MPS)
+    until = now + dt.timedelta(minutes=chance.randint(*CLOSED_MINUTES))
+    return SectionClosed(id=name, time=now, section=section, until=until)
 
 
 def peak_mb(pid: int) -> float:

@@ -1,10 +1,12 @@
-"""What a warm re-solve gains, and what each part earns: Liverpool Street from 07:00.
+"""What a warm re-solve gains, and what each part earns: Liverpool Street, 07:00 to 10:00.
 
     python benchmarks/warm.py DATA
+    python benchmarks/warm.py DATA --events 40 --parts
 
-Seeded delays go through the dispatcher, with a horizon of 60 minutes and 1 s for each plan. Each
-of its problems is solved again cold for 1 s, by a new solver with no hints: that cost is the one
-to match. Then each variant of the solver gets the same problems and hints, at a short budget.
+The disturbances of latency.py go through the dispatcher, with a horizon of 60 minutes and 1 s for
+each plan. Each of its problems is solved again cold for 1 s, by a new solver with no hints: that
+cost is the one to match. With `--parts`, each variant of the solver then gets the same problems
+and hints, at a short budget.
 
 Without the warm pool, the solver also forgets its prices, its bounds and the last answer's order.
 Without warm trees, the timetable's tree of every job is built again and made ready for the solver
@@ -13,7 +15,6 @@ within the budget. A cost that is never matched counts as an infinite time.
 
 import argparse
 import datetime as dt
-import itertools
 import math
 import random
 import time
@@ -22,7 +23,7 @@ from pathlib import Path
 from statistics import mean, median
 from typing import NamedTuple
 
-from live import LAYOUT, late_train, print_header, print_row
+from live import LAYOUT, SPAN, START, disturbance, print_header, print_row
 from recording import Recorder, Solve, within
 
 from rescheduler.dispatch import Dispatcher, Settings, compile_kernels
@@ -33,7 +34,6 @@ from rescheduler.railway.scenario import Scenario
 from rescheduler.solver import Limits, Options, Solution, Solver
 from rescheduler.solver.forest import Forest
 
-START, SPACING = dt.time(7), dt.timedelta(minutes=1)
 SETTINGS = Settings(horizon_s=3600, expect_positions=False)
 FULL_S = 1.0
 COLD, WARM, REPLAN = "Cold solve", "Warm solve", "Warm, timed from the event"
@@ -81,20 +81,20 @@ def solve_again(
 
 
 def measure(
-    scenario: Scenario, seconds: float, short_s: float, seed: int
+    scenario: Scenario, events: int, short_s: float | None, seed: int
 ) -> dict[str, list[Result]]:
-    ends = time.monotonic() + seconds
     chance, recorder, results = random.Random(seed), Recorder(), defaultdict(list)
     start = dt.datetime.combine(scenario.layout.start, START, scenario.zone)
     dispatcher = Dispatcher(scenario, SETTINGS, start=start, solver=recorder)
     dispatcher.prepare()
     dispatcher.replan(within(FULL_S))
-    solvers = {name: Solver(options) for name, options in VARIANTS.items()}
+    solvers = {name: Solver(options) for name, options in VARIANTS.items() if short_s}
     for solver in solvers.values():
         solve_again(solver, recorder.solves[0], short_s, None)
-    for number in itertools.count(1):
+    for number in range(1, events + 1):
         recorder.solves.clear()
-        event = late_train(dispatcher.plan, start + number * SPACING, f"e{number}", chance)
+        now = start + SPAN * number // events
+        event = disturbance(scenario, dispatcher.plan, now, f"e{number}", chance)
         sent = time.monotonic()
         dispatcher.apply(event)
         dispatcher.replan(Limits(sent + FULL_S))
@@ -109,8 +109,6 @@ def measure(
             runs[name] = solve_again(solver, solve, short_s, scenario if name == NO_TREES else None)
         for name, run in runs.items():
             results[name].append(Result.of(*run, cold[0].cost))
-        if time.monotonic() >= ends:
-            break
     return results
 
 
@@ -136,15 +134,15 @@ def report(results: dict[str, list[Result]], short_s: float) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of public data")
-    parser.add_argument(
-        "--seconds", type=float, default=140, help="how long to go on sending delays"
-    )
+    parser.add_argument("--events", type=int, default=200)
+    parser.add_argument("--parts", action="store_true", help="also solve without each part")
     parser.add_argument("--short", type=float, default=0.25, help="the variants' budget in seconds")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     compile_kernels()
     scenario, _ = import_ts2(arguments.data / LAYOUT)
-    report(measure(scenario, arguments.seconds, arguments.short, arguments.seed), arguments.short)
+    short_s = arguments.short if arguments.parts else None
+    report(measure(scenario, arguments.events, short_s, arguments.seed), arguments.short)
 
 
 if __name__ == "__main__":

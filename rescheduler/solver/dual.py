@@ -1,7 +1,8 @@
 """The lower bound: split the jobs into clusters, solve each apart, and join those that clash.
 
 Leaving jobs out can only make the rest cheaper, so the clusters' bounds add up to a true one. Once
-all are solved and no two of their answers clash, those answers together are the optimum.
+all are solved and no two of their answers clash, those answers together are the optimum. Clusters
+are kept small at first, since a large one takes seconds to raise its bound at all.
 """
 
 import math
@@ -47,8 +48,8 @@ class Dual:
         self._search, self._searching, self.deadline = search, searching, deadline
         self.statistics = Statistics()
         self.pricer = Pricer(task.model, task.bans)
-        self.answers = copy_of(task.alone)  # each cluster's best answer
-        self.trial = copy_of(task.alone)
+        self.answers = copy_of(task.model, task.alone)  # each cluster's best answer
+        self.trial = copy_of(task.model, task.alone)
         self.open_jobs = np.ones(len(task.model.jobs), bool)
         self.jobs = np.arange(len(task.model.jobs))
         self.group_of = self.jobs.copy()
@@ -69,7 +70,7 @@ class Dual:
             self._regroup()
             waiting = [c for c in self.clusters.values() if not c.proved and not c.exhausted]
             if self._kept_apart and all(cluster.root is not None for cluster in waiting):
-                self._most_jobs = 2 * self._most_jobs
+                self._most_jobs *= 2
                 self._kept_apart, self._changed = False, True
                 continue
             if not waiting:

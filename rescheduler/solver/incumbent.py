@@ -6,36 +6,36 @@ import time
 
 import numpy as np
 
-from rescheduler.solver.graph import Records
-from rescheduler.solver.schedule import Paths
+from rescheduler.solver.model import Model
+from rescheduler.solver.schedule import Paths, copy_paths, empty_paths
 
 GREAT_GAIN = 0.2
 
 
-def copy_of(paths: Paths) -> Paths:
-    def copy(items: Records) -> Records:
-        return items.view("u1").copy().view(items.dtype)
-
-    return Paths(*map(copy, paths))
+def copy_of(model: Model, paths: Paths) -> Paths:
+    """Most of the room for paths is never used, and is left untouched."""
+    copy = empty_paths(model)
+    copy_paths(model, paths, copy, np.arange(len(model.jobs)))
+    return copy
 
 
 class Incumbent:
     """`paths` is replaced, never changed, so a reader needs no lock."""
 
-    def __init__(self, paths: Paths) -> None:
-        self.paths = paths
+    def __init__(self, model: Model, paths: Paths) -> None:
+        self._model, self.paths = model, paths
         self.cost = math.inf
         self.progress: list[tuple[float, int]] = []
         self._lock = threading.Lock()
         self._most_changes: int | None = None
 
-    def stay_near(self, hints: Paths, first_steps: Records, most_changes: int | None) -> None:
+    def stay_near(self, hints: Paths, most_changes: int | None) -> None:
         """Refuse what departs from more hints than this, and than the present answer does."""
         self._hints, self._most_changes = hints, most_changes
         counts = hints.slots["steps"]
         self._jobs = np.repeat(np.arange(len(counts)), counts)
         offsets = np.arange(len(self._jobs)) - (np.cumsum(counts) - counts)[self._jobs]
-        self._steps = first_steps[self._jobs] + offsets
+        self._steps = self._model.jobs["first_step"][self._jobs] + offsets
 
     def offer(self, paths: Paths, *, ties: bool = False) -> bool:
         """Keep a copy of a conflict-free answer if it is cheaper or, with `ties`, as cheap."""
@@ -45,7 +45,7 @@ class Incumbent:
                 return False
             if cost < self.cost:
                 self.progress.append((time.monotonic(), round(cost)))
-            self.paths, self.cost = copy_of(paths), cost
+            self.paths, self.cost = copy_of(self._model, paths), cost
             return True
 
     def _too_far(self, paths: Paths, cost: float) -> bool:

@@ -61,7 +61,7 @@ class Search:
         answer is so much worse than the last that a fresh start is due, and there was no time.
         """
         read, order = read_hints(self.model, self.schedule, hints), self.task.sequence
-        self.incumbent.stay_near(read.paths, self.model.jobs["first_step"], limits.changes)
+        self.incumbent.stay_near(read.paths, limits.changes)
         insist = partial(helper._run, mend, read, order, INSISTENT)
         hinted = read.paths.slots["spans"].any()
         with ThreadPoolExecutor(1, "solver") as thread:
@@ -101,7 +101,7 @@ class Search:
             late = np.flatnonzero((excess > 0) & open_jobs)
             if not len(late):
                 continue
-            best, before = copy_of(start), self.work
+            best, before = copy_of(self.model, start), self.work
             descending = effort == 1 and in_vain < WORK_PER_JOB * len(late)
             odds = self._odds(start, late)
             try:

@@ -49,7 +49,7 @@ class Solver:
         self._solves += 1
         seed = (self.options.seed << 32) + 2 * self._solves
 
-        incumbent = Incumbent(task.alone)
+        incumbent = Incumbent(task.model, task.alone)
         last_excess = self._memory.last_excess(task)
         search, second = (Search(task, incumbent, last_excess, seed + n) for n in range(2))
         repaired = search.repair(hints, limits, second)

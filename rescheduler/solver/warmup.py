@@ -33,7 +33,7 @@ def compile_kernels() -> None:
     for job, path in zip(jobs, solution.paths or (), strict=True):
         footprint(job, path)
     task = Task(problem, Forest())
-    search = Search(task, Incumbent(task.alone), Memory().last_excess(task), 0)
+    search = Search(task, Incumbent(task.model, task.alone), Memory().last_excess(task), 0)
     search.repair((), Limits(), helper=search)
     search.graft(task.alone, np.arange(1))
     build(task.model, search.schedule, task.sequence, 0)

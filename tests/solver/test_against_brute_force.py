@@ -2,9 +2,10 @@ import math
 import time
 from functools import cache
 
+import numpy as np
 import pytest
 
-from rescheduler.solver import Limits, Options, Solver
+from rescheduler.solver import Limits, Options, Solver, Turns, dual
 from tests.solver.reference import brute_force, cost_of, random_problem
 
 SEEDS = range(150)
@@ -48,6 +49,31 @@ def test_whenever_it_is_stopped_the_answer_is_valid_and_the_bound_is_true(work):
         if solution.paths is not None:
             assert cost_of(problem, solution) == solution.cost, seed
             assert not solution.optimal or solution.cost == optimum(seed), seed
+
+
+def test_clusters_that_are_kept_apart_at_first_end_at_the_same_optimum(monkeypatch):
+    monkeypatch.setattr(dual, "FIRST_MOST_JOBS", 1)
+    for seed in SEEDS:
+        problem = random_problem(seed)
+        solution = Solver(Options(search=False)).solve(problem, AMPLE)
+        assert solution.infeasible == (optimum(seed) == math.inf), seed
+        if solution.paths is not None:
+            assert cost_of(problem, solution) == solution.lower_bound == optimum(seed), seed
+
+
+def test_any_turns_are_repaired_into_a_valid_answer():
+    random, answered = np.random.default_rng(0), 0
+    for seed in SEEDS:
+        problem = random_problem(seed)
+        hints = [
+            Turns(random.integers(problem.resources, size=count), random.integers(30, size=count))
+            for count in random.integers(40, size=len(problem.jobs))
+        ]
+        solution = Solver().solve(problem, Limits(work=0), hints)
+        if solution.paths is not None:
+            answered += 1
+            assert optimum(seed) <= cost_of(problem, solution) == solution.cost, seed
+    assert answered > 80
 
 
 def test_two_threads_reach_the_same_optimum():

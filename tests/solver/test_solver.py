@@ -3,6 +3,7 @@
 import time
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from rescheduler.solver import (
@@ -16,9 +17,11 @@ from rescheduler.solver import (
     Problem,
     Solver,
     Span,
+    Turns,
     footprint,
     open_marks,
 )
+from rescheduler.solver.search import Search
 
 AMPLE = Limits(work=100_000)
 REPAIR_ONLY = Limits(work=0)
@@ -81,6 +84,52 @@ def test_a_job_that_slips_a_little_keeps_its_turn_in_the_repair():
     last = solver.solve(Problem(1, [*jobs[:3], job(3, 32)]), AMPLE).paths
     slipped = Problem(1, [replace(jobs[0], start=1), *jobs[1:3], job(3, 32)])
     assert starts(solver.solve(slipped, REPAIR_ONLY, last)) == [1, 11, 21, 32]
+
+
+def test_a_job_with_a_new_graph_keeps_its_turn_too():
+    slow, last = job("slow", 0, length=100), job("last", 201, length=100)
+    paths = (
+        Solver().solve(Problem(1, [slow, job("fast", 1, length=100, rate=5), last]), AMPLE).paths
+    )
+    slipped = Problem(1, [slow, job("fast", 6, length=100, rate=5), last])
+    with_turns, without = (
+        starts(Solver().solve(slipped, REPAIR_ONLY, [paths[0], hint, paths[2]]))
+        for hint in (Turns(np.array([0]), np.array([1])), None)
+    )
+    assert with_turns == [106, 6, 206] != without
+
+
+def test_a_fresh_start_for_which_there_is_no_time_is_made_by_the_next_solve():
+    solver, jobs = Solver(), [job(k, 100 * k, length=100) for k in range(9)]
+    last = solver.solve(Problem(1, jobs), AMPLE).paths
+    crowded = Problem(1, [*jobs, job("new", 1, length=1)])
+    hasty = solver.solve(crowded, Limits(deadline=0), last)
+    assert starts(hasty)[-1] == 900
+    assert starts(solver.solve(crowded, REPAIR_ONLY, hasty.paths))[-1] == 100
+
+
+def test_a_job_that_is_far_behind_its_turn_takes_a_new_one():
+    jobs = [job(k, 100 * k, length=100) for k in range(12)]
+    last = Solver().solve(Problem(1, jobs), AMPLE).paths
+    slipped = Problem(1, [job(0, 350, length=100, rate=5), *jobs[1:]])
+    repaired = starts(Solver().solve(slipped, REPAIR_ONLY, [last[0], *last[1:]]))
+    assert repaired[:5] == [400, 100, 200, 300, 500]
+
+
+def test_the_dual_hands_the_search_its_roundings(monkeypatch):
+    """The search itself takes no step here, and the dual is stopped before it could branch."""
+    monkeypatch.setattr(Search, "improve", lambda search, _: idle(search))
+    problem = Problem(1, [job(k, k, rate=k + 1) for k in range(7)])
+    first = Solver().solve(problem, REPAIR_ONLY)
+    solution = Solver().solve(problem, Limits(work=1500))
+    assert (solution.statistics.branches, solution.optimal) == (0, False)
+    assert solution.cost < first.cost
+
+
+def idle(search):
+    while True:
+        search.work += 1
+        yield
 
 
 def test_a_cluster_that_nothing_touches_keeps_its_paths_and_its_proof():
