@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from rescheduler.railway.timetable import HOUR_S, MINUTE_S
 from rescheduler.solver.graph import FOREVER
 
-STAMPS_KEPT = 1 << 14
+STAMPS_KEPT = 1 << 13
 
 
 def seconds(time: datetime) -> int:

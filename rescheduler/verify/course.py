@@ -15,7 +15,7 @@ from rescheduler.verify.motion import TOLERANCE_M, Impossible
 from rescheduler.verify.times import NEVER, TOLERANCE_S, clock
 
 # A train that is only put off is driven as before, and so are many others of its type.
-SURVEYS_KEPT = 1024
+SURVEYS_KEPT = 512
 
 
 class Survey(NamedTuple):
