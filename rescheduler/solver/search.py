@@ -14,7 +14,7 @@ from rescheduler.solver.anneal import anneal, gather
 from rescheduler.solver.changes import Mix
 from rescheduler.solver.graph import FOREVER, Records
 from rescheduler.solver.incumbent import Incumbent, copy_of
-from rescheduler.solver.mending import graft, mend, read_hints
+from rescheduler.solver.mending import Hints, graft, mend, read_hints
 from rescheduler.solver.problem import Hint, Limits
 from rescheduler.solver.records import OutOfRoom
 from rescheduler.solver.schedule import UNFINISHED, Paths, empty_schedule
@@ -56,34 +56,39 @@ class Search:
     def repair(self, hints: Sequence[Hint], limits: Limits, helper: "Search") -> bool:
         """Make the first answer, keeping what still holds of the hints.
 
-        The other jobs insist on their turns or else yield them, whichever costs less. Against a
-        deadline, the `helper` tries the one on the other core meanwhile. Returns false if the
-        answer is so much worse than the last that a fresh start is due, and there was no time.
+        Returns false if that is so much worse than the last answer that a fresh start is due, and
+        there was no time for one.
         """
-        read, order = read_hints(self.model, self.schedule, hints), self.task.sequence
-        self.incumbent.stay_near(read.paths, limits.changes)
-        insist = partial(helper._run, mend, read, order, INSISTENT)
-        hinted = read.paths.slots["spans"].any()
-        with ThreadPoolExecutor(1, "solver") as thread:
-            if hinted and limits.deadline is not None and not read.valid.all():
-                insisted: Callable[[], bool] = thread.submit(insist).result
-            else:
-                insisted = insist
-            if self._run(mend, read, order, YIELDING):
-                self.incumbent.offer(self.schedule.paths)
-        harmed = self._damage(self.incumbent.paths).any() or self.incumbent.cost == math.inf
-        if hinted and harmed and insisted():
-            self.incumbent.offer(helper.schedule.paths)
-        could_finish = self.task.alone.slots["finished"] & (
-            ~read.valid | read.paths.slots["finished"]
-        )
-        boxed_in = could_finish & ~self.incumbent.paths.slots["finished"]
-        damage = self._damage(self.incumbent.paths).sum()
-        wrecked = read.valid.any() and damage > WRECKED * self.incumbent.cost
+        read, incumbent = read_hints(self.model, self.schedule, hints), self.incumbent
+        incumbent.stay_near(read.paths, limits.changes)
+        self._mend(read, helper, at_once=limits.deadline is not None and not read.valid.all())
+        was_held = read.valid & ~read.paths.slots["finished"]
+        could_finish = self.task.alone.slots["finished"] & ~was_held
+        boxed_in = could_finish & ~incumbent.paths.slots["finished"]
+        damage = self._damage(incumbent.paths).sum()
+        wrecked = read.valid.any() and damage > WRECKED * incumbent.cost
         in_time = limits.deadline is None or time.monotonic() < limits.deadline
-        if self.incumbent.cost >= UNFINISHED or boxed_in.any() or (wrecked and in_time):
+        if incumbent.cost >= UNFINISHED or boxed_in.any() or (wrecked and in_time):
             self._build(0)
         return in_time or not wrecked
+
+    def _mend(self, hints: Hints, helper: "Search", *, at_once: bool) -> None:
+        """Jobs yield their turns or else insist on them, whichever costs less.
+
+        The `helper` tries the second, which it may do `at_once` on the other core.
+        """
+        insist: Callable[[], bool] = partial(
+            helper._run, mend, hints, self.task.sequence, INSISTENT
+        )
+        has_turns = hints.paths.slots["spans"].any()
+        with ThreadPoolExecutor(1, "solver") as thread:
+            if has_turns and at_once:
+                insist = thread.submit(insist).result
+            if self._run(mend, hints, self.task.sequence, YIELDING):
+                self.incumbent.offer(self.schedule.paths)
+        harmed = self._damage(self.incumbent.paths).any() or self.incumbent.cost == math.inf
+        if has_turns and harmed and insist():
+            self.incumbent.offer(helper.schedule.paths)
 
     def improve(self, open_jobs: Records) -> Iterator[None]:
         """Improve on the incumbent for ever. Only `open_jobs` can still gain."""
