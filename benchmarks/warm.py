@@ -8,7 +8,7 @@ each plan. Each of its problems is solved again cold for 1 s, by a new solver wi
 cost is the one to match. With `--parts`, each variant of the solver then gets the same problems
 and hints, at a short budget.
 
-Without the warm pool, the solver also forgets its prices, its bounds and the last answer's order.
+Without the warm pool, the solver also forgets its prices, its bounds and which jobs had lost.
 Without warm trees, the timetable's tree of every job is built again and made ready for the solver
 within the budget. A cost that is never matched counts as an infinite time.
 """
