@@ -67,9 +67,9 @@ def test_events_show_up_without_a_reload_and_names_stay_text(page, watching, mos
         expect(page.locator("#track .closure")).to_have_count(1)
 
         send(mosquitto, "train_added", train=MARKUP, like="T1", shift_s=600)
+        expect(page.locator("#advice")).to_contain_text(f"{MARKUP} takes platform 2")
         send(mosquitto, "heartbeat", "08:22:30")
         expect(page.locator("#clock")).to_have_text("08:22:30")
-        expect(page.locator("#advice")).to_contain_text(f"{MARKUP} takes platform 2")
         expect(page.locator("#track .train text")).to_contain_text("<img src=x")
         assert page.locator("img").count() == 0
         assert page.evaluate("[window.sameDocument, window.broken]") == [True, None]
