@@ -77,9 +77,8 @@ class Driver:
         for block in option.mark.blocks:
             taken = [begins[step >> 1] for step in block.steps if step >> 1 in begins]
             since += [min(taken) if taken else start] * len(block.steps)
-            if self.ways:
-                self.ways[-1].steps += block.steps
         if self.ways:
+            self.ways[-1].steps += [step for block in option.mark.blocks for step in block.steps]
             self.ways[-1].since += since
         elif since:
             self._new_way(option.during, start, since)

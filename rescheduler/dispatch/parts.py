@@ -8,7 +8,6 @@ from rescheduler.dispatch.times import stamp, stamp_or_none
 from rescheduler.dispatch.unit import Unit
 from rescheduler.dispatch.workings import Service
 from rescheduler.paths import Act, Kind, Tracks
-from rescheduler.paths.itinerary import NO_SECTION
 from rescheduler.paths.tracks import EPSILON_M
 from rescheduler.railway.layout import Direction
 from rescheduler.railway.plan import Lock, PlannedCall, Run, TrainPlan, Wait, Waypoint
@@ -130,8 +129,7 @@ def _platform(unit: Unit, ways: list[Way], visit: int, times: Times, tracks: Tra
         if way.points[0].standing and way.points[0].visit == visit + 1:
             sections += [step >> 1 for step in way.steps[way.step_at(way.distances[0]) :: -1]]
     for section in sections + ([came[1]] if came else []):
-        name = tracks.names[section] if section != NO_SECTION else None
-        ids = [track.id for track in booking.place.tracks if track.section == name]
+        ids = [t.id for t in booking.place.tracks if tracks.numbers[t.section] == section]
         if ids:
             return booking.track if booking.track in ids else ids[0]
     return None

@@ -8,7 +8,6 @@ from typing import NamedTuple
 from rescheduler.dispatch import footings
 from rescheduler.dispatch.area import Board
 from rescheduler.dispatch.commitments import commit
-from rescheduler.dispatch.course import Course
 from rescheduler.dispatch.disputes import settle
 from rescheduler.dispatch.driving import adopt
 from rescheduler.dispatch.jobs import Jobs, Window, hint
@@ -96,11 +95,12 @@ def _place_couplings(
     until its guest is ready. That never settles if the guest is behind a train that needs the
     host's platform, so then the host is made to arrive later. Returns the gain.
     """
-    before = _courses(maker.units)
+    before = {unit: (unit.course, unit.loose) for unit in maker.units}
     for arriving in False, True:
         later = defaultdict(list, {unit: list(own) for unit, own in windows.items()})
         gained = 0
-        _put_back(maker.units, before)
+        for unit, (course, loose) in before.items():
+            unit.course, unit.loose = course, loose
         for placing in range(MOST_PLACINGS):
             gained += _solve(maker, later, links.forward_orders, solver, Limits(work=0))[2]
             if not (hosts := links.too_soon(arriving=arriving and not placing)):
@@ -108,15 +108,6 @@ def _place_couplings(
             for unit, window in hosts:
                 later[unit].append(window)
     return gained
-
-
-def _courses(units: list[Unit]) -> list[tuple[Course | None, bool]]:
-    return [(unit.course, unit.loose) for unit in units]
-
-
-def _put_back(units: list[Unit], courses: list[tuple[Course | None, bool]]) -> None:
-    for unit, (course, loose) in zip(units, courses, strict=True):
-        unit.course, unit.loose = course, loose
 
 
 def _solve(
