@@ -18,8 +18,8 @@ from dataclasses import dataclass
 from math import inf
 from pathlib import Path
 
-from rescheduler.formats.instances import compile_instance, read_instance
-from rescheduler.formats.rulebooks import answer_cost, answer_faults
+from rescheduler.formats.instances.checkers import answer_cost, answer_faults
+from rescheduler.formats.instances.load import compile_instance, read_instance
 from rescheduler.solver import Limits, Options, Solver, compile_kernels
 from rescheduler.solver.schedule import UNFINISHED
 

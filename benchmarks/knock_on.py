@@ -15,12 +15,12 @@ from typing import NamedTuple
 
 from rescheduler.dispatch import Settings, compile_kernels
 from rescheduler.formats.ts2 import import_ts2
-from rescheduler.simulation.desk import Desk, Thinking
-from rescheduler.simulation.ledger import Ledger
-from rescheduler.simulation.loop import close_loop
-from rescheduler.simulation.scoring import with_baselines
-from rescheduler.simulation.script import starting_at, write_script
-from rescheduler.simulation.yardsticks import Yardsticks
+from rescheduler.simulation.results.reference_runs import ReferenceRuns
+from rescheduler.simulation.results.run_log import RunLog
+from rescheduler.simulation.results.scoring import with_baselines
+from rescheduler.simulation.runs.closed_loop import close_loop
+from rescheduler.simulation.runs.in_process import InProcessDispatcher, SolveBudget
+from rescheduler.simulation.script.script import starting_at, write_script
 
 
 class Window(NamedTuple):
@@ -41,7 +41,7 @@ WINDOWS = {
 class Case(NamedTuple):
     file: Path
     window: Window
-    thinking: Thinking
+    thinking: SolveBudget
 
 
 class Result(NamedTuple):
@@ -56,8 +56,10 @@ def run(case: Case) -> Result:
     scenario = starting_at(scenario, begin)
     duration_s = round(case.window.hours * 3600)
     script = write_script(scenario, duration_s, seed=case.thinking.seed, entry_delays=True)
-    desk = Desk(Ledger(scenario), case.thinking, Settings(horizon_s=case.window.horizon_s))
-    scores = with_baselines(Yardsticks(script), close_loop(script, desk))
+    desk = InProcessDispatcher(
+        RunLog(scenario), case.thinking, Settings(horizon_s=case.window.horizon_s)
+    )
+    scores = with_baselines(ReferenceRuns(script), close_loop(script, desk))
     faults = [f"{score.control}: {fault}" for score in scores for fault in score.faults]
     return Result(
         len(scores[0].trains), [s.knock_on_s for s in scores], desk.ledger.faults + faults
@@ -102,7 +104,7 @@ def main() -> int:
             file, window = arguments.data / "ts2" / f"{name}.json", WINDOWS[name]._replace(**chosen)
             seeds = range(1, arguments.seeds + 1)
             cases = [
-                Case(file, window, Thinking(arguments.budget, arguments.work, seed))
+                Case(file, window, SolveBudget(arguments.budget, arguments.work, seed))
                 for seed in seeds
             ]
             results = list(pool.map(run, cases))

@@ -14,17 +14,17 @@ import aiohttp
 import msgspec
 import numpy as np
 
-from rescheduler.daemon.brokers import LOOPBACK, Mosquitto, free_port
-from rescheduler.daemon.child import Child, serve_process
-from rescheduler.daemon.link import Link, connect
-from rescheduler.daemon.messages import Status
-from rescheduler.daemon.topics import Topics
+from rescheduler.daemon.mqtt.client import BrokerClient, connect
+from rescheduler.daemon.mqtt.messages import Status
+from rescheduler.daemon.mqtt.topics import Topics
 from rescheduler.dispatch import compile_kernels
 from rescheduler.formats import write_scenario
 from rescheduler.formats.ts2 import import_ts2
 from rescheduler.railway.events import Delay, Event, SectionClosed, SpeedRestriction
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
+from rescheduler.simulation.live.brokers import LOOPBACK, Mosquitto, free_port
+from rescheduler.simulation.live.subprocesses import Child, serve_process
 
 LAYOUT = "ts2/liverpool-st.json"
 SOON = dt.timedelta(minutes=20)
@@ -53,7 +53,7 @@ class Live:
         self.ready_s = 0.0
         self.latencies_s: list[float] = []
         self.gaps: list[float] = []
-        self.link: Link
+        self.link: BrokerClient
         self._status_url = f"http://{LOOPBACK}:{port}/status"
         self._sent: dict[str, float] = {}
         self._payload, self._seq = b"", 0

@@ -19,9 +19,9 @@ from pathlib import Path
 import msgspec
 from live import Live, late_train, liverpool_street, print_header, print_row
 
-from rescheduler.daemon.brokers import LOOPBACK
 from rescheduler.railway.events import Position
 from rescheduler.railway.plan import Plan, Run
+from rescheduler.simulation.live.brokers import LOOPBACK
 
 START = dt.time(8)
 BUDGET_S = 1.0

@@ -21,10 +21,10 @@ from live import print_header, print_row
 from recording import Recorder, Solve, within
 
 from rescheduler.dispatch import Settings, compile_kernels, plan_timetable
-from rescheduler.dispatch.area import Area
-from rescheduler.dispatch.pricing import Pricing, dues_of, timetable_tree
+from rescheduler.dispatch.formulation.costs import CostModel, dues_of, timetable_tree
+from rescheduler.dispatch.state.area import Area
 from rescheduler.formats import load_scenario
-from rescheduler.paths import Detail, Forest, Tree
+from rescheduler.paths import Detail, Tree, TreeCache
 from rescheduler.railway.scenario import Scenario
 from rescheduler.solver import Options, Problem, forest
 from rescheduler.solver.cuts import POINT
@@ -84,11 +84,11 @@ def large_tree(scenario: Scenario, merged: Solve) -> None:
     dues = dues_of(area, working)
 
     def build() -> Tree:
-        area.forest = Forest(area.tracks, UNMERGED)
+        area.forest = TreeCache(area.tracks, UNMERGED)
         return timetable_tree(area, working)
 
     build_ms, tree = median_ms(build), timetable_tree(area, working)
-    graph, pricing = tree.graph, Pricing(area, working, tree, dues)
+    graph, pricing = tree.graph, CostModel(area, working, tree, dues)
     job = next(job for job in merged.problem.jobs if job.key == working.key)
     job = replace(job, graph=graph, marks=pricing.marks, lateness=pricing.lateness)
     problem = replace(merged.problem, jobs=[job], orders=())

@@ -27,8 +27,8 @@ from live import LAYOUT, SPAN, START, disturbance, print_header, print_row
 from recording import Recorder, Solve, within
 
 from rescheduler.dispatch import Dispatcher, Settings, compile_kernels
-from rescheduler.dispatch.area import Area
-from rescheduler.dispatch.pricing import timetable_tree
+from rescheduler.dispatch.formulation.costs import timetable_tree
+from rescheduler.dispatch.state.area import Area
 from rescheduler.formats.ts2 import import_ts2
 from rescheduler.railway.scenario import Scenario
 from rescheduler.solver import Limits, Options, Solution, Solver

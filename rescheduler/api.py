@@ -9,7 +9,7 @@ import msgspec
 
 from rescheduler.dispatch import Dispatcher, Settings, compile_kernels
 from rescheduler.formats import decode_event
-from rescheduler.formats.events import YEARS
+from rescheduler.formats.native.events import YEARS
 from rescheduler.railway.errors import EventError, InputError
 from rescheduler.railway.events import Event
 from rescheduler.railway.plan import Plan

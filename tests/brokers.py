@@ -7,8 +7,8 @@ import shutil
 
 import pytest
 
-from rescheduler.daemon.brokers import Mosquitto, find_mosquitto
-from rescheduler.daemon.link import connect, matches
+from rescheduler.daemon.mqtt.client import connect, matches
+from rescheduler.simulation.live.brokers import Mosquitto, find_mosquitto
 
 PATIENCE_S = 120
 

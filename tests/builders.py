@@ -16,7 +16,7 @@ scenario(loop, train("T1", "W 08:00", "Mid/1 08:02 08:03", "E 08:05", priority=2
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
-from rescheduler.formats.cells import clock
+from rescheduler.formats.io.cells import clock
 from rescheduler.railway.layout import Layout, Place, Section, Signal, Track, TrainType
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Call, Train

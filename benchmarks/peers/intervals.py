@@ -11,7 +11,7 @@ from pathlib import Path
 from ortools.sat.python import cp_model
 
 from peers import search
-from rescheduler.formats.dzn import Block, Route, Station, Train, read_station
+from rescheduler.formats.instances.station_reader import Block, Route, Station, Train, read_station
 
 
 def solve(path: Path, deadline: float) -> dict:

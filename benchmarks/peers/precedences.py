@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ortools.sat.python import cp_model
 
 from peers import search
-from rescheduler.formats.displib import Instance, Operation, Term, read_displib
+from rescheduler.formats.instances.displib import Instance, Operation, Term, read_displib
 
 
 class Event(NamedTuple):

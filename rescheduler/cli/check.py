@@ -14,7 +14,7 @@ from rescheduler.cli.common import (
     print_json,
 )
 from rescheduler.formats import load_scenario, read_plan
-from rescheduler.formats.scenario import check_scenario
+from rescheduler.formats.native.scenario import check_scenario
 from rescheduler.railway.scenario import Scenario
 from rescheduler.verify import Checker
 

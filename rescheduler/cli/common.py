@@ -12,7 +12,7 @@ import msgspec
 import typer
 from rich.console import Console
 
-from rescheduler.formats.text import write_text
+from rescheduler.formats.io.text import write_text
 
 BAD_FINDING = 1
 BAD_INPUT = 2

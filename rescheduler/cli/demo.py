@@ -10,7 +10,7 @@ import typer
 from rescheduler.cli.common import JsonOption, above_zero, err, load_kernels, out
 from rescheduler.cli.runs import finish
 from rescheduler.formats import load_scenario, read_events, scenario_folder
-from rescheduler.formats.scenario import EVENTS_FILE
+from rescheduler.formats.native.scenario import EVENTS_FILE
 
 SCENARIO = "junction"
 SPEED = 24.0
@@ -24,7 +24,7 @@ def demo(
     as_json: JsonOption = False,
 ) -> None:
     """Watch the daemon handle a disruption at a simulated junction."""
-    from rescheduler.daemon.logs import configure_logs
+    from rescheduler.daemon.runtime.logs import configure_logs
 
     load_kernels()
     configure_logs("error", "text")
@@ -33,9 +33,9 @@ def demo(
 
 
 async def _demo(speed: float, *, keep_running: bool, as_json: bool) -> None:
-    from rescheduler.daemon.topics import Topics
-    from rescheduler.simulation import words
-    from rescheduler.simulation.demo import Performance, open_stage
+    from rescheduler.daemon.mqtt.topics import Topics
+    from rescheduler.simulation.live import console
+    from rescheduler.simulation.live.demo import Performance, open_stage
 
     story = err if as_json else out
     scenario = load_scenario(SCENARIO)
@@ -50,6 +50,6 @@ async def _demo(speed: float, *, keep_running: bool, as_json: bool) -> None:
         for day in count() if keep_running else [0]:
             performance = Performance(stage, disruption, day)
             async for scene in performance.play(speed):
-                story.print("\n".join(words.scene(scene, scenario.zone)), soft_wrap=True)
+                story.print("\n".join(console.scene(scene, scenario.zone)), soft_wrap=True)
             story.print()
             finish(performance.summary(), as_json=as_json)

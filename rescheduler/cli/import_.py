@@ -9,7 +9,7 @@ import typer
 from rescheduler.cli.check import contents, in_words
 from rescheduler.cli.common import JsonOption, err, out, print_json
 from rescheduler.formats import load_scenario, write_scenario
-from rescheduler.formats.scenario import LAYOUT_FILE, TIMETABLE_FILE
+from rescheduler.formats.native.scenario import LAYOUT_FILE, TIMETABLE_FILE
 from rescheduler.formats.ts2 import START_DATE, import_ts2
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.scenario import Scenario

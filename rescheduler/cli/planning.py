@@ -22,7 +22,7 @@ from rescheduler.cli.common import (
     write_json,
 )
 from rescheduler.formats import load_scenario
-from rescheduler.formats.cells import clock, clock_text
+from rescheduler.formats.io.cells import clock, clock_text
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.timetable import DAY_S, HOUR_S
 
@@ -66,7 +66,7 @@ def feasibility(
 ) -> None:
     """Find the most trains that can be routed within their exit windows."""
     from rescheduler import planning
-    from rescheduler.planning import tables
+    from rescheduler.planning import console
 
     loaded = load_scenario(scenario, timetable)
     window = _window(since, until, planning.whole_day(loaded))
@@ -79,7 +79,7 @@ def feasibility(
             slack_s=slack,
             unmerged=unmerged,
         )
-    _report(answer, tables.feasibility(answer, window, loaded.zone), as_json)
+    _report(answer, console.feasibility(answer, window, loaded.zone), as_json)
     write_json(target, answer.plan)
     if answer.left_out:
         raise typer.Exit(BAD_FINDING)
@@ -105,7 +105,7 @@ def capacity(
 ) -> None:
     """Find how many more trains fit, and which sections limit them."""
     from rescheduler import planning
-    from rescheduler.planning import tables
+    from rescheduler.planning import console
 
     sources = [scenario, other] if other else [scenario]
     loaded = [load_scenario(source, timetable) for source in sources]
@@ -123,9 +123,9 @@ def capacity(
             )
     if other:
         compared = planning.compare(*answers)
-        _report(compared, tables.comparison(compared, window, scenario, other), as_json)
+        _report(compared, console.comparison(compared, window, scenario, other), as_json)
     else:
-        _report(answers[0], tables.capacity(answers[0], window), as_json)
+        _report(answers[0], console.capacity(answers[0], window), as_json)
     write_json(target, answers[0].plan)
     if any(answer.left_out for answer in answers):
         raise typer.Exit(BAD_FINDING)
@@ -145,7 +145,7 @@ def robustness(
 ) -> None:
     """Delay each train in turn, and rank trains and sections by the knock-on delay."""
     from rescheduler import planning
-    from rescheduler.planning import tables
+    from rescheduler.planning import console
 
     loaded = load_scenario(scenario, timetable)
     few = len(loaded.trains) <= MOST_TRIALS or since or until
@@ -154,7 +154,7 @@ def robustness(
     with _progress() as progress:
         share = planning.Budget(budget, progress=progress)
         answer = planning.robustness(loaded, window, share, delay_s=delay)
-    _report(answer, tables.robustness(answer, window, top), as_json)
+    _report(answer, console.robustness(answer, window, top), as_json)
     if answer.left_out:
         raise typer.Exit(BAD_FINDING)
 

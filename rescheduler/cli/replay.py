@@ -16,7 +16,7 @@ from rescheduler.cli.common import (
 )
 from rescheduler.cli.runs import OutOption, SeedOption, finish, showing_progress, whole_seconds
 from rescheduler.formats import load_scenario, scenario_folder
-from rescheduler.formats.scenario import EVENTS_FILE
+from rescheduler.formats.native.scenario import EVENTS_FILE
 from rescheduler.railway.errors import InputError
 
 EVENTS_HELP = "A recording, or a daemon's state folder. By default, the scenario's own events."
@@ -42,12 +42,12 @@ def replay(
     as_json: JsonOption = False,
 ) -> None:
     """Run a recording through the dispatcher. If it has no positions, trains are simulated."""
-    from rescheduler.daemon.config import load_config
-    from rescheduler.daemon.link import LinkError
-    from rescheduler.simulation import replay as replaying
-    from rescheduler.simulation.broadcast import broadcast
-    from rescheduler.simulation.desk import Thinking
-    from rescheduler.simulation.records import REPORT_FILE, recording_to
+    from rescheduler.daemon.mqtt.client import BrokerError
+    from rescheduler.daemon.runtime.config import load_config
+    from rescheduler.simulation.live.broadcast import broadcast
+    from rescheduler.simulation.results.run_folder import REPORT_FILE, recording_to
+    from rescheduler.simulation.runs import replay as replaying
+    from rescheduler.simulation.runs.in_process import SolveBudget
 
     if speed and not broker:
         raise typer.BadParameter("it needs --broker", param_hint="--speed")
@@ -58,12 +58,12 @@ def replay(
     with recording_to(out, events=False) as records, showing_progress() as progress:
         if endpoint is None:
             load_kernels()
-            thinking = Thinking(budget, work, seed)
+            thinking = SolveBudget(budget, work, seed)
             summary = replaying.replay(recording, thinking, records, duration_s, progress)
         else:
             try:
                 summary = asyncio.run(broadcast(recording, endpoint, speed or 1, records, progress))
-            except LinkError as error:
+            except BrokerError as error:
                 raise InputError(f"broker {endpoint!r}: {error}") from None
         records.close(recording.scenario, summary)
     if out:

@@ -14,7 +14,7 @@ from rescheduler.cli.common import BAD_FINDING, err, out, print_json
 from rescheduler.railway.timetable import HOUR_S
 
 if TYPE_CHECKING:
-    from rescheduler.simulation.summary import Summary
+    from rescheduler.simulation.results.summary import Summary
 
 MOST_HOURS = 24 * 366
 LINE_EVERY_S = 10  # with no terminal to draw a bar on
@@ -55,13 +55,13 @@ def showing_progress() -> Iterator[Callable[[str, float], None]]:
 
 def finish(summary: "Summary", *, as_json: bool) -> None:
     """Prints a summary, and exits with 1 if it has faults."""
-    from rescheduler.simulation import words
+    from rescheduler.simulation.live import console
 
     if as_json:
         print_json(summary)
     else:
-        out.print(words.worst_trains(summary), words.scores(summary))
-        out.print(*words.facts(summary), sep="\n", soft_wrap=True)
+        out.print(console.worst_trains(summary), console.scores(summary))
+        out.print(*console.facts(summary), sep="\n", soft_wrap=True)
     for warning in summary.warnings:
         err.print(f"warning: {warning}")
     for fault in summary.faults:

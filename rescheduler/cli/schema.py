@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import msgspec
 import typer
 
-from rescheduler.daemon.messages import Answer, Rejection, Status
+from rescheduler.daemon.mqtt.messages import Answer, Rejection, Status
 from rescheduler.railway.events import Event
 from rescheduler.railway.layout import Layout
 from rescheduler.railway.plan import Plan, TrainPlan

@@ -38,7 +38,7 @@ def serve(
 ) -> None:
     """Run the daemon: events in over MQTT, revised plans out."""
     from rescheduler.daemon import process
-    from rescheduler.daemon.config import load_config
+    from rescheduler.daemon.runtime.config import load_config
 
     settings = load_config(
         config,

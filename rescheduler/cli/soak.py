@@ -15,7 +15,7 @@ import typer
 from rescheduler.cli.common import JsonOption, ScenarioArgument, above_zero, err, load_kernels
 from rescheduler.cli.runs import OutOption, SeedOption, finish, showing_progress, whole_seconds
 from rescheduler.formats import load_scenario
-from rescheduler.formats.scenario import EVENTS_FILE
+from rescheduler.formats.native.scenario import EVENTS_FILE
 from rescheduler.railway.errors import InputError
 
 WORK = 300
@@ -45,10 +45,10 @@ def soak(
     as_json: JsonOption = False,
 ) -> None:
     """Simulate seeded days of trouble, and exit with 1 if an invariant is broken."""
-    from rescheduler.simulation import crashes
-    from rescheduler.simulation import soak as soaking
-    from rescheduler.simulation.desk import Thinking
-    from rescheduler.simulation.records import REPORT_FILE, recording_to
+    from rescheduler.simulation.live import crashes
+    from rescheduler.simulation.results.run_folder import REPORT_FILE, recording_to
+    from rescheduler.simulation.runs import soak as soaking
+    from rescheduler.simulation.runs.in_process import SolveBudget
 
     loaded, duration_s = load_scenario(scenario), whole_seconds(hours)
     live = daemon or bool(kills or restarts)
@@ -67,7 +67,7 @@ def soak(
             else:
                 load_kernels()
                 thinking = (
-                    Thinking(budget, None, seed) if budget else Thinking(work=work, seed=seed)
+                    SolveBudget(budget, None, seed) if budget else SolveBudget(work=work, seed=seed)
                 )
                 summary = soaking.soak(loaded, duration_s, thinking, records, progress)
             if kept := bool(out or summary.faults):

@@ -55,9 +55,9 @@ def solve(
 
 
 def _solve_instance(path: Path, budget: float, target: Path | None, as_json: bool) -> None:
-    from rescheduler.formats.dzn import Station
-    from rescheduler.formats.instances import compile_instance, read_instance
-    from rescheduler.formats.rulebooks import answer_cost, answer_faults
+    from rescheduler.formats.instances.checkers import answer_cost, answer_faults
+    from rescheduler.formats.instances.load import compile_instance, read_instance
+    from rescheduler.formats.instances.station_reader import Station
     from rescheduler.solver import Limits, Solver, compile_kernels
 
     started = time.monotonic()

@@ -16,23 +16,23 @@ from pathlib import Path
 
 import structlog
 
-from rescheduler.daemon import web
-from rescheduler.daemon.backlog import Backlog
-from rescheduler.daemon.config import Config
-from rescheduler.daemon.edition import Edition
-from rescheduler.daemon.health import Health
-from rescheduler.daemon.intake import Intake
-from rescheduler.daemon.journal import Entry
-from rescheduler.daemon.ledger import REMEMBERED_EVENTS, Ledger
-from rescheduler.daemon.messages import State as Standing
-from rescheduler.daemon.messages import Status
-from rescheduler.daemon.metrics import Metrics
-from rescheduler.daemon.outbox import Outbox, call_soon
-from rescheduler.daemon.shared import Shared
-from rescheduler.daemon.state import Snapshot, State
-from rescheduler.daemon.topics import Topics
-from rescheduler.daemon.uplink import Uplink
-from rescheduler.daemon.worker import PASSING_FAULT_S, Worker
+from rescheduler.daemon.flow.inbox import Inbox
+from rescheduler.daemon.flow.intake import Intake
+from rescheduler.daemon.flow.outbox import Outbox, call_soon
+from rescheduler.daemon.flow.plan_encoder import EncodedPlan
+from rescheduler.daemon.flow.session import Session
+from rescheduler.daemon.flow.shared import Shared
+from rescheduler.daemon.flow.worker import PASSING_FAULT_S, Worker
+from rescheduler.daemon.http import web
+from rescheduler.daemon.http.metrics import Metrics
+from rescheduler.daemon.mqtt.messages import State as Standing
+from rescheduler.daemon.mqtt.messages import Status
+from rescheduler.daemon.mqtt.topics import Topics
+from rescheduler.daemon.runtime.config import Config
+from rescheduler.daemon.runtime.health import Health
+from rescheduler.daemon.store.dedup import REMEMBERED_EVENTS, Deduplicator
+from rescheduler.daemon.store.journal import Entry
+from rescheduler.daemon.store.state_folder import Snapshot, StateFolder
 from rescheduler.formats.feeds import ADAPTERS, Adapter, read_names
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.scenario import Scenario
@@ -46,7 +46,7 @@ WORKER_THREAD = "dispatcher"
 log = structlog.get_logger()
 
 
-class Service:
+class Daemon:
     """Make one inside an event loop, and `run` it once. Both can raise InputError."""
 
     def __init__(self, scenario: Scenario, config: Config) -> None:
@@ -62,16 +62,16 @@ class Service:
         self.metrics = Metrics(self.status, health)
         self.view = LiveView(scenario, self.status)
         self._outbox = Outbox(self._topics, health, self._on_published)
-        self._backlog = Backlog()
+        self._backlog = Inbox()
         feeds = _feeds(scenario, config, self._topics)
-        self._state: State | None = None
+        self._state: StateFolder | None = None
         self._unapplied: list[Entry] = []
         snapshot, ledger = self._recover()
         self._outbox.sent_seq = snapshot.plan.seq if snapshot.plan else 0
         shared = Shared(config, ledger, self._backlog, self._outbox, health)
         self._worker = Worker(shared, scenario, snapshot, self._state)
         self._intake = Intake(shared, self._topics, feeds, self._now)
-        self._uplink: Uplink = Uplink(
+        self._uplink: Session = Session(
             shared, self._topics, self._intake, self.status, self._on_connect
         )
 
@@ -92,7 +92,7 @@ class Service:
         self._stopping.set()
 
     @property
-    def published(self) -> Edition | None:
+    def published(self) -> EncodedPlan | None:
         return self._outbox.published
 
     def alive(self) -> bool:
@@ -120,14 +120,14 @@ class Service:
     def _now(self) -> dt.datetime:
         return dt.datetime.now(dt.UTC) if self.config.clock == "wall" else self._worker.now
 
-    def _recover(self) -> tuple[Snapshot, Ledger]:
+    def _recover(self) -> tuple[Snapshot, Deduplicator]:
         config = self.config
         start = self._now() if config.clock == "wall" else self.scenario.start
         first = Snapshot(0, start, config.settings)
         if config.state is None:
-            return first, Ledger()
+            return first, Deduplicator()
         folder = Path(config.state)
-        self._state = state = State(
+        self._state = state = StateFolder(
             folder, self.scenario.layout, config.clock, first, config.journal_mb
         )
         latest = state.latest(REMEMBERED_EVENTS)
@@ -135,7 +135,7 @@ class Service:
         log.info("state opened", folder=config.state, unplanned_events=len(self._unapplied))
         # One that was stopped before its first plan starts from now, not from then.
         unused = state.snapshot.facts is None and not latest
-        return first if unused else state.snapshot, Ledger(state.journal, latest)
+        return first if unused else state.snapshot, Deduplicator(state.journal, latest)
 
     async def _serve(self) -> None:
         working = self._start_worker()
@@ -189,7 +189,7 @@ class Service:
         self.metrics.connections.inc()
         self._worker.number_above(foreign_seq)
 
-    def _on_published(self, edition: Edition) -> None:
+    def _on_published(self, edition: EncodedPlan) -> None:
         plan = edition.plan
         latency_s = None if edition.arrival is None else time.monotonic() - edition.arrival
         self.metrics.published(plan, latency_s)

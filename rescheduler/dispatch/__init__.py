@@ -6,11 +6,11 @@ has the solver do the rest, and `publishing` writes the plan.
 """
 
 from rescheduler.dispatch.dispatcher import Dispatcher
-from rescheduler.dispatch.facts import Facts
-from rescheduler.dispatch.routing import PlanError
-from rescheduler.dispatch.settings import Settings
+from rescheduler.dispatch.formulation.solve import PlanError
+from rescheduler.dispatch.rolling_day import plan_timetable, windows
+from rescheduler.dispatch.state.settings import Settings
 from rescheduler.dispatch.warmup import compile_kernels
-from rescheduler.dispatch.whole_day import plan_timetable, windows
+from rescheduler.railway.facts import Facts
 
 __all__ = [
     "Dispatcher",

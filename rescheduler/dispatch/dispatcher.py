@@ -8,22 +8,26 @@ from dataclasses import replace as with_changes
 
 from msgspec.structs import replace
 
-from rescheduler.dispatch import admission, footings, tracking
-from rescheduler.dispatch.area import Area, Board, Overtaken
-from rescheduler.dispatch.commitments import commit_begun
-from rescheduler.dispatch.facts import FACTS_VERSION, Extra, Facts, TrainFacts, run_key
-from rescheduler.dispatch.pace import GROWING_SHARE, SPARE_GROWING_SHARE, Pace
-from rescheduler.dispatch.pins import checked_pin
-from rescheduler.dispatch.pricing import HELD_COST, timetable_tree
-from rescheduler.dispatch.publishing import publish, same_advice
-from rescheduler.dispatch.restoring import restore
-from rescheduler.dispatch.routing import Outcome, PlanError, route
-from rescheduler.dispatch.screening import extra_train, screen
-from rescheduler.dispatch.settings import Settings
-from rescheduler.dispatch.times import seconds, seconds_or_never, span
-from rescheduler.dispatch.workings import Working
+from rescheduler.dispatch.formulation.costs import HELD_COST, timetable_tree
+from rescheduler.dispatch.formulation.solve import Outcome, PlanError, route
+from rescheduler.dispatch.formulation.time_budget import (
+    GROWING_SHARE,
+    SPARE_GROWING_SHARE,
+    TimeBudget,
+)
+from rescheduler.dispatch.output.plan import publish, same_advice
+from rescheduler.dispatch.state.area import Area, Preempted, Traffic
+from rescheduler.dispatch.state.settings import Settings
+from rescheduler.dispatch.state.times import seconds, seconds_or_never, span
+from rescheduler.dispatch.state.workings import Working
+from rescheduler.dispatch.tracking import horizon, initial_states, monitoring
+from rescheduler.dispatch.tracking.commitments import commit_begun
+from rescheduler.dispatch.tracking.restore import restore
+from rescheduler.dispatch.validation.events import extra_train, screen
+from rescheduler.dispatch.validation.pins import checked_pin
 from rescheduler.railway.errors import EventError, InputError
 from rescheduler.railway.events import Event, Pin, PinLifted, Position, TrainAdded
+from rescheduler.railway.facts import FACTS_VERSION, AddedTrain, Facts, TrainFacts, run_key
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.solver import FOREVER, Limits, Solver
@@ -61,7 +65,7 @@ class Dispatcher:
         facts.time = max(known, default=scenario.start)
         began = seconds(plan.time if plan else facts.time)
         self.settings = settings
-        self._board = Board(Area(scenario, settings), facts, began, began, began)
+        self._board = Traffic(Area(scenario, settings), facts, began, began, began)
         self._solver = solver or Solver()
         self._checker = Checker(scenario)
         self._plan = plan
@@ -69,13 +73,13 @@ class Dispatcher:
             restore(self._board, plan)
         self._board.now = seconds(facts.time)
         # The workings with news that the plan may not reflect, and those of it not yet looked at.
-        runs: list[TrainFacts | Extra] = [*facts.trains.values(), *facts.added.values()]
+        runs: list[TrainFacts | AddedTrain] = [*facts.trains.values(), *facts.added.values()]
         self._news = {w.key: w for w in map(self._working_of, runs) if w}
         self._unchecked: dict[str, Working] = {}
         self._causes: dict[str, None] = {}
         self._reports: dict[str, str] = {}
         self._stale, self._alarm, self._retry_at = True, FOREVER, FOREVER
-        self._searches_left, self._pace = 0, Pace()
+        self._searches_left, self._pace = 0, TimeBudget()
 
     @property
     def now(self) -> dt.datetime:
@@ -132,15 +136,15 @@ class Dispatcher:
         while self._unchecked and not self._stale:
             key, working = self._unchecked.popitem()
             unit = board.units.get(key)
-            if tracking.confirm(unit, board) if unit else not admission.concerns(working, board):
+            if monitoring.confirm(unit, board) if unit else not horizon.concerns(working, board):
                 self._reports.pop(key, None)
-                self._alarm = min(self._alarm, tracking.alarm(unit, board) if unit else FOREVER)
+                self._alarm = min(self._alarm, monitoring.alarm(unit, board) if unit else FOREVER)
             else:
                 self._stale = True
         if not self._stale and board.now >= self._alarm:
             self._set_alarm()
         due = self._stale or board.now >= self._alarm
-        return due or admission.next_horizon(board) > board.admitted_until
+        return due or horizon.next_horizon(board) > board.admitted_until
 
     def replan(self, limits: Limits) -> Plan | None:
         """The new plan, or None if nothing that is published has changed.
@@ -169,7 +173,7 @@ class Dispatcher:
             draft, outcome = self._draft(limits, overtaken, SPARE_GROWING_SHARE)
             if outcome.gain > self.settings.min_gain_s or self._board.outdated():
                 return self._adopt(draft, outcome, limits, started)
-        except Overtaken:
+        except Preempted:
             return None
         hopeless = outcome.cost + outcome.gain - outcome.lower_bound <= self.settings.min_gain_s
         self._searches_left = 0 if hopeless else self._searches_left - 1
@@ -209,7 +213,7 @@ class Dispatcher:
         limits: Limits,
         overtaken: Callable[[], bool] | None = None,
         growing_share: float = GROWING_SHARE,
-    ) -> tuple[Board, Outcome]:
+    ) -> tuple[Traffic, Outcome]:
         """No train is held for want of a path that only an outdated tree lacks."""
         draft, outcome = self._solved(limits, overtaken, self._pace.trees(limits, growing_share))
         if draft.outdated() and any(u.course and not u.course.finished for u in draft.planned()):
@@ -218,23 +222,25 @@ class Dispatcher:
 
     def _solved(
         self, limits: Limits, overtaken: Callable[[], bool] | None, most_trees: int | None
-    ) -> tuple[Board, Outcome]:
+    ) -> tuple[Traffic, Outcome]:
         """The whole story: admit trains, fix what has begun, follow the facts, and solve."""
         draft = self._board.copy(overtaken)
-        slowed = admission.update_slowings(draft)
-        admission.admit(draft, self._news.values(), admission.newcomers(draft))
+        slowed = horizon.update_slowings(draft)
+        horizon.admit(draft, self._news.values(), horizon.newcomers(draft))
         for unit in draft.units.values():
             if not unit.over or unit.watch or unit.working.key in self._news:
                 commit_begun(unit, draft.moment)
-                tracking.follow(unit, draft, slowed)
-        admission.retire(draft)
+                monitoring.follow(unit, draft, slowed)
+        horizon.retire(draft)
         if most_trees is not None:
             most_trees = max(most_trees - sum(unit.loose for unit in draft.planned()), 0)
         for unit in draft.outdated()[:most_trees]:
-            footings.cut(unit, draft)
+            initial_states.cut(unit, draft)
         return draft, route(draft, self._solver, self._pace.for_solving(limits, len(draft.units)))
 
-    def _adopt(self, draft: Board, outcome: Outcome, limits: Limits, started: float) -> Plan | None:
+    def _adopt(
+        self, draft: Traffic, outcome: Outcome, limits: Limits, started: float
+    ) -> Plan | None:
         moved = sum(unit.course is not unit.rendered for unit in draft.planned())
         plan = self._written(draft, outcome)
         changed = self._plan is None or not same_advice(plan, self._plan)
@@ -253,7 +259,7 @@ class Dispatcher:
         self._forget()
         return self._plan if changed else None
 
-    def _written(self, draft: Board, outcome: Outcome) -> Plan:
+    def _written(self, draft: Traffic, outcome: Outcome) -> Plan:
         reports = (name for _, name in sorted(self._reports.items()) if name)
         return replace(publish(draft, outcome, self._plan), cause=(*self._causes, *reports))
 
@@ -269,7 +275,7 @@ class Dispatcher:
         board = self._board
         closures = self._plan.closures if self._plan else ()
         ends = (seconds_or_never(closure.until) for closure in closures)
-        alarms = (tracking.alarm(unit, board) for unit in board.units.values())
+        alarms = (monitoring.alarm(unit, board) for unit in board.units.values())
         self._alarm = min((*alarms, *ends, self._retry_at))
 
     def _forget(self) -> None:
@@ -280,7 +286,7 @@ class Dispatcher:
             board.facts.forget(before, keep)
             board.forgotten = before
 
-    def _working_of(self, run: TrainFacts | Extra) -> Working | None:
+    def _working_of(self, run: TrainFacts | AddedTrain) -> Working | None:
         name = run.train if isinstance(run, TrainFacts) else run.train.id
         return self._board.area.roster.find(name, run.date, self._board.facts.added)
 

@@ -1,8 +1,8 @@
 """Files and feeds in, our types out."""
 
-from rescheduler.formats.events import decode_event, read_events, write_events
-from rescheduler.formats.plans import read_plan
-from rescheduler.formats.scenario import load_scenario, scenario_folder, write_scenario
+from rescheduler.formats.native.events import decode_event, read_events, write_events
+from rescheduler.formats.native.plans import read_plan
+from rescheduler.formats.native.scenario import load_scenario, scenario_folder, write_scenario
 
 __all__ = [
     "decode_event",

@@ -28,7 +28,7 @@ class Dynamics(NamedTuple):
         return speed_mps * speed_mps / (2 * self.braking_mps2)
 
 
-class Kind(IntEnum):
+class VisitKind(IntEnum):
     ENTRY = 0
     PASS = 1
     STOP = 2
@@ -42,7 +42,7 @@ class Visit(NamedTuple):
     `choices` counts the connections that may be broken here.
     """
 
-    kind: Kind
+    kind: VisitKind
     sections: tuple[int, ...]
     dynamics: Dynamics
     dwell_s: int = 0
@@ -67,7 +67,7 @@ class Itinerary(NamedTuple):
     via: frozenset[Via] = frozenset()
 
 
-class State(NamedTuple):
+class TrackState(NamedTuple):
     """A train on the track, on its way to `visit`.
 
     `steps` run from the rearmost section still locked to the end of the train's authority, and
@@ -83,7 +83,7 @@ class State(NamedTuple):
     standing: int = 0
 
 
-class Act(IntEnum):
+class Action(IntEnum):
     """Entering the area and passing a place are departures. Leaving the area is an arrival.
 
     A train that has split from another is about to CLEAR the platform that the two shared.
@@ -100,7 +100,7 @@ class Act(IntEnum):
 class Label(NamedTuple):
     """What happens as a move starts. `which` is the section, or the connection's number."""
 
-    act: Act
+    act: Action
     visit: int
     which: int
 

@@ -10,10 +10,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from rescheduler.paths.goals import Goal
-from rescheduler.paths.itinerary import NO_STOP, Act, Label, State
+from rescheduler.paths.itinerary import NO_STOP, Action, Label, TrackState
 from rescheduler.paths.kernels.growth import HELD, KEPT
 from rescheduler.paths.options import Claim, Mark, Option, Shape, once_each
-from rescheduler.paths.tracks import EPSILON_M, Block, Limits
+from rescheduler.paths.tracks import EPSILON_M, Block, SpeedLimits
 
 # Approach points lie these shares of the sighting and braking distance before a signal. The
 # first keeps the next route open until it is needed. The second lets a train slow without a stop.
@@ -24,7 +24,7 @@ SHORTEST_APPROACH_M = 100.0
 class _Authority(NamedTuple):
     """A state with `blocks` added to it."""
 
-    state: State
+    state: TrackState
     blocks: tuple[Block, ...] = ()
 
 
@@ -34,7 +34,7 @@ class Leg:
     def __init__(
         self,
         goal: Goal,
-        limits: Limits,
+        limits: SpeedLimits,
         first: int,
         *,
         exits: bool,
@@ -53,9 +53,9 @@ class Leg:
         self.exits = exits
         self.shared = shared
         self.merge_m = merge_m
-        self._options: dict[State, list[Option]] = {}
+        self._options: dict[TrackState, list[Option]] = {}
 
-    def options(self, state: State, *, remember: bool = True) -> list[Option]:
+    def options(self, state: TrackState, *, remember: bool = True) -> list[Option]:
         """The stretches from a state on the track. There are none at the leg's stop."""
         options = self._options.get(state)
         if options is None:
@@ -66,20 +66,20 @@ class Leg:
 
     def entries(self, step: int) -> Iterator[Option]:
         """The stretches that come in from outside over a step."""
-        outside = State(self.first)
-        labels = (Label(Act.DEPART, self.first - 1, step >> 1),)
+        outside = TrackState(self.first)
+        labels = (Label(Action.DEPART, self.first - 1, step >> 1),)
         for block in self.tracks.entry_blocks(step):
             authority = _Authority(outside._replace(steps=block.steps), (block,))
             yield from self._stretches(outside, authority, labels)
 
-    def halt(self, state: State) -> list[Option]:
+    def halt(self, state: TrackState) -> list[Option]:
         """The stretch to the end of the authority, for a train that goes no further."""
         ends = self.tracks.ends(state.steps)
         if not ends or ends[-1] < state.head_m + EPSILON_M:
             return []
         return [self._stretch(state, _Authority(state), (), ends[-1])]
 
-    def held(self, state: State) -> list[int]:
+    def held(self, state: TrackState) -> list[int]:
         """The resources that a train in a state has locked."""
         ends = self.tracks.ends(state.steps)
         releases = self.tracks.releases(state.steps, ends, self.dynamics.length_m)
@@ -91,20 +91,20 @@ class Leg:
     def resources(self, step: int) -> list[int]:
         return [] if step >> 1 in self.shared else self.tracks.resources[step >> 1]
 
-    def ahead(self, state: State) -> list[int]:
+    def ahead(self, state: TrackState) -> list[int]:
         """The steps whose ends the train has yet to deal with."""
         least = state.head_m + (EPSILON_M if state.standing else -EPSILON_M)
         ends = self.tracks.ends(state.steps)
         return [step for step, end in zip(state.steps, ends, strict=True) if end > least]
 
-    def serves(self, state: State) -> bool:
+    def serves(self, state: TrackState) -> bool:
         """Whether the leg's end can be reached from a state on the track."""
         passed = state.visit - self.first
         if ahead := self.ahead(state):
             return self.goal.served_by(ahead, passed)
         return self.goal.leads(state.steps[-1], passed)
 
-    def passing(self, state: State) -> tuple[State, tuple[Label, ...], list[int]]:
+    def passing(self, state: TrackState) -> tuple[TrackState, tuple[Label, ...], list[int]]:
         """The state once the places at the head are passed, their labels, and the steps there."""
         ends = self.tracks.ends(state.steps)
         pairs = zip(state.steps, ends, strict=True)
@@ -112,22 +112,22 @@ class Leg:
         visit, labels = state.visit, []
         for step in here:
             while visit < self.last and step >> 1 in self.goal.passes[visit - self.first]:
-                labels.append(Label(Act.DEPART, visit, step >> 1))
+                labels.append(Label(Action.DEPART, visit, step >> 1))
                 visit += 1
         return state._replace(visit=visit), tuple(labels), here
 
-    def _unrestricted(self, state: State, remember: bool) -> list[Option]:
+    def _unrestricted(self, state: TrackState, remember: bool) -> list[Option]:
         options = self._usual.options(state, remember=remember) if self._usual else []
         slowed = self.limits.restrictions
         steps = (step for option in options for step in option.during.steps)
         return [] if any(step >> 1 in slowed for step in steps) else options
 
-    def _run_on(self, before: State) -> Iterator[Option]:
+    def _run_on(self, before: TrackState) -> Iterator[Option]:
         state, labels, _ = self.passing(before)
         yield from self._stretches(before, _Authority(state), labels)
 
     def _stretches(
-        self, before: State, authority: _Authority, labels: tuple[Label, ...]
+        self, before: TrackState, authority: _Authority, labels: tuple[Label, ...]
     ) -> Iterator[Option]:
         """Each choice of a stop within the authority, and of blocks beyond it."""
         state = authority.state
@@ -160,7 +160,7 @@ class Leg:
                 )
 
     def _to_stop(
-        self, before: State, authority: _Authority, labels: tuple[Label, ...]
+        self, before: TrackState, authority: _Authority, labels: tuple[Label, ...]
     ) -> Iterator[Option]:
         state = authority.state
         ends = self.tracks.ends(state.steps)
@@ -168,10 +168,10 @@ class Leg:
         if stop_m > state.head_m + EPSILON_M:
             yield self._stretch(before, authority, labels, self._border(state, ends, stop_m))
         elif self.exits:
-            labels = (*labels, Label(Act.ARRIVE, self.last, state.stop >> 1))
+            labels = (*labels, Label(Action.ARRIVE, self.last, state.stop >> 1))
             yield self._stretch(before, authority, labels, stop_m + self.dynamics.length_m)
 
-    def _border(self, state: State, ends: list[float], limit_m: float) -> float:
+    def _border(self, state: TrackState, ends: list[float], limit_m: float) -> float:
         """Where the next stretch ends. Borders are counted back from there, so that ways merge."""
         passed = state.visit - self.first
         places = self.goal.passes[passed] if passed < len(self.goal.passes) else ()
@@ -201,7 +201,7 @@ class Leg:
         return border
 
     def _stretch(
-        self, before: State, authority: _Authority, labels: tuple[Label, ...], border: float
+        self, before: TrackState, authority: _Authority, labels: tuple[Label, ...], border: float
     ) -> Option:
         state, tracks, limits = authority.state, self.tracks, self.limits
         steps, head = state.steps, state.head_m
@@ -241,15 +241,15 @@ class Leg:
         after = None
         if kept is not None:
             behind_m = ends[kept - 1] if kept else 0.0
-            after = State(state.visit, steps[kept:], round(border - behind_m, 9), state.stop)
+            after = TrackState(state.visit, steps[kept:], round(border - behind_m, 9), state.stop)
         for step, release in zip(steps[:kept], releases, strict=False):
             if step >> 1 in self.shared and release > head + EPSILON_M:
-                labels = (*labels, Label(Act.CLEAR, self.first - 1, step >> 1))
+                labels = (*labels, Label(Action.CLEAR, self.first - 1, step >> 1))
         mark = Mark(labels, authority.blocks, self.last if authority.blocks else 0)
         pieces = limits.pieces(zones, head, border)
         return Option((state, after), mark, shape, self.dynamics, claims, pieces)
 
-    def _takes(self, before: State, authority: _Authority, ends: list[float]) -> list[float]:
+    def _takes(self, before: TrackState, authority: _Authority, ends: list[float]) -> list[float]:
         """For each step, how far ahead its block begins. From a platform, the first is at once."""
         takes = [HELD] * len(before.steps)
         for number, block in enumerate(authority.blocks):

@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from rescheduler.paths.itinerary import Dynamics, Label, State
+from rescheduler.paths.itinerary import Dynamics, Label, TrackState
 from rescheduler.paths.kernels.growth import HELD, KEPT
 from rescheduler.paths.tracks import Block
 
@@ -66,7 +66,7 @@ class Option:
 
     def __init__(
         self,
-        states: tuple[State, State | None],
+        states: tuple[TrackState, TrackState | None],
         mark: Mark,
         shape: Shape,
         dynamics: Dynamics,

@@ -148,7 +148,7 @@ class Tracks:
         return tuple(way), head_m
 
 
-class Limits:
+class SpeedLimits:
     """The speeds allowed to one kind of train. A limit binds until the tail has cleared it."""
 
     def __init__(self, tracks: Tracks, dynamics: Dynamics, restrictions: Restrictions) -> None:

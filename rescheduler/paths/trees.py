@@ -9,7 +9,7 @@ import numpy as np
 
 from rescheduler.paths import stands
 from rescheduler.paths.exploring import explore
-from rescheduler.paths.itinerary import Act, Detail, Itinerary, Kind, State, Via
+from rescheduler.paths.itinerary import Action, Detail, Itinerary, TrackState, Via, VisitKind
 from rescheduler.paths.kernels.growth import CLAIM, EDGE, OPTION, SPOT, Skeleton, grow
 from rescheduler.paths.kernels.motion import PIECE
 from rescheduler.paths.legs import Leg
@@ -18,7 +18,7 @@ from rescheduler.paths.tracks import EPSILON_M, Block
 from rescheduler.solver.graph import NO_MARK, Graph, Records
 
 # A track state, with the sections that the train has yet to use. It is None off the track's end.
-Spot = tuple[State | None, frozenset[Via]]
+Spot = tuple[TrackState | None, frozenset[Via]]
 Onward = dict[Spot, list[tuple[Option, Spot]]]
 _END: Spot = (None, frozenset())
 BLOCKS_KEPT = 4096
@@ -33,7 +33,7 @@ class Tree:
     """
 
     graph: Graph
-    root: State
+    root: TrackState
     speed_mps: float
     legs: Sequence[Leg]
     options: Sequence[Option]
@@ -42,9 +42,9 @@ class Tree:
     through: bool
 
     @cached_property
-    def labelled(self) -> dict[tuple[Act, int], dict[int, list[int]]]:
+    def labelled(self) -> dict[tuple[Action, int], dict[int, list[int]]]:
         """The marks of each act at each visit, by section or by connection."""
-        marks: dict[tuple[Act, int], dict[int, list[int]]] = {}
+        marks: dict[tuple[Action, int], dict[int, list[int]]] = {}
         for number, mark in enumerate(self.marks):
             for act, visit, which in mark.labels:
                 marks.setdefault((act, visit), {}).setdefault(which, []).append(number)
@@ -65,7 +65,7 @@ class Tree:
         under = frozenset(step >> 1 for step in self.root.steps)
         return under.union(*(own for own, _ in self._block_sections))
 
-    def marks_of(self, act: Act, visit: int) -> tuple[int, ...]:
+    def marks_of(self, act: Action, visit: int) -> tuple[int, ...]:
         return tuple(m for marks in self.labelled.get((act, visit), {}).values() for m in marks)
 
     def marks_beyond(self, sections: Set[int]) -> list[int]:
@@ -91,7 +91,7 @@ class Tree:
         return counts[0]
 
 
-class Planter:
+class TreeBuilder:
     """Builds the trees of one itinerary."""
 
     def __init__(self, itinerary: Itinerary, legs: Sequence[Leg], detail: Detail) -> None:
@@ -99,13 +99,13 @@ class Planter:
         self.legs = legs
         self.detail = detail
 
-    def tree(self, root: State, speed_mps: float) -> Tree | None:
+    def tree(self, root: TrackState, speed_mps: float) -> Tree | None:
         """None if there is no way through. A speed that cannot be handled is taken to be lower."""
         start = (root, _unmet(self.via, root))
         onward = explore(start, _END, lambda spot: self._steps(spot, remember=spot is not start))
         return self._grown(onward, speed_mps, through=True) if start in onward else None
 
-    def halt(self, root: State, speed_mps: float) -> Tree:
+    def halt(self, root: TrackState, speed_mps: float) -> Tree:
         """The tree of a train that stops within its authority, and stays."""
         options = self.legs[root.visit].halt(root) if speed_mps else []
         steps = [(option, (option.after, _END[1])) for option in options]
@@ -113,10 +113,10 @@ class Planter:
         onward[root, _END[1]] = steps
         return self._grown(onward, speed_mps, through=False)
 
-    def _options(self, state: State, *, remember: bool) -> Iterator[Option]:
+    def _options(self, state: TrackState, *, remember: bool) -> Iterator[Option]:
         leg, behind = self.legs[state.visit], self.visits[state.visit - 1]
         if not state.steps:
-            come = stands.outside if behind.kind is Kind.ENTRY else stands.appearances
+            come = stands.outside if behind.kind is VisitKind.ENTRY else stands.appearances
             yield from come(state, leg, behind)
         elif state.standing:
             options = leg.options(state._replace(standing=1), remember=remember)
@@ -154,7 +154,7 @@ class Planter:
             holds[head] = option.holds
         table = np.zeros(len(spots), SPOT)
         table["end_option"] = np.cumsum([len(onward[spot]) for spot in spots])
-        table["end_hold"] = np.cumsum([len(packed) // np.int64().itemsize for packed in holds])
+        table["end_kept"] = np.cumsum([len(packed) // np.int64().itemsize for packed in holds])
         table["waits"] = [_may_wait(state, onward[state, via]) for state, via in spots]
         table["final"][-1] = through
         skeleton = Skeleton(
@@ -177,7 +177,7 @@ def _sections_of(block: Block) -> frozenset[int]:
     return frozenset(step >> 1 for step in block.steps)
 
 
-def _may_wait(state: State | None, steps: list[tuple[Option, Spot]]) -> bool:
+def _may_wait(state: TrackState | None, steps: list[tuple[Option, Spot]]) -> bool:
     """A train waits after its arrival rather than before, and not between its connections."""
     if state is None:
         return False
@@ -186,7 +186,7 @@ def _may_wait(state: State | None, steps: list[tuple[Option, Spot]]) -> bool:
     return not steps or any(option.shape.length_m > EPSILON_M for option, _ in steps)
 
 
-def _unmet(via: frozenset[Via], state: State) -> frozenset[Via]:
+def _unmet(via: frozenset[Via], state: TrackState) -> frozenset[Via]:
     sections = {step >> 1 for step in state.steps}
     return frozenset(
         wanted

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec import Struct
 
-from rescheduler.dispatch.area import Board
-from rescheduler.paths import Act
+from rescheduler.dispatch.state.area import Traffic
+from rescheduler.paths import Action
 from rescheduler.planning import terms
 from rescheduler.planning.budget import Budget
 from rescheduler.planning.feasibility import SLACK_S
@@ -151,7 +151,7 @@ def _offers(study: Study, patterns: list[Pattern], window: Window, slack_s: int)
         ends = terms.exits(unit, slack_s, study.area.zone)
         job = terms.within(unit, job, {visit: time + step_s for visit, time in ends.items()})
         latest = min((unit.working.bookings[0].departure or 0) + step_s, until) - 1
-        offers.append(terms.no_later(job, terms.marks_of(unit, Act.DEPART, 0), latest))
+        offers.append(terms.no_later(job, terms.marks_of(unit, Action.DEPART, 0), latest))
     return offers
 
 
@@ -201,7 +201,7 @@ def _tidy(study: Study, jobs: list[Job], paths: Paths, budget: Budget) -> Paths:
     return tidy if list(map(bool, tidy)) == list(map(bool, paths)) else paths
 
 
-def _bottlenecks(board: Board, prices: Counter[int], since: int, until: int) -> list[Bottleneck]:
+def _bottlenecks(board: Traffic, prices: Counter[int], since: int, until: int) -> list[Bottleneck]:
     locked: Counter[int] = Counter()
     for unit in board.planned():
         for hold in unit.course.holds if unit.course else ():

@@ -10,8 +10,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from msgspec import Struct
 
-from rescheduler.dispatch.unit import Unit
-from rescheduler.planning.reach import reach
+from rescheduler.dispatch.state.unit import Unit
+from rescheduler.planning.lock_windows import reach
 from rescheduler.planning.study import Study
 from rescheduler.solver import Job
 

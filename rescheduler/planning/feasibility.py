@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from msgspec import Struct
 
-from rescheduler.dispatch.routing import MENDING_WORK
-from rescheduler.dispatch.times import stamp
-from rescheduler.dispatch.unit import Unit
+from rescheduler.dispatch.formulation.solve import MENDING_WORK
+from rescheduler.dispatch.state.times import stamp
+from rescheduler.dispatch.state.unit import Unit
 from rescheduler.planning import terms
 from rescheduler.planning.budget import Budget
 from rescheduler.planning.sizes import TreeSizes, tree_sizes

@@ -4,11 +4,11 @@ from bisect import bisect_right
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
-from rescheduler.dispatch.area import Board
-from rescheduler.dispatch.course import Hold
-from rescheduler.dispatch.unit import Unit
-from rescheduler.dispatch.workings import Service
-from rescheduler.paths import Act
+from rescheduler.dispatch.state.area import Traffic
+from rescheduler.dispatch.state.trajectory import BlockingTime
+from rescheduler.dispatch.state.unit import Unit
+from rescheduler.dispatch.state.workings import Service
+from rescheduler.paths import Action
 
 # A train that takes a section this soon after another has freed it may have waited for it.
 CLOSE_BEHIND_S = 30
@@ -25,7 +25,7 @@ class KnockOn(NamedTuple):
         return self.trains.total(), len(self.trains)
 
 
-def knock_on(before: Board, after: Board, cause: Service) -> KnockOn:
+def knock_on(before: Traffic, after: Traffic, cause: Service) -> KnockOn:
     """How much later than before, and than it is due, each train but the cause gets to its end."""
     found = KnockOn(Counter(), Counter())
     releases = _releases(after)
@@ -34,7 +34,7 @@ def knock_on(before: Board, after: Board, cause: Service) -> KnockOn:
         if unit.course is usual.course or unit.dues is None:
             continue
         for service in unit.working.services:
-            end = Act.ARRIVE, service.last
+            end = Action.ARRIVE, service.last
             late_s = unit.times[end][0] - max(usual.times[end][0], unit.dues[service.last])
             if late_s > 0 and service.id != cause.id:
                 found.trains[service.id] = late_s
@@ -43,7 +43,7 @@ def knock_on(before: Board, after: Board, cause: Service) -> KnockOn:
     return found
 
 
-def _releases(board: Board) -> dict[int, list[tuple[int, str]]]:
+def _releases(board: Traffic) -> dict[int, list[tuple[int, str]]]:
     """When each resource is freed, and by which unit."""
     releases = defaultdict(list)
     for key, unit in board.units.items():
@@ -54,7 +54,7 @@ def _releases(board: Board) -> dict[int, list[tuple[int, str]]]:
 
 def _awaited(
     unit: Unit, usual: Unit, service: Service, releases: dict[int, list[tuple[int, str]]]
-) -> Hold | None:
+) -> BlockingTime | None:
     """Of the locks that a train takes later than it did, the one closest behind another unit's."""
     assert unit.course is not None and usual.course is not None
     unchanged = {(hold.resource, hold.since) for hold in usual.course.holds}

@@ -16,9 +16,9 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from rescheduler.dispatch.unit import Unit
-from rescheduler.paths import Kind, Tracks, Tree
-from rescheduler.planning.reach import Numbers, legs_of, ranges, reach
+from rescheduler.dispatch.state.unit import Unit
+from rescheduler.paths import Tracks, Tree, VisitKind
+from rescheduler.planning.lock_windows import Numbers, legs_of, ranges, reach
 from rescheduler.planning.study import Study
 from rescheduler.solver import Job
 from rescheduler.solver.lp import run
@@ -122,7 +122,7 @@ def _needs(
         for resource in np.flatnonzero(least[leg] > twice_s).tolist():
             span = int(found.since[leg, resource]), int(found.until[leg, resource])
             yield Track((resource,)), int(least[leg, resource]) - twice_s, *span
-        if leg > 1 and origin.kind is Kind.STOP:
+        if leg > 1 and origin.kind is VisitKind.STOP:
             span = int(found.arrives[unit.tree.legs[leg - 1].first]), int(found.departs[leg])
             if span[0] < span[1]:
                 yield Track(tuple(sorted(origin.sections)), True), span[1] - span[0], *span

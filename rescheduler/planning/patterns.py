@@ -7,8 +7,8 @@ from itertools import count
 
 from msgspec.structs import replace
 
-from rescheduler.dispatch.area import Area
-from rescheduler.dispatch.workings import Working, working
+from rescheduler.dispatch.state.area import Area
+from rescheduler.dispatch.state.workings import Working, working
 from rescheduler.planning.study import Study, new_area
 from rescheduler.planning.windows import Window, departure_s
 from rescheduler.railway.errors import InputError, unknown

@@ -12,9 +12,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from rescheduler.dispatch.area import Board
+from rescheduler.dispatch.state.area import Traffic
 from rescheduler.planning.study import Paths
-from rescheduler.solver import Job, Order, Path
+from rescheduler.solver import Job, Path, Precedence
 
 # A job's number, and the index of a move in its path.
 Step = tuple[int, int]
@@ -24,7 +24,7 @@ class Precedences:
     """A plan as runs between waits, and how late each can be before it delays another."""
 
     def __init__(
-        self, jobs: Sequence[Job], orders: Sequence[Order], paths: Paths, board: Board
+        self, jobs: Sequence[Job], orders: Sequence[Precedence], paths: Paths, board: Traffic
     ) -> None:
         self._jobs = jobs
         self._paths = {number: path for number, path in enumerate(paths) if path}
@@ -71,13 +71,13 @@ class Precedences:
                     int(path.starts[index] - ends[index - 1]),
                 )
 
-    def _orders(self, orders: Sequence[Order]) -> Iterator[tuple[Step, Step, int]]:
+    def _orders(self, orders: Sequence[Precedence]) -> Iterator[tuple[Step, Step, int]]:
         for order in orders:
             for first in self._passing(order.first, order.first_marks):
                 for then in self._passing(order.then, order.then_marks):
                     yield first, then, self._start(then) - self._start(first) - order.gap
 
-    def _turns(self, board: Board) -> Iterator[tuple[Step, Step, int]]:
+    def _turns(self, board: Traffic) -> Iterator[tuple[Step, Step, int]]:
         numbers = {job.key: number for number, job in enumerate(self._jobs)}
         holds = sorted(
             (hold, numbers[key])

@@ -6,10 +6,10 @@ from functools import partial
 
 from msgspec import Struct
 
-from rescheduler.dispatch.links import Links
-from rescheduler.dispatch.unit import Unit
-from rescheduler.dispatch.workings import Service
-from rescheduler.paths import Act
+from rescheduler.dispatch.formulation.dependencies import Dependencies
+from rescheduler.dispatch.state.unit import Unit
+from rescheduler.dispatch.state.workings import Service
+from rescheduler.paths import Action
 from rescheduler.planning import terms
 from rescheduler.planning.budget import Budget
 from rescheduler.planning.encounters import Encounter, encounters
@@ -19,7 +19,7 @@ from rescheduler.planning.study import Study
 from rescheduler.planning.windows import Window, departure_s, running
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.scenario import Scenario
-from rescheduler.solver import Limits, Order, Path, Solver
+from rescheduler.solver import Limits, Path, Precedence, Solver
 
 DELAY_S = 300
 # A delay is followed through the trains that start up to this long after the window.
@@ -86,7 +86,7 @@ class _Bench:
         """What follows without rescheduling and with it, and whether the latter is proved best."""
         unit, job, path = self.study.units[number], self.jobs[number], self.paths[number]
         assert path is not None
-        marks = terms.marks_of(unit, Act.DEPART, service.first)
+        marks = terms.marks_of(unit, Action.DEPART, service.first)
         pushed = self._precedences.delayed(number, marks, self.delay_s)
         without = self._judged(pushed, service)
         if not without.trains:
@@ -110,11 +110,11 @@ class _Bench:
         }
         return without, self._judged(changed, service), routing.proved
 
-    def _orders(self, late: Unit) -> list[Order]:
+    def _orders(self, late: Unit) -> list[Precedence]:
         """A train that is late at a boundary loses its right to go before those now due first."""
         board = self.study.board.copy()
         board.units[late.working.key].queued += self.delay_s
-        standing = set(Links(board).orders)
+        standing = set(Dependencies(board).orders)
         return [order for order in self.study.orders if order in standing]
 
     def _judged(self, changed: dict[int, Path], cause: Service) -> KnockOn:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from rescheduler.dispatch import Settings
-from rescheduler.dispatch.area import Area
-from rescheduler.dispatch.pricing import timetable_tree
-from rescheduler.paths import Detail, Forest, Tree, TreeTooLarge
+from rescheduler.dispatch.formulation.costs import timetable_tree
+from rescheduler.dispatch.state.area import Area
+from rescheduler.paths import Detail, Tree, TreeCache, TreeTooLarge
 from rescheduler.planning.budget import Budget
-from rescheduler.planning.reach import legs_of
+from rescheduler.planning.lock_windows import legs_of
 from rescheduler.planning.study import Study
 from rescheduler.solver import NO_MARK
 
@@ -56,7 +56,7 @@ class _Unfolded(NamedTuple):
 def tree_sizes(study: Study, budget: Budget, *, unmerged: bool) -> list[TreeSizes]:
     budget.progress("Counting nodes and paths")
     area = Area(study.scenario, Settings())
-    area.forest = Forest(area.tracks, LOSSLESS)
+    area.forest = TreeCache(area.tracks, LOSSLESS)
     unfold, too_large = cache(_unfold), set[Tree]()
     sizes = []
     for unit in study.units:

@@ -6,24 +6,25 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from rescheduler.dispatch import PlanError, Settings, admission, footings, tracking
-from rescheduler.dispatch.area import Area, Board
-from rescheduler.dispatch.driving import adopt
-from rescheduler.dispatch.facts import Facts
-from rescheduler.dispatch.jobs import Jobs
-from rescheduler.dispatch.links import Deed, Link, Links
-from rescheduler.dispatch.publishing import publish
-from rescheduler.dispatch.routing import MENDING_WORK, Outcome, unit_cost
-from rescheduler.dispatch.times import stamp
-from rescheduler.dispatch.uncoupling import uncouple
-from rescheduler.dispatch.unit import Unit
-from rescheduler.dispatch.whole_day import WARM_UP_S
-from rescheduler.dispatch.workings import Working
+from rescheduler.dispatch import PlanError, Settings
+from rescheduler.dispatch.formulation.decode import adopt
+from rescheduler.dispatch.formulation.dependencies import Dependencies, Dependency, Operation
+from rescheduler.dispatch.formulation.jobs import Jobs
+from rescheduler.dispatch.formulation.solve import MENDING_WORK, Outcome, unit_cost
+from rescheduler.dispatch.formulation.uncoupling import uncouple
+from rescheduler.dispatch.output.plan import publish
+from rescheduler.dispatch.rolling_day import WARM_UP_S
+from rescheduler.dispatch.state.area import Area, Traffic
+from rescheduler.dispatch.state.times import stamp
+from rescheduler.dispatch.state.unit import Unit
+from rescheduler.dispatch.state.workings import Working
+from rescheduler.dispatch.tracking import horizon, initial_states, monitoring
 from rescheduler.planning import terms
 from rescheduler.planning.windows import Window
+from rescheduler.railway.facts import Facts
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
-from rescheduler.solver import FOREVER, Job, Limits, Order, Path, Problem, Solver, Statistics
+from rescheduler.solver import FOREVER, Job, Limits, Path, Precedence, Problem, Solver, Statistics
 from rescheduler.verify import Checker
 
 Paths = Sequence[Path | None]
@@ -61,7 +62,7 @@ class Study:
         self.area = area or new_area(scenario)
         self.board = self._board(window)
         self.units = self.board.planned()
-        self.links = Links(self.board)
+        self.links = Dependencies(self.board)
         maker = Jobs(self.board)
         self.jobs = [maker.job(unit, self.links.windows.get(unit, ())) for unit in self.units]
         # An extra train is a new one in the timetable, so it has no place in a boundary's queue.
@@ -69,19 +70,19 @@ class Study:
         self.orders = [o for o in self.links.orders if max(o.first, o.then) < booked]
         self._checker = Checker(scenario)
 
-    def _board(self, window: Window) -> Board:
+    def _board(self, window: Window) -> Traffic:
         since, until = window.instants(self.scenario)
         day = self.area.roster.day(self.scenario.layout.start.date())
         start = min([since, *(working.start for working in day)]) - WARM_UP_S
-        board = Board(self.area, Facts(time=stamp(start)), start, start, start)
+        board = Traffic(self.area, Facts(time=stamp(start)), start, start, start)
         for working in [*(w for w in day if w.start < until and w.end >= since), *self.extras]:
-            admission.enrol(board, working, start)
+            horizon.enrol(board, working, start)
         for unit in board.units.values():
-            tracking.follow(unit, board, set())
+            monitoring.follow(unit, board, set())
         while uncouple(board):
             pass
         for unit in board.planned():
-            footings.plant(unit, board)
+            initial_states.plant(unit, board)
         for working in self.extras:
             board.units[working.key].queued = FOREVER
         return board
@@ -93,7 +94,7 @@ class Study:
         hints: Paths = (),
         *,
         solver: Solver | None = None,
-        orders: Sequence[Order] | None = None,
+        orders: Sequence[Precedence] | None = None,
     ) -> Routing:
         """Route the jobs. One that needs a train which is left out is left out too."""
         solver, jobs = solver or Solver(), list(jobs)
@@ -107,7 +108,12 @@ class Study:
         return first._replace(paths=routing.paths, cost=routing.cost)
 
     def _solve(
-        self, jobs: list[Job], orders: Sequence[Order], limits: Limits, hints: Paths, solver: Solver
+        self,
+        jobs: list[Job],
+        orders: Sequence[Precedence],
+        limits: Limits,
+        hints: Paths,
+        solver: Solver,
     ) -> Routing:
         tolled = [terms.entry_toll(unit, job) for unit, job in zip(self.units, jobs, strict=True)]
         tolls = [int(new is not job) for new, job in zip(tolled, jobs, strict=True)]
@@ -124,16 +130,16 @@ class Study:
         solution.statistics.relaxation -= sum(tolls)
         return Routing(paths, cost, solution.lower_bound - sum(tolls), solution.statistics)
 
-    def _unmet(self, link: Link, paths: Paths) -> bool:
+    def _unmet(self, link: Dependency, paths: Paths) -> bool:
         return link.needed and self._does(link.then, paths) and not self._does(link.first, paths)
 
-    def _does(self, deed: Deed, paths: Paths) -> bool:
+    def _does(self, deed: Operation, paths: Paths) -> bool:
         number = self.links.numbers.get(deed.unit)
         if number is None or (path := paths[number]) is None:
             return False
         return terms.passing(self.jobs[number], path, deed.marks) is not None
 
-    def driven(self, paths: Paths, reason: str = "it is not routed") -> Board:
+    def driven(self, paths: Paths, reason: str = "it is not routed") -> Traffic:
         """A copy of the board on which the units follow the paths, or are held for the reason."""
         board = self.board.copy()
         for unit, path in zip(board.planned(), paths, strict=True):
@@ -142,10 +148,10 @@ class Study:
             elif unit.working in self.extras:
                 del board.units[unit.working.key]
             else:
-                footings.take_off(unit, board, held=reason)
+                initial_states.take_off(unit, board, held=reason)
         return board
 
-    def plan(self, board: Board) -> Plan:
+    def plan(self, board: Traffic) -> Plan:
         """The verified plan of a driven board. It has the dispatcher's cost, and no bound."""
         cost = sum(map(unit_cost, board.units.values()))
         plan = publish(board, Outcome(cost, 0, 0, self.links.links, 0.0), None)
@@ -160,7 +166,7 @@ class Study:
         units = (unit for unit, path in zip(self.units, paths, strict=True) if path is None)
         return trains_of(unit for unit in units if unit.working not in self.extras)
 
-    def redriven(self, base: Board, changed: Mapping[int, Path]) -> Board:
+    def redriven(self, base: Traffic, changed: Mapping[int, Path]) -> Traffic:
         """A copy of a driven board on which some units, given by number, follow other paths."""
         board = base.copy()
         for number, path in changed.items():

@@ -7,11 +7,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from rescheduler.dispatch.pricing import HELD_COST
-from rescheduler.dispatch.unit import Unit
-from rescheduler.dispatch.workings import Service
-from rescheduler.paths import Act, Kind
-from rescheduler.paths.forest import LASTING
+from rescheduler.dispatch.formulation.costs import HELD_COST
+from rescheduler.dispatch.state.unit import Unit
+from rescheduler.dispatch.state.workings import Service
+from rescheduler.paths import Action, VisitKind
+from rescheduler.paths.tree_cache import LASTING
 from rescheduler.railway.timetable import instant
 from rescheduler.solver import FOREVER, NO_MARK, Graph, Job, Lateness, Path
 
@@ -19,7 +19,7 @@ from rescheduler.solver import FOREVER, NO_MARK, Graph, Job, Lateness, Path
 Exits = Mapping[int, int]
 
 
-def marks_of(unit: Unit, act: Act, visit: int) -> list[int]:
+def marks_of(unit: Unit, act: Action, visit: int) -> list[int]:
     return list(unit.tree.marks_of(act, visit)) if unit.tree else []
 
 
@@ -32,7 +32,7 @@ def passing(job: Job, path: Path, marks: Iterable[int]) -> int | None:
 
 def arrivals(unit: Unit, job: Job, path: Path) -> dict[int, int]:
     """When a whole path arrives at each visit that has a due time."""
-    return {v: passing(job, path, marks_of(unit, Act.ARRIVE, v)) or 0 for v in unit.dues or {}}
+    return {v: passing(job, path, marks_of(unit, Action.ARRIVE, v)) or 0 for v in unit.dues or {}}
 
 
 def overruns(unit: Unit, job: Job, path: Path, ends: Exits) -> dict[int, int]:
@@ -58,7 +58,7 @@ def _exit(unit: Unit, service: Service, slack_s: int, zone: ZoneInfo) -> int:
 def within(unit: Unit, job: Job, ends: Exits) -> Job:
     """Only paths that keep to the exit windows count."""
     for visit, latest in ends.items():
-        job = no_later(job, marks_of(unit, Act.ARRIVE, visit), latest)
+        job = no_later(job, marks_of(unit, Action.ARRIVE, visit), latest)
     return job
 
 
@@ -87,7 +87,7 @@ def free(job: Job, stay: int) -> Job:
 
 def kept_out(unit: Unit, job: Job) -> Job:
     """Only the null path is left, and it costs nothing."""
-    starts = marks_of(unit, Act.APPEAR, 0) + marks_of(unit, Act.DEPART, 0)
+    starts = marks_of(unit, Action.APPEAR, 0) + marks_of(unit, Action.DEPART, 0)
     return replace(barred(job, starts), stay=0)
 
 
@@ -96,7 +96,7 @@ def overrunning(unit: Unit, job: Job, ends: Exits) -> Job:
     lateness = tuple(
         Lateness(mark, latest, 1)
         for visit, latest in ends.items()
-        for mark in marks_of(unit, Act.ARRIVE, visit)
+        for mark in marks_of(unit, Action.ARRIVE, visit)
     )
     return replace(free(job, HELD_COST), lateness=lateness)
 
@@ -107,7 +107,7 @@ def as_routed(unit: Unit, job: Job, path: Path) -> Job:
     marks = job.marks.copy()
     marks["cost"][passed[passed != NO_MARK]] = 0
     times = arrivals(unit, job, path).items()
-    dues = {mark: time for visit, time in times for mark in marks_of(unit, Act.ARRIVE, visit)}
+    dues = {mark: time for visit, time in times for mark in marks_of(unit, Action.ARRIVE, visit)}
     lateness = tuple(item._replace(due=max(item.due, dues[item.mark])) for item in job.lateness)
     return replace(job, marks=marks, lateness=lateness)
 
@@ -130,8 +130,8 @@ def entry_toll(unit: Unit, job: Job) -> Job:
     A null path may end wherever a train can wait. The toll makes it end outside, in nobody's way.
     Where the root waits, it does so anyway, and the job is returned as it is.
     """
-    if job.graph.nodes["waits"][job.root] or unit.working.visits[0].kind is not Kind.ENTRY:
+    if job.graph.nodes["waits"][job.root] or unit.working.visits[0].kind is not VisitKind.ENTRY:
         return job
     marks = job.marks.copy()
-    marks["cost"][marks_of(unit, Act.DEPART, 0)] += 1
+    marks["cost"][marks_of(unit, Action.DEPART, 0)] += 1
     return replace(job, marks=marks, stay=(job.stay or 0) + 1)

@@ -3,8 +3,8 @@
 from bisect import bisect_left
 from typing import NamedTuple
 
-from rescheduler.dispatch.roster import clock_span
-from rescheduler.formats.cells import clock_text
+from rescheduler.dispatch.state.calendar import clock_span
+from rescheduler.formats.io.cells import clock_text
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import HOUR_S, MINUTE_S, Train, instant

@@ -24,7 +24,7 @@ def _spans(
     for index in range(len(steps) + 1):
         leaves = steps[index].start if index < len(steps) else FOREVER
         if not node.final:
-            for hold in locks[node.first_hold : node.end_hold]:
+            for hold in locks[node.first_kept : node.end_kept]:
                 pieces.append((hold.resource, time, leaves))
         if index < len(steps):
             move = moves[steps[index].move]

@@ -100,7 +100,7 @@ def _longest(nodes: Records, moves: Records) -> tuple[int, int]:
             pieces = most_pieces[move.head] + move.end_lock - move.first_lock
             most_moves[index] = max(most_moves[index], most_moves[move.head] + 1)
             most_pieces[index] = max(most_pieces[index], pieces)
-        most_pieces[index] += node.end_hold - node.first_hold
+        most_pieces[index] += node.end_kept - node.first_kept
     return int(most_moves.max()), int(most_pieces.max())
 
 
@@ -140,7 +140,7 @@ def _choose_priced(nodes: Records, moves: Records, locks: Records, period: int) 
 def _find_openings(nodes: Records, moves: Records, locks: Records, holder: Records) -> None:
     for index in range(len(nodes)):
         node = nodes[index]
-        for hold in locks[node.first_hold : node.end_hold]:
+        for hold in locks[node.first_kept : node.end_kept]:
             holder[hold.resource] = index
         for move in moves[node.first_move : node.end_move]:
             for lock in locks[move.first_lock : move.end_lock]:

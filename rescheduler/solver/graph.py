@@ -13,13 +13,13 @@ FOREVER = 1 << 60
 NO_MARK = -1
 
 # A node's moves are moves[first_move:end_move]. A job may stay at a node that `waits` for as
-# long as it likes, and meanwhile keeps the resources of locks[first_hold:end_hold].
+# long as it likes, and meanwhile keeps the resources of locks[first_kept:end_kept].
 NODE = np.dtype(
     [
         ("first_move", "i4"),
         ("end_move", "i4"),
-        ("first_hold", "i4"),
-        ("end_hold", "i4"),
+        ("first_kept", "i4"),
+        ("end_kept", "i4"),
         ("waits", "?"),
         ("final", "?"),
     ],
@@ -67,9 +67,9 @@ class GraphBuilder:
         self._moves: list[list[tuple[int, int, int, int, int, int]]] = []
         self._locks: list[tuple[int, bool, int, int]] = []
 
-    def node(self, *, waits: bool = False, holds: Iterable[int] = (), final: bool = False) -> int:
+    def node(self, *, waits: bool = False, keeps: Iterable[int] = (), final: bool = False) -> int:
         first = len(self._locks)
-        self._locks += [(resource, True, 0, 0) for resource in holds]
+        self._locks += [(resource, True, 0, 0) for resource in keeps]
         self._nodes.append((first, len(self._locks), waits, final))
         self._moves.append([])
         return len(self._nodes) - 1

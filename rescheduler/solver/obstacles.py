@@ -66,7 +66,7 @@ def is_clear(view: View, around: Obstacles, move: Record, start: int) -> tuple[b
 def latest_leave(view: View, around: Obstacles, node: Record, since: int) -> int:
     """Until when a job can wait at a node."""
     until = FOREVER
-    for hold in range(node.first_hold, node.end_hold):
+    for hold in range(node.first_kept, node.end_kept):
         until = min(until, _next_obstacle(around, view.job, view.locks[hold].resource, since)[0])
     return max(until, since)
 

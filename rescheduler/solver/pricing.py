@@ -166,7 +166,7 @@ def _wait(
     node, changes = view.nodes[index], room.changes
     arrivals = room.stretches[room.profiles[index].begin : room.profiles[index].end]
     count = 0
-    for hold in view.locks[node.first_hold : node.end_hold]:
+    for hold in view.locks[node.first_kept : node.end_kept]:
         count = add_hold(changes, count, around, view.job, hold.resource, arrivals[0].first)
     end, seen, arrived, time = begin, 0, 0, arrivals[0].first
     cost, move, tail, arrival = np.inf, NONE, NONE, 0

@@ -66,7 +66,7 @@ class Job:
         return np.array(self.lateness, np.int64).reshape(-1, len(Lateness._fields))
 
 
-class Order(NamedTuple):
+class Precedence(NamedTuple):
     """If the jobs pass these marks, `then` does so at least `gap` after `first`.
 
     Jobs are given by their place in the problem. A gap of FOREVER lets only one of them pass.
@@ -88,7 +88,7 @@ class Problem:
 
     resources: int
     jobs: Sequence[Job]
-    orders: Sequence[Order] = ()
+    orders: Sequence[Precedence] = ()
     now: int = -FOREVER
     unit: int = 1
     period: int = 1

@@ -54,7 +54,7 @@ def _stake(model: Model, claims: Records, reached: Records) -> None:
     for job in range(len(model.jobs)):
         view = view_of(model, job)
         root = view.nodes[view.root]
-        for hold in view.locks[root.first_hold : root.end_hold]:
+        for hold in view.locks[root.first_kept : root.end_kept]:
             claims[hold.resource].job = job
         if view.stay == np.inf:
             for move in view.moves[root.first_move : view.nodes[-1].end_move]:
@@ -151,7 +151,7 @@ def _earliest_times(view: View, claims: Records, earliest: Records, untimed: boo
         node = view.nodes[index]
         finishes |= node.final
         if node.final:
-            for hold in view.locks[node.first_hold : node.end_hold]:
+            for hold in view.locks[node.first_kept : node.end_kept]:
                 _give_up(view, claims[hold.resource], earliest[index], 0)
         if view.stay < np.inf and not _holds_claim(view, claims, node):
             continue
@@ -165,7 +165,7 @@ def _earliest_times(view: View, claims: Records, earliest: Records, untimed: boo
 
 @inlined
 def _holds_claim(view: View, claims: Records, node: Record) -> bool:
-    for hold in view.locks[node.first_hold : node.end_hold]:
+    for hold in view.locks[node.first_kept : node.end_kept]:
         if claims[hold.resource].job == view.job:
             return True
     return False
@@ -189,9 +189,9 @@ def _earliest_start(view: View, claims: Records, move: Record, ready: int, untim
 def _give_up_behind(view: View, claims: Records, node: Record, move: Record, start: int) -> None:
     """Note the claims that end with this move: holds that do not go on, and gates passed."""
     head, pieces = view.nodes[move.head], view.locks[move.first_lock : move.end_lock]
-    for hold in view.locks[node.first_hold : node.end_hold]:
+    for hold in view.locks[node.first_kept : node.end_kept]:
         claim = claims[hold.resource]
-        onward = view.locks[head.first_hold : head.end_hold]
+        onward = view.locks[head.first_kept : head.end_kept]
         if claim.job == view.job and not _locks(onward, hold.resource):
             after = 0
             for lock in pieces:

@@ -111,7 +111,7 @@ def finish(schedule: Schedule) -> None:
 @inner
 def _is_inside(model: Model, job: int) -> bool:
     root = model.nodes[model.jobs[job].first_node + model.jobs[job].root]
-    return bool(root.end_hold > root.first_hold)
+    return bool(root.end_kept > root.first_kept)
 
 
 @inner

@@ -47,7 +47,7 @@ class Task:
         for order in sorted(self.problem.orders, key=lambda order: begins[order.first]):
             begins[order.then] = max(begins[order.then], begins[order.first] + 1)
         roots = self.model.nodes[self.model.jobs["first_node"] + self.model.jobs["root"]]
-        return np.lexsort((begins, roots["first_hold"] == roots["end_hold"]))
+        return np.lexsort((begins, roots["first_kept"] == roots["end_kept"]))
 
     @cached_property
     def resource_names(self) -> list[Hashable]:

@@ -63,7 +63,7 @@ def write_spans(view: View, steps: Records, priced: bool, newest: Records, spans
         leaves = steps[index].start if index < len(steps) else FOREVER
         if leaves > time and not node.final:
             begin, end = _widened(view.period, time, leaves, not priced)
-            for hold in view.locks[node.first_hold : node.end_hold]:
+            for hold in view.locks[node.first_kept : node.end_kept]:
                 piece = begin, end, index - 1, index
                 count = join_piece(spans, count, newest, hold.resource, piece)
         if index == len(steps):

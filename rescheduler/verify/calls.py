@@ -5,9 +5,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from rescheduler.railway.layout import Track
-from rescheduler.verify.course import reverses
 from rescheduler.verify.journey import Journey
 from rescheduler.verify.times import NEVER, Fault, clock
+from rescheduler.verify.trajectory import reverses
 
 # Passing times are given to the second, and may have been rounded either way.
 ROUNDING_S = 1

@@ -7,12 +7,12 @@ from rescheduler.railway.network import Network
 from rescheduler.railway.plan import BrokenConnection, Plan, Restriction, TrainPlan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Train, instant
+from rescheduler.verify.accounting import Roster
 from rescheduler.verify.calls import call_faults
+from rescheduler.verify.conflicts import Rows, Zones
+from rescheduler.verify.dependencies import link_faults
 from rescheduler.verify.journey import Journey, Key, Rules
-from rescheduler.verify.links import link_faults
-from rescheduler.verify.overlaps import Rows, Zones
 from rescheduler.verify.pins import pin_faults
-from rescheduler.verify.roster import Roster
 from rescheduler.verify.times import Fault, clock, seconds
 
 # All that the faults of a train's links depend on: itself, its partners, and what was given up.

@@ -10,10 +10,10 @@ from rescheduler.railway.layout import Track
 from rescheduler.railway.network import Network
 from rescheduler.railway.plan import Restriction, TrainPlan
 from rescheduler.railway.timetable import Train, instant
-from rescheduler.verify.course import Course, continues
 from rescheduler.verify.locking import by_section, covered
 from rescheduler.verify.motion import Impossible
 from rescheduler.verify.times import NEVER, Fault, clock, seconds
+from rescheduler.verify.trajectory import Course, continues
 
 Key = tuple[str, date]
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 
 from rescheduler.railway.events import Pin
+from rescheduler.verify.dependencies import call_at
 from rescheduler.verify.journey import Journey, Key
-from rescheduler.verify.links import call_at
 from rescheduler.verify.times import NEVER, Fault, clock, seconds
 
 

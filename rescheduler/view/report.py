@@ -5,7 +5,7 @@ from pathlib import Path
 
 import msgspec
 
-from rescheduler.formats.text import write_text
+from rescheduler.formats.io.text import write_text
 from rescheduler.railway.network import Network
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario

@@ -9,7 +9,7 @@ from jsonschema import Draft202012Validator, ValidationError
 
 from rescheduler.cli.schema import Document, json_schema
 from rescheduler.formats import decode_event
-from rescheduler.formats.scenario import built_in_scenarios
+from rescheduler.formats.native.scenario import built_in_scenarios
 from tests.cli.commands import PAGES, rescheduler
 from tests.verify.worked import plan, through
 

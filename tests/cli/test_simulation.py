@@ -5,8 +5,8 @@ import re
 
 import pytest
 
-from rescheduler.daemon.brokers import free_port
 from rescheduler.formats import write_scenario
+from rescheduler.simulation.live.brokers import free_port
 from tests.builders import line, scenario, train
 from tests.cli.commands import rescheduler
 

@@ -4,9 +4,9 @@ import pytest
 from typer.testing import CliRunner
 
 from rescheduler.cli import app
-from rescheduler.formats.instances import read_instance
-from rescheduler.formats.rulebooks import answer_faults
-from rescheduler.formats.station import StationProblem
+from rescheduler.formats.instances.checkers import answer_faults
+from rescheduler.formats.instances.load import read_instance
+from rescheduler.formats.instances.station import StationProblem
 from rescheduler.solver import Solution, Solver, Statistics
 from rescheduler.verify import Checker
 from tests.cli.commands import rescheduler

@@ -7,14 +7,14 @@ import json
 import aiohttp
 import msgspec
 
-from rescheduler.daemon.child import serve_process
-from rescheduler.daemon.config import Config, Http
-from rescheduler.daemon.endpoint import Endpoint
-from rescheduler.daemon.service import Service
-from rescheduler.daemon.topics import Topics
+from rescheduler.daemon.mqtt.endpoint import Endpoint
+from rescheduler.daemon.mqtt.topics import Topics
+from rescheduler.daemon.runtime.config import Config, Http
+from rescheduler.daemon.service import Daemon
 from rescheduler.dispatch import Settings
 from rescheduler.formats import write_scenario
 from rescheduler.railway.plan import Plan
+from rescheduler.simulation.live.subprocesses import serve_process
 from rescheduler.verify import Checker
 from tests.brokers import PATIENCE_S, listen
 from tests.builders import at, loop, scenario, train
@@ -50,7 +50,7 @@ def config(broker, **fields):
 
 @contextlib.asynccontextmanager
 async def running(broker, area=AREA, **fields):
-    service = Service(area, config(broker, **fields))
+    service = Daemon(area, config(broker, **fields))
     async with asyncio.TaskGroup() as group:
         group.create_task(service.run())
         try:

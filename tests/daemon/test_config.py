@@ -7,7 +7,7 @@ import pytest
 
 from rescheduler.cli import main
 from rescheduler.daemon import process
-from rescheduler.daemon.config import Config, load_config
+from rescheduler.daemon.runtime.config import Config, load_config
 from rescheduler.railway.errors import InputError
 
 EXAMPLE = Path(__file__).parents[2] / "deploy/rescheduler.toml"

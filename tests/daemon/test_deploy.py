@@ -9,10 +9,10 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from rescheduler.daemon.brokers import Mosquitto
-from rescheduler.daemon.endpoint import Endpoint
-from rescheduler.daemon.link import LinkError, connect
-from rescheduler.daemon.topics import Topics
+from rescheduler.daemon.mqtt.client import BrokerError, connect
+from rescheduler.daemon.mqtt.endpoint import Endpoint
+from rescheduler.daemon.mqtt.topics import Topics
+from rescheduler.simulation.live.brokers import Mosquitto
 from tests.brokers import listen, need
 from tests.daemon.running import AREA, delay, plan_for, process, running, send, state, until
 
@@ -68,7 +68,7 @@ async def test_feeds_write_only_events_and_only_the_daemon_writes_plans(deployed
             assert await feed.retained(topics.plan) == {}
             assert topics.plan in await viewer.retained(topics.plan)
     assert "forged" not in listener.all("#")
-    with pytest.raises(LinkError, match="Not authorized"):
+    with pytest.raises(BrokerError, match="Not authorized"):
         async with connect(deployed("feed").url):
             pass
 
@@ -119,7 +119,7 @@ async def test_tls_certificates_and_passwords_work_and_stay_out_of_the_log(secur
 
 
 async def test_a_broker_whose_certificate_is_not_trusted_is_refused(secured):
-    with pytest.raises(LinkError, match="CERTIFICATE_VERIFY_FAILED"):
+    with pytest.raises(BrokerError, match="CERTIFICATE_VERIFY_FAILED"):
         async with connect(msgspec.structs.replace(secured, ca_file=None)):
             pass
 

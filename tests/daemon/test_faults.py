@@ -8,9 +8,9 @@ import signal
 import threading
 from itertools import pairwise
 
-from rescheduler.daemon.endpoint import Endpoint
-from rescheduler.daemon.link import connect
-from rescheduler.daemon.state import read_recording
+from rescheduler.daemon.mqtt.client import connect
+from rescheduler.daemon.mqtt.endpoint import Endpoint
+from rescheduler.daemon.store.state_folder import read_recording
 from rescheduler.dispatch import Dispatcher
 from tests.brokers import PATIENCE_S, listen
 from tests.daemon.running import (

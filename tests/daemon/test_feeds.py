@@ -7,12 +7,12 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from rescheduler.daemon.child import serve_process
-from rescheduler.daemon.config import Feed
-from rescheduler.daemon.state import read_recording
-from rescheduler.daemon.topics import Topics
+from rescheduler.daemon.mqtt.topics import Topics
+from rescheduler.daemon.runtime.config import Feed
+from rescheduler.daemon.store.state_folder import read_recording
 from rescheduler.formats import load_scenario, write_scenario
 from rescheduler.formats.ts2 import import_ts2
+from rescheduler.simulation.live.subprocesses import serve_process
 from tests.brokers import listen, need
 from tests.daemon.running import TOPICS, delay, part, plan_for, ready, state, until
 from tests.formats.feeds import samples

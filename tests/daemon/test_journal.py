@@ -1,7 +1,7 @@
 import pytest
 
-from rescheduler.daemon.journal import Entry, Journal, files, read_entries
-from rescheduler.daemon.ledger import Ledger
+from rescheduler.daemon.store.dedup import Deduplicator
+from rescheduler.daemon.store.journal import Entry, Journal, files, read_entries
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.events import Heartbeat
 from tests.builders import at
@@ -48,13 +48,13 @@ def test_a_missing_file_is_noticed(tmp_path):
 
 def test_an_event_delivered_again_is_recorded_once_even_after_a_restart(tmp_path):
     first, second = entry(1).event, entry(2).event
-    assert Ledger(Journal(tmp_path)).record([first, first], None) == [entry(1)]
-    restarted = Ledger(Journal(tmp_path), read_entries(tmp_path, 0))
+    assert Deduplicator(Journal(tmp_path)).record([first, first], None) == [entry(1)]
+    restarted = Deduplicator(Journal(tmp_path), read_entries(tmp_path, 0))
     assert restarted.record([first, second], None) == [entry(2)]
 
 
 def test_a_refused_event_is_left_out_and_may_be_sent_again(tmp_path):
-    ledger, event = Ledger(Journal(tmp_path)), entry(1).event
+    ledger, event = Deduplicator(Journal(tmp_path)), entry(1).event
     ledger.strike(ledger.record([event], None))
     assert read_entries(tmp_path, 0) == []
     assert ledger.record([event], None) == [Entry(2, event)]

@@ -4,10 +4,10 @@ import signal
 
 import pytest
 
-from rescheduler.daemon.brokers import embedded_broker, free_port
-from rescheduler.daemon.endpoint import Endpoint
-from rescheduler.daemon.link import LinkError, connect
-from rescheduler.daemon.topics import Topics
+from rescheduler.daemon.mqtt.client import BrokerError, connect
+from rescheduler.daemon.mqtt.endpoint import Endpoint
+from rescheduler.daemon.mqtt.topics import Topics
+from rescheduler.simulation.live.brokers import embedded_broker, free_port
 from tests.brokers import PATIENCE_S, listen
 
 
@@ -37,14 +37,14 @@ async def test_a_full_inbox_leaves_the_rest_with_the_broker(mosquitto):
             await link.publish("news", b"%d" % number)
         for message in await take(link, 3):
             link.acknowledge(message)
-        with pytest.raises(LinkError, match="over 3 unacknowledged"):
+        with pytest.raises(BrokerError, match="over 3 unacknowledged"):
             await link.receive()
     async with connect(mosquitto.url, session="reader") as link:
         assert [int(message.payload) for message in await take(link, 3)] == [3, 4, 5]
 
 
 async def test_an_absent_broker_is_a_link_error():
-    with pytest.raises(LinkError, match="refused"):
+    with pytest.raises(BrokerError, match="refused"):
         async with connect(f"mqtt://127.0.0.1:{free_port()}"):
             pass
 
@@ -52,7 +52,7 @@ async def test_an_absent_broker_is_a_link_error():
 async def test_a_broker_that_dies_is_noticed(mosquitto):
     async with connect(mosquitto.url) as link:
         mosquitto.kill()
-        with pytest.raises(LinkError, match="lost"):
+        with pytest.raises(BrokerError, match="lost"):
             await take(link, 1)
 
 
@@ -79,7 +79,7 @@ async def test_a_link_that_is_interrupted_leaves_nothing_in_the_log(mosquitto, c
 async def test_a_link_that_hangs_is_noticed(mosquitto):
     async with connect(Endpoint(mosquitto.url, keepalive_s=2)) as link:
         mosquitto.send(signal.SIGSTOP)
-        with pytest.raises(LinkError, match="no answer"):
+        with pytest.raises(BrokerError, match="no answer"):
             await link.publish("news", b"1")
 
 

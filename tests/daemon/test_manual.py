@@ -6,10 +6,10 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from rescheduler.daemon.messages import Answer, Counts, Rejection, Status
-from rescheduler.daemon.topics import Topics
+from rescheduler.daemon.mqtt.messages import Answer, Counts, Rejection, Status
+from rescheduler.daemon.mqtt.topics import Topics
 from rescheduler.formats import decode_event, load_scenario
-from rescheduler.formats.events import EVENT_TYPES
+from rescheduler.formats.native.events import EVENT_TYPES
 from rescheduler.railway.plan import Lock, Plan, Run, TrainPlan, Wait, Waypoint
 from tests.daemon.running import ready, until
 

@@ -9,13 +9,13 @@ from datetime import UTC, datetime, timedelta
 import msgspec
 import pytest
 
-from rescheduler.daemon import web
-from rescheduler.daemon.brokers import embedded_broker
-from rescheduler.daemon.config import Http
-from rescheduler.daemon.link import connect
-from rescheduler.daemon.service import Service
+from rescheduler.daemon.http import web
+from rescheduler.daemon.mqtt.client import connect
+from rescheduler.daemon.runtime.config import Http
+from rescheduler.daemon.service import Daemon
 from rescheduler.dispatch import Dispatcher
 from rescheduler.railway.errors import InputError
+from rescheduler.simulation.live.brokers import embedded_broker
 from tests.brokers import PATIENCE_S, listen
 from tests.builders import at
 from tests.daemon.running import (
@@ -224,4 +224,4 @@ async def test_a_busy_http_port_matters_only_if_it_was_asked_for(mosquitto, monk
             await state(listener, "ready")
             assert (await get(service, "/readyz"))[0] == 200
         with pytest.raises(InputError, match=f"cannot listen on 127.0.0.1:{port}"):
-            await Service(AREA, config(mosquitto.url, http=Http(port=port))).run()
+            await Daemon(AREA, config(mosquitto.url, http=Http(port=port))).run()

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from rescheduler.daemon import journal
-from rescheduler.daemon.service import Service
-from rescheduler.daemon.state import Snapshot, State, read_recording
+from rescheduler.daemon.service import Daemon
+from rescheduler.daemon.store import journal
+from rescheduler.daemon.store.state_folder import Snapshot, StateFolder, read_recording
 from rescheduler.dispatch import Dispatcher, Settings
 from rescheduler.formats import decode_event, load_scenario
 from rescheduler.railway.errors import InputError
@@ -19,7 +19,7 @@ FROZEN = Path(__file__).parent / "version-1"
 
 
 def opened(folder, layout=AREA.layout, clock="feed"):
-    return State(folder, layout, clock, Snapshot(0, START, Settings()))
+    return StateFolder(folder, layout, clock, Snapshot(0, START, Settings()))
 
 
 def replayed(recording):
@@ -108,7 +108,7 @@ async def test_the_timetable_may_change_but_not_lose_a_train_under_way(mosquitto
     assert delays_s.keys() == {"T1", "new"}
     assert delays_s["T1"] > 150
     with pytest.raises(InputError, match="state: T1 of 2026-03-02 is under way"):
-        service = Service(scenario(AREA.layout, new), config(mosquitto.url, state=folder))
+        service = Daemon(scenario(AREA.layout, new), config(mosquitto.url, state=folder))
         await asyncio.wait_for(service.run(), PATIENCE_S)
 
 

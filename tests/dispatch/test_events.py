@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 
 from rescheduler.dispatch import Settings
-from rescheduler.dispatch.pricing import HELD_COST
+from rescheduler.dispatch.formulation.costs import HELD_COST
 from rescheduler.railway.errors import EventError, InputError
 from rescheduler.railway.events import (
     Delay,

@@ -7,7 +7,7 @@ import time
 import pytest
 
 from rescheduler.dispatch import Dispatcher
-from rescheduler.dispatch.pace import Pace
+from rescheduler.dispatch.formulation.time_budget import TimeBudget
 from rescheduler.formats import load_scenario
 from rescheduler.railway.events import Delay, SectionClosed, SpeedRestriction
 from rescheduler.solver import Limits
@@ -20,7 +20,7 @@ from tests.dispatch.traffic import Traffic
 
 @pytest.fixture
 def no_time_for_trees(monkeypatch):
-    monkeypatch.setattr(Pace, "trees", lambda *_: 0)
+    monkeypatch.setattr(TimeBudget, "trees", lambda *_: 0)
 
 
 def two_at_one_platform():
@@ -72,7 +72,7 @@ def test_no_train_is_held_for_want_of_a_new_tree():
 @pytest.mark.parametrize("name", ["junction", "terminus", "single-line", "coupled"])
 def test_random_mishaps_give_sound_plans_while_trees_are_outdated(name, monkeypatch):
     counts = itertools.cycle([0, 0, 0, 1])
-    monkeypatch.setattr(Pace, "trees", lambda *_: next(counts))
+    monkeypatch.setattr(TimeBudget, "trees", lambda *_: next(counts))
     railway = coupled_day() if name == "coupled" else load_scenario(name)
     traffic = Traffic(railway, 1, wildness=0.3)
     chosen = traffic.random.sample(railway.layout.sections, 3)

@@ -2,8 +2,8 @@
 
 import json
 
-from rescheduler.formats.instances import compile_instance, read_instance
-from rescheduler.formats.rulebooks import answer_cost, answer_faults
+from rescheduler.formats.instances.checkers import answer_cost, answer_faults
+from rescheduler.formats.instances.load import compile_instance, read_instance
 from rescheduler.solver import Limits, Solver
 
 WORK = 20_000

@@ -2,7 +2,7 @@
 
 import pytest
 
-from rescheduler.formats.consistency import timetable_faults
+from rescheduler.formats.native.consistency import timetable_faults
 from rescheduler.railway.layout import Route
 from rescheduler.railway.timetable import Connection
 from tests.builders import call, layout, loop, scenario, terminus, train

@@ -3,8 +3,8 @@ import random
 
 import pytest
 
-from rescheduler.formats.displib import read_displib
-from rescheduler.formats.rulebooks import answer_faults
+from rescheduler.formats.instances.checkers import answer_faults
+from rescheduler.formats.instances.displib import read_displib
 from rescheduler.railway.errors import InputError
 from tests.formats.instances import chain, displib_file, facing_trains, operation, solved
 

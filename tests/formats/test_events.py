@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rescheduler.formats import decode_event, read_events, write_events
-from rescheduler.formats.events import EVENT_TYPES, MAX_EVENT_BYTES
+from rescheduler.formats.native.events import EVENT_TYPES, MAX_EVENT_BYTES
 from rescheduler.railway.errors import EventError, InputError
 from rescheduler.railway.events import Delay, SpeedRestriction
 from tests.builders import at

@@ -5,8 +5,8 @@ import pytest
 from msgspec import structs
 
 from rescheduler.formats import load_scenario, read_events, scenario_folder, write_scenario
-from rescheduler.formats.scenario import built_in_scenarios, check_scenario
-from rescheduler.formats.timetable import CALL_COLUMNS, CONNECTION_COLUMNS, TRAIN_COLUMNS
+from rescheduler.formats.native.scenario import built_in_scenarios, check_scenario
+from rescheduler.formats.native.timetable import CALL_COLUMNS, CONNECTION_COLUMNS, TRAIN_COLUMNS
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.network import Network
 from rescheduler.railway.timetable import Call, Connection, Train

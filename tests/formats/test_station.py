@@ -3,8 +3,8 @@ import random
 
 import pytest
 
-from rescheduler.formats.dzn import read_station
-from rescheduler.formats.rulebooks import answer_faults
+from rescheduler.formats.instances.checkers import answer_faults
+from rescheduler.formats.instances.station_reader import read_station
 from rescheduler.railway.errors import InputError
 from tests.formats.instances import route, solved, station_file
 

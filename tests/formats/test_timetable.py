@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rescheduler.formats import cells, load_scenario, write_scenario
-from rescheduler.formats.tables import read_table, write_table
+from rescheduler.formats import load_scenario, write_scenario
+from rescheduler.formats.io import cells
+from rescheduler.formats.io.csv_files import read_table, write_table
 from rescheduler.railway.errors import InputError
 from tests.builders import loop, scenario, train
 

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 
 from rescheduler.paths import (
-    Act,
+    Action,
     Detail,
     Dynamics,
-    Forest,
     Itinerary,
-    Kind,
-    State,
     Tracks,
+    TrackState,
+    TreeCache,
     TreeTooLarge,
     Visit,
+    VisitKind,
 )
 from rescheduler.paths.kernels.growth import earliest_starts
 from rescheduler.railway.layout import Route, Signalling
@@ -30,8 +30,8 @@ class Trial:
 
     def __init__(self, railway, *places, detail=Detail()):  # noqa: B008
         self.tracks = Tracks(Network(railway))
-        self.forest = Forest(self.tracks, detail)
-        kinds = [Kind.ENTRY, *[Kind.STOP] * (len(places) - 2), Kind.EXIT]
+        self.forest = TreeCache(self.tracks, detail)
+        kinds = [VisitKind.ENTRY, *[VisitKind.STOP] * (len(places) - 2), VisitKind.EXIT]
         numbers = [tuple(self.tracks.numbers[n] for n in place.split()) for place in places]
         visits = (Visit(k, n, Dynamics.of(UNIT)) for k, n in zip(kinds, numbers, strict=True))
         self.itinerary = Itinerary(tuple(visits))
@@ -39,13 +39,13 @@ class Trial:
     def tree(self, speed=20.0, **restrictions):
         limits = {self.tracks.numbers[name]: limit for name, limit in restrictions.items()}
         legs = self.forest.legs(self.itinerary, limits)
-        return self.forest.tree(self.itinerary, legs, State(1), speed)
+        return self.forest.tree(self.itinerary, legs, TrackState(1), speed)
 
 
 def running_time(tree):
     earliest = np.full(len(tree.marks), -FOREVER)
     passed = earliest_starts(tree.graph.nodes, tree.graph.moves, earliest, 0, 0)
-    return passed[list(tree.marks_of(Act.ARRIVE, len(tree.legs) - 1))].min()
+    return passed[list(tree.marks_of(Action.ARRIVE, len(tree.legs) - 1))].min()
 
 
 def test_running_times():

@@ -1,6 +1,6 @@
 from rescheduler.dispatch import Settings
-from rescheduler.dispatch.area import Area
-from rescheduler.dispatch.pricing import timetable_tree
+from rescheduler.dispatch.formulation.costs import timetable_tree
+from rescheduler.dispatch.state.area import Area
 from rescheduler.planning import Budget, feasibility, whole_day
 from tests.builders import DAY, line, scenario, train
 

@@ -1,13 +1,13 @@
 """Short ways to run the simulator."""
 
-from rescheduler.simulation.duties import seconds
-from rescheduler.simulation.script import write_script
-from rescheduler.simulation.yardsticks import Yardsticks
+from rescheduler.simulation.results.reference_runs import ReferenceRuns
+from rescheduler.simulation.script.script import write_script
+from rescheduler.simulation.script.workings import seconds
 from tests.builders import START, layout, scenario
 
 
 def yardsticks(track, *trains, events=(), hours=1, **options):
-    return Yardsticks(write_script(scenario(track, *trains), hours * 3600, events, **options))
+    return ReferenceRuns(write_script(scenario(track, *trains), hours * 3600, events, **options))
 
 
 def ends(outcome):

@@ -3,14 +3,14 @@ import random
 import pytest
 
 from rescheduler.formats import load_scenario
-from rescheduler.formats.scenario import built_in_scenarios
+from rescheduler.formats.native.scenario import built_in_scenarios
 from rescheduler.formats.ts2 import import_ts2
 from rescheduler.railway.events import Delay, SectionClosed, TrainCancelled
 from rescheduler.railway.layout import Signalling
-from rescheduler.simulation.incidents import incidents
-from rescheduler.simulation.scoring import knock_on, scores
-from rescheduler.simulation.script import write_script
-from rescheduler.simulation.yardsticks import Yardsticks
+from rescheduler.simulation.feed.incidents import incidents
+from rescheduler.simulation.results.reference_runs import ReferenceRuns
+from rescheduler.simulation.results.scoring import knock_on, scores
+from rescheduler.simulation.script.script import write_script
 from tests.builders import at, line, loop, scenario, terminus, train
 from tests.simulation.runs import ends, two_loops, yardsticks
 
@@ -108,7 +108,7 @@ def test_neither_baseline_deadlocks_on_a_crowded_single_line(seed):
 
 def troubled(area, hours, seed):
     events = incidents(write_script(area, hours * 3600), seed)
-    return Yardsticks(write_script(area, hours * 3600, events, seed=seed, entry_delays=True))
+    return ReferenceRuns(write_script(area, hours * 3600, events, seed=seed, entry_delays=True))
 
 
 @pytest.mark.parametrize("name", built_in_scenarios())

@@ -3,20 +3,20 @@
 import pytest
 
 from rescheduler.formats import load_scenario, read_events, scenario_folder
-from rescheduler.formats.scenario import EVENTS_FILE, built_in_scenarios
+from rescheduler.formats.native.scenario import EVENTS_FILE, built_in_scenarios
 from rescheduler.railway.events import Delay, Pin, SectionClosed
-from rescheduler.simulation.desk import Desk, Thinking
-from rescheduler.simulation.ledger import Ledger
-from rescheduler.simulation.loop import close_loop
-from rescheduler.simulation.scoring import with_baselines
-from rescheduler.simulation.script import write_script
-from rescheduler.simulation.yardsticks import Yardsticks
+from rescheduler.simulation.results.reference_runs import ReferenceRuns
+from rescheduler.simulation.results.run_log import RunLog
+from rescheduler.simulation.results.scoring import with_baselines
+from rescheduler.simulation.runs.closed_loop import close_loop
+from rescheduler.simulation.runs.in_process import InProcessDispatcher, SolveBudget
+from rescheduler.simulation.script.script import write_script
 from tests.builders import at, line, loop, train
 from tests.simulation.runs import ends, yardsticks
 
 
 def dispatched(script):
-    desk = Desk(Ledger(script.scenario), Thinking(work=100))
+    desk = InProcessDispatcher(RunLog(script.scenario), SolveBudget(work=100))
     outcome = close_loop(script, desk)
     assert desk.ledger.faults == []
     return outcome, desk.ledger
@@ -61,6 +61,6 @@ def test_the_dispatcher_lets_a_train_go_ahead_of_a_late_one():
 def test_each_scenarios_disruption_ends_well_and_better_than_in_timetable_order(name):
     events = read_events(scenario_folder(name) / EVENTS_FILE)
     script = write_script(load_scenario(name), 3600, events, seed=0)
-    ours, order, _ = with_baselines(Yardsticks(script), dispatched(script)[0])
+    ours, order, _ = with_baselines(ReferenceRuns(script), dispatched(script)[0])
     assert (ours.faults, ours.held) == ((), 0)
     assert ours.knock_on_s < order.knock_on_s

@@ -5,23 +5,23 @@ from datetime import timedelta
 import pytest
 from msgspec.structs import replace
 
-from rescheduler.daemon.brokers import free_port
-from rescheduler.daemon.child import serve_process
 from rescheduler.formats import load_scenario, read_events, scenario_folder, write_events
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.events import Delay, Position, SectionClosed
-from rescheduler.simulation.broadcast import broadcast
-from rescheduler.simulation.desk import Thinking
-from rescheduler.simulation.records import PLANS_FILE, read_plans, recording_to
-from rescheduler.simulation.remote import marker, reach
-from rescheduler.simulation.replay import load_recording, replay
+from rescheduler.simulation.live.broadcast import broadcast
+from rescheduler.simulation.live.brokers import free_port
+from rescheduler.simulation.live.remote import marker, reach
+from rescheduler.simulation.live.subprocesses import serve_process
+from rescheduler.simulation.results.run_folder import PLANS_FILE, read_plans, recording_to
+from rescheduler.simulation.runs.in_process import SolveBudget
+from rescheduler.simulation.runs.replay import load_recording, replay
 from rescheduler.verify import Checker
 from tests.brokers import mosquitto  # noqa: F401
 from tests.builders import at, line, scenario, train
 
 JUNCTION = load_scenario("junction")
 DISRUPTION = scenario_folder("junction") / "events.jsonl"
-THINKING = Thinking(work=40)
+THINKING = SolveBudget(work=40)
 
 
 def replayed(area, events, folder):

@@ -3,19 +3,19 @@ from msgspec.structs import replace
 
 from rescheduler.dispatch import Dispatcher
 from rescheduler.formats import decode_event, load_scenario
-from rescheduler.formats.scenario import EVENTS_FILE, built_in_scenarios
+from rescheduler.formats.native.scenario import EVENTS_FILE, built_in_scenarios
 from rescheduler.railway.errors import EventError
 from rescheduler.railway.events import Heartbeat, Position
-from rescheduler.simulation.crashes import Crashes, audit, soak_daemon
-from rescheduler.simulation.desk import Thinking
-from rescheduler.simulation.noise import Noise
-from rescheduler.simulation.records import PLANS_FILE, recording_to
-from rescheduler.simulation.replay import load_recording, replay
-from rescheduler.simulation.soak import Trial, soak
+from rescheduler.simulation.feed.noise import Noise
+from rescheduler.simulation.live.crashes import Crashes, audit, soak_daemon
+from rescheduler.simulation.results.run_folder import PLANS_FILE, recording_to
+from rescheduler.simulation.runs.in_process import SolveBudget
+from rescheduler.simulation.runs.replay import load_recording, replay
+from rescheduler.simulation.runs.soak import Trial, soak
 from tests.brokers import need
 from tests.builders import at
 
-THINKING = Thinking(work=40, seed=1)
+THINKING = SolveBudget(work=40, seed=1)
 
 
 @pytest.mark.parametrize("name", built_in_scenarios())

@@ -17,11 +17,11 @@ from rescheduler.railway.events import (
 )
 from rescheduler.railway.layout import Signalling
 from rescheduler.railway.timetable import Connection
-from rescheduler.simulation.baselines import Alone
-from rescheduler.simulation.interlocking import Interlocking
-from rescheduler.simulation.supervision import run
-from rescheduler.simulation.wayfinder import Wayfinder
-from rescheduler.simulation.world import REMOVAL_S, World
+from rescheduler.simulation.engine.deadlock_watch import run
+from rescheduler.simulation.engine.interlocking import Interlocking
+from rescheduler.simulation.engine.world import REMOVAL_S, World
+from rescheduler.simulation.policies.baselines import Alone
+from rescheduler.simulation.policies.route_search import Wayfinder
 from tests.builders import at, call, layout, line, loop, terminus, train
 from tests.simulation.runs import ends, yardsticks
 

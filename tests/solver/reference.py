@@ -8,7 +8,7 @@ from rescheduler.solver import (
     GraphBuilder,
     Job,
     Lateness,
-    Order,
+    Precedence,
     Problem,
     Span,
     open_marks,
@@ -23,12 +23,12 @@ def random_job(rng, key, resources, inside, may_stay):
     builder, marks, lateness = GraphBuilder(), [], []
     holds = {0: {inside} if inside is not None else set()}
     waits = {0: may_stay or rng.random() < 0.8}
-    layers = [[builder.node(waits=waits[0], holds=holds[0])]]
+    layers = [[builder.node(waits=waits[0], keeps=holds[0])]]
     for _ in range(rng.randint(1, 2)):
         layers.append([])
         for _ in range(rng.randint(1, 2)):
             held, waiting = {rng.randrange(resources)}, rng.random() < 0.6
-            node = builder.node(waits=waiting, holds=held)
+            node = builder.node(waits=waiting, keeps=held)
             holds[node], waits[node] = held, waiting
             layers[-1].append(node)
     end = builder.node(final=True)
@@ -71,7 +71,7 @@ def random_problem(seed):
         first, then = rng.sample(range(count), 2)
         sets = [tuple(range(jobs[k].graph.nodes["end_move"][0])) for k in (first, then)]
         marks = sets[0] if rng.random() < 0.7 else sets[0][:1]
-        orders.append(Order(first, marks, then, sets[1], rng.choice((0, 2, 2, FOREVER))))
+        orders.append(Precedence(first, marks, then, sets[1], rng.choice((0, 2, 2, FOREVER))))
     return Problem(resources, jobs, orders, period=rng.choice((1, 1, 1, 3)))
 
 
@@ -96,7 +96,7 @@ def judge(problem, index, walk):
     nodes, moves, locks = job.graph.nodes, job.graph.moves, job.graph.locks
     node, time, cost, spans = nodes[job.root], -FOREVER, 0, []
     for move_index, start in [*walk, (None, FOREVER)]:
-        held = locks[node["first_hold"] : node["end_hold"]]["resource"].tolist()
+        held = locks[node["first_kept"] : node["end_kept"]]["resource"].tolist()
         spans += [(resource, time, start) for resource in held]
         if move_index is None:
             break

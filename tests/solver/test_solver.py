@@ -13,7 +13,7 @@ from rescheduler.solver import (
     Lateness,
     Limits,
     Options,
-    Order,
+    Precedence,
     Problem,
     Solver,
     Span,
@@ -49,7 +49,7 @@ def test_the_job_with_the_higher_rate_goes_first():
 
 
 def test_an_order_overrules_the_rates():
-    problem = Problem(1, [job("a", 0), job("b", 1, rate=5)], [Order(0, (0,), 1, (0,), 15)])
+    problem = Problem(1, [job("a", 0), job("b", 1, rate=5)], [Precedence(0, (0,), 1, (0,), 15)])
     assert starts(Solver().solve(problem, AMPLE)) == [0, 15]
 
 

@@ -10,11 +10,11 @@ from contextlib import contextmanager, suppress
 import pytest
 from playwright.sync_api import expect
 
-from rescheduler.daemon.brokers import free_port
-from rescheduler.daemon.child import serve_process
-from rescheduler.daemon.topics import Topics
+from rescheduler.daemon.mqtt.topics import Topics
 from rescheduler.dispatch import compile_kernels
 from rescheduler.formats import write_scenario
+from rescheduler.simulation.live.brokers import free_port
+from rescheduler.simulation.live.subprocesses import serve_process
 from tests.brokers import PATIENCE_S, need
 from tests.builders import at
 from tests.view.plans import AREA

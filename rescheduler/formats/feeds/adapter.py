@@ -6,8 +6,8 @@ from typing import ClassVar
 
 import msgspec
 
-from rescheduler.formats.events import YEARS, decode_event
 from rescheduler.formats.feeds.names import Names
+from rescheduler.formats.native.events import YEARS, decode_event
 from rescheduler.railway.errors import EventError
 from rescheduler.railway.events import Event
 from rescheduler.railway.scenario import Scenario

@@ -7,9 +7,9 @@ from typing import Any, Literal, NamedTuple, TypeVar
 import msgspec
 from msgspec import Raw, Struct
 
-from rescheduler.formats.events import YEARS
 from rescheduler.formats.feeds.adapter import Adapter, service_date
 from rescheduler.formats.feeds.names import Names
+from rescheduler.formats.native.events import YEARS
 from rescheduler.railway.errors import EventError
 from rescheduler.railway.events import (
     Delay,

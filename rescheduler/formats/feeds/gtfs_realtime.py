@@ -4,9 +4,9 @@ import datetime as dt
 from collections.abc import Iterator
 from typing import Any
 
-from rescheduler.formats.events import YEARS
 from rescheduler.formats.feeds.adapter import Adapter, service_date
 from rescheduler.formats.feeds.names import Names
+from rescheduler.formats.native.events import YEARS
 from rescheduler.railway.errors import EventError, InputError
 from rescheduler.railway.events import Delay, Event, StopSkipped, TrainCancelled
 from rescheduler.railway.scenario import Scenario

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from rescheduler.formats.tables import read_table
+from rescheduler.formats.io.csv_files import read_table
 from rescheduler.railway.errors import InputError, unknown
 from rescheduler.railway.scenario import Scenario
 

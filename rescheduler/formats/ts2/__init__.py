@@ -7,9 +7,9 @@ from pathlib import Path
 import msgspec
 from msgspec.structs import replace
 
-from rescheduler.formats.consistency import timetable_faults
-from rescheduler.formats.documents import convert
-from rescheduler.formats.layout import layout_faults
+from rescheduler.formats.io.json_files import convert
+from rescheduler.formats.native.consistency import timetable_faults
+from rescheduler.formats.native.layout import layout_faults
 from rescheduler.formats.ts2.document import Document, bands, read_ts2
 from rescheduler.formats.ts2.items import Items
 from rescheduler.formats.ts2.places import Places

@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 from msgspec import Struct, field
 
-from rescheduler.formats.documents import convert, read_json
+from rescheduler.formats.io.json_files import convert, read_json
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.layout import Amount, Band, Positive
 

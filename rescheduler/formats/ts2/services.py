@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from rescheduler.formats import cells
-from rescheduler.formats.midnight import past_midnight
+from rescheduler.formats.io import cells
+from rescheduler.formats.native.midnight import past_midnight
 from rescheduler.formats.ts2.document import Line, Service, Unit, bands
 from rescheduler.formats.ts2.places import Places
 from rescheduler.railway.errors import InputError

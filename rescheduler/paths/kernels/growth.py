@@ -48,7 +48,7 @@ KEPT = math.inf
 
 # Where an option leads, and where its pieces and claims begin.
 EDGE = np.dtype([("head", "i8"), ("mark", "i8"), ("first_piece", "i8"), ("first_claim", "i8")])
-SPOT = np.dtype([("end_option", "i8"), ("end_hold", "i8"), ("waits", "?"), ("final", "?")])
+SPOT = np.dtype([("end_option", "i8"), ("end_kept", "i8"), ("waits", "?"), ("final", "?")])
 
 # How a move is driven.
 DRIVE = np.dtype([("option", "i4"), ("cruise_mps", "f8"), ("speed_mps", "f8")], align=True)
@@ -136,17 +136,17 @@ def _grow(skeleton: Skeleton, room: _Room, speed: float, speed_class: float) -> 
     count = first_option = first_held = 0
     for index in range(len(skeleton.spots)):
         spot = skeleton.spots[index]
-        first_hold = used[_LOCKS]
-        for resource in skeleton.holds[first_held : spot["end_hold"]]:
+        first_kept = used[_LOCKS]
+        for resource in skeleton.holds[first_held : spot["end_kept"]]:
             _lock(room, resource, 0, 0)
-        end_hold = used[_LOCKS]
+        end_kept = used[_LOCKS]
         at = room.first_bud[index]
         while at != NO_BUD:
             bud, node = room.buds[at], room.nodes[count]
             bud["number"] = count
             node["waits"] = spot["waits"] and bud["speed"] == 0
             node["final"] = spot["final"]
-            node["first_hold"], node["end_hold"] = first_hold, end_hold
+            node["first_kept"], node["end_kept"] = first_kept, end_kept
             node["first_move"] = used[_MOVES]
             for option in range(first_option, spot["end_option"]):
                 if used[_MOVES] + 3 > len(room.moves):
@@ -154,7 +154,7 @@ def _grow(skeleton: Skeleton, room: _Room, speed: float, speed_class: float) -> 
                 _branch(skeleton, room, at, option, speed_class)
             node["end_move"] = used[_MOVES]
             count, at = count + 1, bud["sibling"]
-        first_option, first_held = spot["end_option"], spot["end_hold"]
+        first_option, first_held = spot["end_option"], spot["end_kept"]
     for move in room.moves[: used[_MOVES]]:
         move["head"] = room.buds[move["head"]]["number"]
     return True

@@ -1,0 +1,160 @@
+"""Messages in: decoded, journalled together, and only then acknowledged."""
+
+import asyncio
+import datetime as dt
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import msgspec
+import structlog
+from msgspec import Raw, Struct
+
+from rescheduler.daemon.flow.inbox import MAX_QUESTIONS, Delivery, WhatIfRequest
+from rescheduler.daemon.flow.shared import Shared
+from rescheduler.daemon.mqtt.client import BrokerClient, Message, matches
+from rescheduler.daemon.mqtt.messages import Answer
+from rescheduler.daemon.mqtt.topics import Topics
+from rescheduler.formats.feeds import Adapter
+from rescheduler.formats.native.events import MAX_EVENT_BYTES, decode_event
+from rescheduler.railway.errors import EventError
+from rescheduler.railway.events import Event
+from rescheduler.railway.layout import Name
+
+DISK_RETRY_S = 1.0
+BACKLOG_POLL_S = 0.01
+
+log = structlog.get_logger()
+
+
+class _Request(Struct):
+    id: Name | int
+    events: list[Raw]
+
+
+class Intake:
+    """`feeds` pairs topic filters with their adapters. `now` gives the time that plans go by."""
+
+    def __init__(
+        self,
+        shared: Shared,
+        topics: Topics,
+        feeds: Sequence[tuple[str, Adapter]],
+        now: Callable[[], dt.datetime],
+    ) -> None:
+        self.busy = False
+        self.subscriptions = [topics.all_events, topics.what_if, *(topic for topic, _ in feeds)]
+        self._config, self._ledger, self._backlog, self._outbox, self._health = shared
+        self._topics = topics
+        self._feeds = feeds
+        self._now = now
+        self._writer = ThreadPoolExecutor(1, "journal")
+
+    async def run(self, link: BrokerClient) -> None:
+        """What arrives during one write to disk goes into the next."""
+        while True:
+            self.busy = False
+            messages = await link.receive()
+            self.busy = True
+            while len(self._backlog) >= self._config.max_queued:
+                await asyncio.sleep(BACKLOG_POLL_S)
+            found = [(event, message) for message in messages for event in self._read(message)]
+            if found:
+                await self._commit(found)
+            for message in messages:
+                link.acknowledge(message)
+            self._report_dropped(link)
+            await asyncio.sleep(0)  # a flood must not keep plans from being published
+
+    def close(self) -> None:
+        self._writer.shutdown()
+
+    def _read(self, message: Message) -> list[Event]:
+        """A message's events. What is wrong with it is published."""
+        topic, own = message.topic, self._topics.events
+        try:
+            if adapter := self._adapter(topic):
+                return self._translate(adapter, message)
+            if topic == self._topics.what_if:
+                self._ask(_fresh(message))
+            elif topic == own or topic.startswith(f"{own}/"):
+                event = decode_event(_fresh(message))
+                self._health.heard = message.arrival
+                return [event]
+        except EventError as error:
+            self._outbox.reject(message, str(error))
+        except Exception as error:
+            # Left unacknowledged, it would come back and stop the daemon again and again.
+            log.exception("reading failed", topic=topic)
+            self._outbox.reject(message, f"internal error: {error!r}")
+        return []
+
+    def _adapter(self, topic: str) -> Adapter | None:
+        """A feed's wildcards do not reach into our own topics, unless it names them."""
+        root = f"{self._topics.root}/"
+        for pattern, adapter in self._feeds:
+            if pattern.startswith(root) == topic.startswith(root) and matches(pattern, topic):
+                return adapter
+        return None
+
+    def _translate(self, adapter: Adapter, message: Message) -> list[Event]:
+        if message.retained or not message.payload:
+            self._health.count("passed_over")
+            return []
+        results = adapter.read(message.payload, self._now())
+        faults = [result for result in results if isinstance(result, EventError)]
+        for fault in faults:
+            self._outbox.reject(message, str(fault))
+        if not results:
+            self._health.count("passed_over")
+        if not results or len(faults) < len(results):
+            self._health.heard = message.arrival
+        return [result for result in results if not isinstance(result, EventError)]
+
+    def _ask(self, payload: bytes) -> None:
+        if len(payload) > MAX_EVENT_BYTES:
+            raise EventError(f"too large: {len(payload)} bytes, and the limit is {MAX_EVENT_BYTES}")
+        try:
+            request = msgspec.json.decode(payload, type=_Request)
+        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+            raise EventError(f"not a what-if request: {error}") from None
+        name = str(request.id)
+        try:
+            question = WhatIfRequest(name, [decode_event(bytes(event)) for event in request.events])
+            if not self._backlog.ask(question):
+                raise EventError(f"{MAX_QUESTIONS} requests are waiting already")
+        except EventError as error:
+            self._outbox.answer(Answer(name, error=str(error)))
+
+    async def _commit(self, found: list[tuple[Event, Message]]) -> None:
+        """While the disk fails, nothing is acknowledged, so the broker keeps what comes."""
+        while True:
+            try:
+                await asyncio.wrap_future(self._writer.submit(self._record, found))
+            except OSError as error:
+                self._health.fault("journal", f"cannot write the journal: {error.strerror}")
+                await asyncio.sleep(DISK_RETRY_S)
+            else:
+                self._health.clear("journal")
+                return
+
+    def _record(self, found: list[tuple[Event, Message]]) -> None:
+        """In the writer's thread, so that a lost link cannot part journalling from queueing."""
+        now = self._now() if self._config.clock == "wall" else None
+        entries = self._ledger.record([event for event, _ in found], now)
+        messages = dict(reversed(found))
+        self._backlog.add([Delivery(entry, messages[entry.event]) for entry in entries])
+        self._health.count("repeated", len(found) - len(entries))
+
+    def _report_dropped(self, link: BrokerClient) -> None:
+        if dropped := link.dropped:
+            link.dropped = 0
+            self._health.count("rejected", dropped - 1)
+            nothing = Message("", b"", False, time.monotonic(), 0, 0)
+            self._outbox.reject(nothing, f"the queue was full: {dropped} QoS 0 messages were lost")
+
+
+def _fresh(message: Message) -> bytes:
+    if message.retained:
+        raise EventError("a retained message is old news; publish without the retain flag")
+    return message.payload

@@ -1,0 +1,257 @@
+"""The one thread that owns the dispatcher: apply, replan, save, publish, and then improve."""
+
+import datetime as dt
+import time
+from collections.abc import Sequence
+
+import msgspec
+import structlog
+
+from rescheduler.daemon.flow.inbox import WhatIfRequest
+from rescheduler.daemon.flow.plan_encoder import EncodedPlan, PlanEncoder
+from rescheduler.daemon.flow.shared import Shared
+from rescheduler.daemon.mqtt.messages import Answer
+from rescheduler.daemon.runtime import gc_tuning
+from rescheduler.daemon.store.journal import Entry
+from rescheduler.daemon.store.state_folder import Snapshot, StateFolder
+from rescheduler.dispatch import Dispatcher, compile_kernels
+from rescheduler.railway.errors import EventError, InputError
+from rescheduler.railway.plan import Plan
+from rescheduler.railway.scenario import Scenario
+from rescheduler.solver.problem import Limits
+
+# Shares of the budget. An event may have to sit out one solve before its own begins.
+SOLVE_SHARE = 0.4
+LATEST_SHARE = 0.7  # counted from the oldest event's arrival; the rest is for saving and sending
+REPORT_SHARE = 0.2  # how long a routine report may wait while a plan is being improved
+
+SENDING_S = 0.01  # how long the event loop is left the GIL for a new plan, if nothing waits
+LEAST_SEARCH_S = 0.25  # between events; a shorter draft of a large area would only get ready
+TICK_S = 0.25
+RETRY_S = 1.0
+PASSING_FAULT_S = 30.0
+EVENTS_BETWEEN_SNAPSHOTS = 10_000
+
+log = structlog.get_logger()
+
+
+class Worker:
+    """Goes on from a snapshot. Other threads may read its public attributes."""
+
+    def __init__(
+        self, shared: Shared, scenario: Scenario, snapshot: Snapshot, state: StateFolder | None
+    ) -> None:
+        self.now = snapshot.now
+        self.seq = snapshot.plan.seq if snapshot.plan else 0  # of the newest plan
+        self.first_seq: int | None = None  # of the first that this run has found or confirmed
+        self.settled: int | None = None  # how many of the events received call for nothing more
+        self.solving_since: float | None = None
+        self.stepped: float | None = None  # when it last came round its loop
+        self._scenario = scenario
+        self._config, self._ledger, self._backlog, self._outbox, self._health = shared
+        self._snapshot = snapshot
+        self._state = state
+        self._press = PlanEncoder()
+        self._current: EncodedPlan | None = None
+        self._unsaved = False  # the current plan must not be published until it is on disk
+        self._applied = self._saved = snapshot.number
+        self._dealt_with = 0
+        self._foreign_seq = 0
+        self._plan_due = True
+        self._oldest_arrival: float | None = None
+        self._retry_at = self._improve_until = 0.0
+        self._stopping = False
+
+    def stop(self) -> None:
+        self._stopping = True
+        self._backlog.stirred.set()
+
+    def number_above(self, seq: int) -> None:
+        """The broker holds a plan with this `seq` from a run that we have no record of."""
+        self._foreign_seq = max(self._foreign_seq, seq)
+        self._backlog.stirred.set()
+
+    def run(self, unapplied: Sequence[Entry]) -> None:
+        """Work until stopped, beginning with the journal's entries since the snapshot."""
+        self._prepare(unapplied)
+        while not self._stopping:
+            self.stepped = time.monotonic()
+            self._backlog.stirred.clear()
+            self._take_events()
+            self._keep_plan_current()
+            if self._backlog.questions:
+                self._answer(self._backlog.questions.popleft())
+            elif self._may_improve():
+                self._improve()
+            else:
+                self._backlog.stirred.wait(TICK_S)
+
+    def _prepare(self, unapplied: Sequence[Entry]) -> None:
+        log.info("preparing", note="a first start compiles the solver, which takes a while")
+        snapshot = self._snapshot
+        if snapshot.plan:  # it may have been saved and never sent
+            self._current = self._press.edition(snapshot.plan)
+            self._outbox.offer(self._current)
+        compile_kernels()
+        try:
+            self._dispatcher = Dispatcher(
+                self._scenario,
+                self._config.settings,
+                start=snapshot.now,
+                facts=snapshot.facts,
+                plan=snapshot.plan,
+            )
+        except InputError as error:
+            raise InputError(f"{self._config.state or 'scenario'}: {error}") from None
+        self._dispatcher.prepare()
+        self._ledger.strike([entry for entry in unapplied if self._apply(entry)])
+        gc_tuning.settle()
+
+    def _take_events(self) -> None:
+        deliveries = self._backlog.take()
+        refused = []
+        for entry, message in deliveries:
+            if reason := self._apply(entry):
+                refused.append((entry, message, reason))
+            elif self._oldest_arrival is None:
+                self._oldest_arrival = message.arrival
+        self._ledger.strike([entry for entry, _, _ in refused])
+        for entry, message, reason in refused:
+            self._outbox.reject(message, reason, entry.event.id)
+        self._dealt_with += len(deliveries)
+        self._health.count("accepted", len(deliveries) - len(refused))
+        if self._config.clock == "wall":
+            self._dispatcher.advance(max(dt.datetime.now(dt.UTC), self._dispatcher.now))
+        self.now = self._dispatcher.now
+
+    def _apply(self, entry: Entry) -> str | None:
+        """The reason, if the event is refused."""
+        self._applied = entry.number
+        try:
+            self._dispatcher.apply(entry.event, entry.now and max(entry.now, self._dispatcher.now))
+        except EventError as error:
+            return str(error)
+        except Exception as error:
+            log.exception("applying failed", number=entry.number)
+            return f"internal error: {error!r}"
+        return None
+
+    def _keep_plan_current(self) -> None:
+        self._plan_due = self._plan_due or self._needs_plan()
+        if self._unsaved and time.monotonic() >= self._retry_at:
+            self._release()
+        if self._plan_due and not self._unsaved and time.monotonic() >= self._retry_at:
+            with gc_tuning.paused():
+                self._replan()
+                self._backlog.stirred.wait(SENDING_S)
+        if self._current and self.seq <= self._foreign_seq:
+            self._issue(self._current.plan, self._current.arrival)
+        if self._applied - self._saved >= EVENTS_BETWEEN_SNAPSHOTS and not self._unsaved:
+            self._save()
+        if not self._plan_due and not self._unsaved:
+            self._oldest_arrival = None
+            self.settled = self._dealt_with
+
+    def _needs_plan(self) -> bool:
+        try:
+            return self._dispatcher.needs_plan
+        except Exception:
+            log.exception("checking reports against the plan failed")
+            return True
+
+    def _replan(self) -> None:
+        budget_s, began = self._config.budget_s, time.monotonic()
+        first = self.first_seq is None  # which starts cold, before we have said that we are ready
+        arrival = None if first else self._oldest_arrival
+        deadline = min(began + SOLVE_SHARE * budget_s, (arrival or began) + LATEST_SHARE * budget_s)
+        if first:
+            deadline = began + LATEST_SHARE * self._config.settings.freeze_s
+        else:
+            self.solving_since = began
+        try:
+            plan = self._dispatcher.replan(Limits(deadline))
+        except Exception as error:
+            log.exception("planning failed")
+            self._health.fault("solver", f"planning failed: {error!r:.500}")
+            self._retry_at = time.monotonic() + RETRY_S
+            return
+        finally:
+            self.solving_since = None
+        took_s = time.monotonic() - began
+        if took_s > budget_s and not first:
+            reason = f"overrun: planning took {took_s:.2f} s of a budget of {budget_s:g} s"
+            self._health.fault("overrun", reason, PASSING_FAULT_S)
+        else:
+            self._health.clear("overrun")
+        self._health.clear("solver")
+        self._plan_due = False
+        self._improve_until = time.monotonic() + self._config.improve_s
+        if first:
+            self.first_seq = self.seq + bool(plan)
+        if plan:
+            self._issue(plan, arrival)
+
+    def _may_improve(self) -> bool:
+        idle = not self._plan_due and not self._unsaved
+        return idle and time.monotonic() < self._improve_until and self._dispatcher.can_improve
+
+    def _improve(self) -> None:
+        def interrupt() -> bool:
+            return self._events_press() or bool(self._backlog.questions)
+
+        longest_s = min(self._config.settings.freeze_s, max(self._config.budget_s, LEAST_SEARCH_S))
+        deadline = time.monotonic() + LATEST_SHARE * longest_s
+        try:
+            limits = Limits(min(deadline, self._improve_until), interrupt=interrupt)
+            plan = self._dispatcher.improve(limits, overtaken=lambda: self._backlog.has_news)
+        except Exception as error:
+            log.exception("improving failed")
+            self._health.fault("solver", f"improving failed: {error!r:.500}", PASSING_FAULT_S)
+            self._improve_until = 0
+            return
+        if plan:
+            self._issue(plan, None)
+
+    def _answer(self, question: WhatIfRequest) -> None:
+        deadline = time.monotonic() + LATEST_SHARE * self._config.budget_s
+        present = self._current.plan.cost if self._current else None
+        try:
+            limits = Limits(deadline, interrupt=self._events_press)
+            plan = self._dispatcher.what_if(question.events, limits)
+            answer = Answer(question.id, plan.cost, present, plan)
+        except EventError as error:
+            answer = Answer(question.id, error=str(error))
+        except Exception as error:
+            log.exception("what-if failed", id=question.id)
+            answer = Answer(question.id, error=f"internal error: {error!r:.500}")
+        self._outbox.answer(answer)
+
+    def _events_press(self) -> bool:
+        return self._stopping or self._backlog.pressing(REPORT_SHARE * self._config.budget_s)
+
+    def _issue(self, plan: Plan, arrival: float | None) -> None:
+        self.seq = max(self.seq, self._foreign_seq) + 1
+        self._current = self._press.edition(msgspec.structs.replace(plan, seq=self.seq), arrival)
+        self._release()
+
+    def _release(self) -> None:
+        """Publish the current plan once a restart is sure to know of it."""
+        self._unsaved = not self._save()
+        if self._unsaved:
+            self._retry_at = time.monotonic() + RETRY_S
+        elif self._current:
+            self._outbox.offer(self._current)
+
+    def _save(self) -> bool:
+        if self._state and self._current:
+            dispatcher = self._dispatcher
+            now, facts = dispatcher.now, dispatcher.facts
+            snapshot = Snapshot(self._applied, now, self._config.settings, facts)
+            try:
+                self._state.save(snapshot, self._current.payload)
+            except OSError as error:
+                self._health.fault("snapshot", f"cannot save the plan: {error.strerror}")
+                return False
+            self._health.clear("snapshot")
+        self._saved = self._applied
+        return True

@@ -1,0 +1,55 @@
+"""What is wrong now, and what has been counted. Safe from any thread."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from typing import Literal, get_args
+
+import structlog
+
+from rescheduler.daemon.mqtt.messages import Counts
+
+Fault = Literal["broker", "journal", "snapshot", "solver", "overrun", "feed"]
+Outcome = Literal["accepted", "rejected", "repeated", "passed_over"]
+FAULTS: tuple[Fault, ...] = get_args(Fault)
+
+log = structlog.get_logger()
+
+
+class Health:
+    """`on_change` is called when a fault begins or ends."""
+
+    def __init__(self, on_change: Callable[[], None]) -> None:
+        self.heard: float | None = None  # when the feed last spoke, by the monotonic clock
+        self._on_change = on_change
+        self._faults: dict[Fault, tuple[str, float]] = {}
+        self._counts = dict.fromkeys(get_args(Outcome), 0)
+        self._lock = threading.Lock()
+
+    def fault(self, kind: Fault, reason: str, lasting_s: float = math.inf) -> None:
+        with self._lock:
+            before = self._faults.get(kind)
+            self._faults[kind] = reason, time.monotonic() + lasting_s
+        if before is None or before[0] != reason:
+            log.warning("degraded", fault=kind, reason=reason)
+            self._on_change()
+
+    def clear(self, kind: Fault) -> None:
+        if self._faults.pop(kind, None):
+            log.info("recovered", fault=kind)
+            self._on_change()
+
+    def faults(self) -> dict[Fault, str]:
+        for kind, (_, until) in self._faults.copy().items():
+            if until < time.monotonic():
+                self.clear(kind)
+        return {kind: reason for kind, (reason, _) in self._faults.copy().items()}
+
+    def count(self, outcome: Outcome, number: int = 1) -> None:
+        with self._lock:
+            self._counts[outcome] += number
+
+    def counts(self) -> Counts:
+        with self._lock:
+            return Counts(**self._counts)

@@ -1,0 +1,218 @@
+"""The state folder: whose it is, its journal, and snapshots of the dispatcher.
+
+state.json            the format version, area, layout and clock; never changes
+snapshot.json         the newest facts and plan, and the last event that they reflect
+journal-N.log         events from number N on
+start-N.json          a snapshot after event N, from which a recording can begin
+"""
+
+import contextlib
+import datetime as dt
+import fcntl
+import hashlib
+import math
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+from msgspec import Raw, Struct
+
+from rescheduler.daemon.runtime.config import Clock
+from rescheduler.daemon.store import journal
+from rescheduler.daemon.store.journal import Entry, Journal
+from rescheduler.dispatch import Facts, Settings
+from rescheduler.formats.io.json_files import read_document
+from rescheduler.railway.errors import InputError
+from rescheduler.railway.events import Event
+from rescheduler.railway.layout import Layout
+from rescheduler.railway.plan import Plan
+from rescheduler.railway.scenario import Scenario
+
+STATE_VERSION = 1
+IDENTITY, SNAPSHOT, LOCK, STARTS = "state.json", "snapshot.json", "lock", "start-*.json"
+DRAFT = "snapshot.draft"
+MEGABYTE = 1_000_000
+LARGEST_FILE_MB = 8
+FILES_IN_LIMIT = 4
+
+
+class Identity(Struct, frozen=True):
+    version: int
+    area: str
+    layout: str
+    clock: Clock
+
+
+class Snapshot(Struct, frozen=True):
+    """The dispatcher at `now`, after the journal's entry `number`. A first one has no facts."""
+
+    number: int
+    now: dt.datetime
+    settings: Settings
+    facts: Facts | None = None
+    plan: Plan | None = None
+
+
+class Recording(NamedTuple):
+    """A run as far back as its journal reaches: to its very start if it is `complete`.
+
+    Begin a dispatcher with `settings`, `start`, `facts` and `plan`, and apply each entry's event
+    at its `now`. Refused events and repeated deliveries are left out.
+    """
+
+    clock: Clock
+    settings: Settings
+    start: dt.datetime
+    facts: Facts | None
+    plan: Plan | None
+    entries: list[tuple[Event, dt.datetime | None]]
+    complete: bool
+
+    @property
+    def events(self) -> list[Event]:
+        return [event for event, _ in self.entries]
+
+
+class StateFolder:
+    """A state folder, ours alone until it is closed. `first` begins one that is new."""
+
+    def __init__(
+        self, folder: Path, layout: Layout, clock: Clock, first: Snapshot, limit_mb: float = 0
+    ) -> None:
+        self.folder = folder
+        self._limit = limit_mb * MEGABYTE
+        self._file_size = min(LARGEST_FILE_MB * MEGABYTE, self._limit / FILES_IN_LIMIT or math.inf)
+        with contextlib.ExitStack() as undo:
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                self._lock = undo.enter_context((folder / LOCK).open("ab"))
+                fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                self._open(layout, clock, first)
+            except BlockingIOError:
+                raise InputError(f"{folder}: another daemon is using this state folder") from None
+            except OSError as error:
+                raise InputError(f"{folder}: cannot hold the state: {error.strerror}") from None
+            undo.pop_all()
+
+    def _open(self, layout: Layout, clock: Clock, first: Snapshot) -> None:
+        folder = self.folder
+        if not is_state_folder(folder):
+            if journal.files(folder):
+                raise InputError(f"{folder}: it holds a journal, but {IDENTITY} is missing")
+            for name in (SNAPSHOT, _start_name(0)):
+                _replace(folder / name, msgspec.json.encode(first))
+            identity = Identity(STATE_VERSION, layout.area, _fingerprint(layout), clock)
+            _replace(folder / IDENTITY, msgspec.json.encode(identity))
+        if (kept := _identity(folder, layout).clock) != clock:
+            raise InputError(f"{folder}: this state was kept with --clock {kept}, not {clock}")
+        self.snapshot = _read_snapshot(folder / SNAPSHOT)
+        self.journal = Journal(folder)
+        if self.journal.last < self.snapshot.number:
+            self.journal.last = self.snapshot.number  # the snapshot has what the journal lost
+            self._begin_file(self.snapshot.number, (folder / SNAPSHOT).read_bytes())
+            for path in journal.numbered(folder, STARTS)[:-1]:
+                path.unlink()
+
+    def close(self) -> None:
+        self._lock.close()
+
+    def latest(self, count: int) -> list[Entry]:
+        """The entries since the snapshot, and up to `count` before it."""
+        starts = map(journal.first_number, journal.numbered(self.folder, STARTS))
+        oldest = min(starts, default=self.snapshot.number)
+        return journal.read_entries(self.folder, max(oldest, self.snapshot.number - count))
+
+    def save(self, snapshot: Snapshot, plan: bytes) -> None:
+        """Replace the snapshot, with a plan that is encoded already. Raises OSError."""
+        content = msgspec.json.encode(msgspec.structs.asdict(snapshot) | {"plan": Raw(plan)})
+        _replace(self.folder / SNAPSHOT, content)
+        if self.journal.size >= self._file_size:
+            self._begin_file(snapshot.number, content)
+            self._prune()
+
+    def _begin_file(self, number: int, snapshot: bytes) -> None:
+        _replace(self.folder / _start_name(number), snapshot)
+        self.journal.rotate()
+
+    def _prune(self) -> None:
+        """Give up the oldest start, and the events that only it needs, while over the limit."""
+        starts, files = journal.numbered(self.folder, STARTS), journal.files(self.folder)
+        allowed = self._limit - self._file_size
+        while self._limit and len(starts) > 1 and _size(starts + files) > allowed:
+            starts.pop(0).unlink()
+            needed = journal.first_number(starts[0]) + 1
+            while len(files) > 1 and journal.first_number(files[1]) <= needed:
+                files.pop(0).unlink()
+
+
+def is_state_folder(path: Path) -> bool:
+    return (path / IDENTITY).is_file()
+
+
+def read_recording(folder: Path, scenario: Scenario) -> Recording:
+    """Read a state folder back, also while its daemon runs. Raises InputError."""
+    identity = _identity(folder, scenario.layout)
+    starts = journal.numbered(folder, STARTS) or [folder / SNAPSHOT]
+    start = _read_snapshot(starts[0])
+    try:
+        entries = [(entry.event, entry.now) for entry in journal.read_entries(folder, start.number)]
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}") from None
+    known = start.now, start.facts, start.plan
+    return Recording(identity.clock, start.settings, *known, entries, complete=start.number == 0)
+
+
+def _identity(folder: Path, layout: Layout) -> Identity:
+    identity = read_document(folder / IDENTITY, Identity, STATE_VERSION)
+    if identity.area != layout.area:
+        raise InputError(f"{folder}: this state is of area {identity.area!r}, not {layout.area!r}")
+    if identity.layout != _fingerprint(layout):
+        raise InputError(
+            f"{folder}: this state is from another layout of {layout.area!r}, whose track, "
+            "signals, routes or platforms differ; use a new folder"
+        )
+    return identity
+
+
+def _fingerprint(layout: Layout) -> str:
+    """Of all that stored plans rest on. It is part of the format, so it names its fields."""
+    parts = (
+        [(s.id, float(s.length_m), sorted(s.next), sorted(s.previous)) for s in layout.sections],
+        [(s.id, s.one_way, sorted(s.crosses)) for s in layout.sections],
+        [(signal.section, signal.direction) for signal in layout.signals],
+        [(route.signal, route.sections) for route in layout.routes],
+        [(place.id, track.id, track.section) for place in layout.places for track in place.tracks],
+    )
+    return hashlib.sha256(msgspec.json.encode([sorted(part) for part in parts])).hexdigest()
+
+
+def _read_snapshot(path: Path) -> Snapshot:
+    try:
+        return msgspec.json.decode(path.read_bytes(), type=Snapshot)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path}: the snapshot is damaged: {error}") from None
+
+
+def _start_name(number: int) -> str:
+    return STARTS.replace("*", f"{number:012}")
+
+
+def _size(paths: list[Path]) -> int:
+    return sum(path.stat().st_size for path in paths)
+
+
+def _replace(path: Path, content: bytes) -> None:
+    """After a crash, the file holds either all the old content or all the new."""
+    draft = path.with_name(DRAFT)
+    try:
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+    journal.sync_folder(path.parent)

@@ -1,0 +1,1 @@
+"""Writes the plan and its reasons."""

@@ -1,0 +1,101 @@
+"""What keeps each resource, and when, in one solved draft."""
+
+from bisect import bisect_right
+from collections.abc import Iterable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from rescheduler.dispatch.state.area import Traffic
+from rescheduler.dispatch.state.trajectory import BlockingTime
+from rescheduler.dispatch.state.unit import Unit
+from rescheduler.dispatch.tracking.report_conflicts import contested
+from rescheduler.solver.graph import FOREVER
+
+# Each resource gets a stretch of one long time axis, so that a single search serves them all.
+STRIDE_S = 2**39
+BARRIERS = 0  # the owner of what is no course's hold
+
+
+class Obstacle(NamedTuple):
+    """Something that keeps a resource from `since` to `until`. With no `unit`, it is a closure."""
+
+    until: int
+    since: int
+    resource: int
+    unit: Unit | None = None
+    visit: int = 0
+
+
+class Obstacles:
+    """The courses' holds, the closures, and the track under displaced units."""
+
+    def __init__(self, board: Traffic) -> None:
+        closures = board.closures().items()
+        self._barriers = [Obstacle(until, since, n) for n, (since, until) in closures] + [
+            Obstacle(FOREVER, 0, resource, unit, unit.seen.state.visit)
+            for unit in board.units.values()
+            if unit.seen
+            for resource in contested(unit, board)
+        ]
+        self._courses = [(unit, unit.course) for unit in board.planned() if unit.course]
+        self._owner_of = {unit: n for n, (unit, _) in enumerate(self._courses, BARRIERS + 1)}
+        barred = np.array([(o.resource, o.since, o.until) for o in self._barriers], np.int64)
+        tables = [barred.reshape(-1, 3), *(course.spans for _, course in self._courses)]
+        sizes = [len(table) for table in tables]
+        resources, sinces, untils = np.concatenate(tables).T
+        ends = resources * STRIDE_S + untils.clip(0, STRIDE_S - 1)
+        self._order = np.argsort(ends, kind="stable")
+        self._ends, self._sinces = ends[self._order], sinces[self._order]
+        self._owners = np.repeat(np.arange(len(tables)), sizes)[self._order]
+        self._firsts = np.cumsum(sizes) - sizes
+
+    def first_in_way(self, unit: Unit, spans: Iterable[tuple[int, int, int]]) -> Obstacle | None:
+        """What keeps the unit from one of these spans, each a resource with a start and an end."""
+        ends, sinces, owners = self._ends.data, self._sinces.data, self._owners.data
+        own = self._owner_of.get(unit)
+        for resource, since, until in spans:
+            place = bisect_right(ends, resource * STRIDE_S + min(since, STRIDE_S - 2))
+            while place < len(ends) and ends[place] // STRIDE_S == resource:
+                if sinces[place] < until and owners[place] != own:
+                    return self._at(place)
+                place += 1
+        return None
+
+    def last_freed(self, unit: Unit, after: int, until: int) -> Obstacle | None:
+        """What goes closest before the unit takes some resource, with both between two times."""
+        assert unit.course is not None
+        spans = unit.course.spans
+        resources, since, _ = spans[(after < spans[:, 1]) & (spans[:, 1] < until)].T
+        taken = resources * STRIDE_S + since
+        before = self._ends.searchsorted(taken, side="right") - 1
+        gaps, others = taken - self._ends[before], self._owners[before] != self._owner_of[unit]
+        (fitting,) = (others & (gaps >= 0) & (gaps < since - after)).nonzero()
+        if not len(fitting):
+            return None
+        closest = fitting[np.lexsort((since[fitting], gaps[fitting]))[0]]
+        return self._at(before[closest])
+
+    @cached_property
+    def lasting(self) -> list[Obstacle]:
+        """Those that have no end."""
+        kept = (
+            _of_hold(unit, hold)
+            for unit, course in self._courses
+            if not course.finished
+            for hold in course.holds
+        )
+        return [obstacle for obstacle in (*self._barriers, *kept) if obstacle.until >= FOREVER]
+
+    def _at(self, place: int) -> Obstacle:
+        owner = int(self._owners[place])
+        index = int(self._order[place] - self._firsts[owner])
+        if owner == BARRIERS:
+            return self._barriers[index]
+        unit, course = self._courses[owner - 1]
+        return _of_hold(unit, course.holds[index])
+
+
+def _of_hold(unit: Unit, hold: BlockingTime) -> Obstacle:
+    return Obstacle(hold.until, hold.since, hold.resource, unit, hold.visits[1])

@@ -1,0 +1,148 @@
+"""Which workings run on which day, and which run of a train an event means."""
+
+import datetime as dt
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
+
+from rescheduler.dispatch.state.workings import Working, working
+from rescheduler.paths import Tracks
+from rescheduler.railway.errors import EventError, unknown
+from rescheduler.railway.facts import AddedTrain, run_key
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.timetable import DAY_S, Train, instant
+
+Added = Mapping[str, AddedTrain]
+# An event that has no date may mean a run this many days from its own.
+NEAREST_DAYS = 4
+_KEPT_DAYS = 6
+
+
+class Calendar:
+    """The timetable, day after day. Trains that were added are passed in, since they are facts."""
+
+    def __init__(self, scenario: Scenario, tracks: Tracks) -> None:
+        self.tracks = tracks
+        self.zone = scenario.zone
+        self.trains = {train.id: train for train in scenario.trains}
+        self._sources: dict[str, list[Train]] = {}
+        self._guests: dict[str, list[Train]] = {}
+        for train in scenario.trains:
+            if train.becomes:
+                self._sources.setdefault(train.becomes, []).append(train)
+            for other in _partners(train):
+                self._guests.setdefault(other, []).append(train)
+        self._clock_spans = {train.id: clock_span(train) for train in scenario.trains}
+        self._longest_days = max((s[1] for s in self._clock_spans.values()), default=0) // DAY_S
+        self._working = lru_cache(2 * len(self.trains) + 64)(self._new_working)
+        self._starts = lru_cache(_KEPT_DAYS)(self._day_starts)
+
+    def date_of(self, time: int) -> dt.date:
+        return dt.datetime.fromtimestamp(time, self.zone).date()
+
+    def find(self, name: str, date: dt.date, added: Added) -> Working | None:
+        """The working that includes a train, if it runs on the date."""
+        if extra := added.get(run_key(name, date)):
+            return self.extra(extra)
+        train = self.trains.get(name)
+        if train is None or date.weekday() not in train.days:
+            return None
+        while source := self._source(train, date):
+            train = source
+        return self._working(train.id, date)
+
+    def extra(self, extra: AddedTrain) -> Working:
+        return working([extra.train], extra.date, self.tracks, self.zone)
+
+    def day(self, date: dt.date) -> list[Working]:
+        """The timetable's workings of one service date, in the order of their starts."""
+        return [self._working(name, date) for _, name in self._starts(date)]
+
+    def starting(self, after: int, until: int, added: Added) -> list[Working]:
+        """The workings that start after one time, and no later than another."""
+        first = self.date_of(after) - dt.timedelta(self._longest_days)
+        dates = (first + dt.timedelta(n) for n in range((self.date_of(until) - first).days + 2))
+        found = [
+            self._working(name, date)
+            for date in dates
+            for start, name in self._starts(date)
+            if after < start <= until
+        ]
+        extras = (self.extra(extra) for _, extra in sorted(added.items()))
+        return found + [extra for extra in extras if after < extra.start <= until]
+
+    def partners(self, unit: Working, added: Added) -> Iterator[Working]:
+        """The workings that this one connects, joins or splits with."""
+        for service in unit.services:
+            guests = (train.id for train in self._guests.get(service.id, ()))
+            for name in (*_partners(service.train), *guests):
+                if partner := self.find(name, service.date, added):
+                    yield partner
+
+    def hosts_at(self, name: str, place: str) -> bool:
+        """Whether another train joins this one at a place, or splits from it."""
+        return any(
+            (guest.joins, guest.calls[-1].place) == (name, place)
+            or (guest.splits_from, guest.calls[0].place) == (name, place)
+            for guest in self._guests.get(name, ())
+        )
+
+    def run_date(self, name: str, date: dt.date | None, time: int, added: Added) -> dt.date:
+        """The service date that an event means. Raises EventError if there is no such run."""
+        train = self.trains.get(name)
+        if date and (run_key(name, date) in added or (train and date.weekday() in train.days)):
+            return date
+        runs = [(clock_span(e.train), e.date) for e in added.values() if e.train.id == name]
+        if not train and not runs:
+            names = [*self.trains, *(extra.train.id for extra in added.values())]
+            raise EventError(unknown("train", name, names))
+        if date:
+            raise EventError(f"{name} does not run on {date}")
+        if train:
+            span = self._clock_spans[name]
+            middle = self.date_of(time - sum(span) // 2 + DAY_S // 2)
+            if middle.weekday() in train.days and not runs:
+                return middle
+            dates = (middle + dt.timedelta(n) for n in range(-NEAREST_DAYS, NEAREST_DAYS + 1))
+            runs += [(span, date) for date in dates if date.weekday() in train.days]
+        if not runs:
+            raise EventError(f"{name} runs on no day")
+        return min(runs, key=lambda run: abs(instant(run[1], sum(run[0]) // 2, self.zone) - time))[
+            1
+        ]
+
+    def _source(self, train: Train, date: dt.date) -> Train | None:
+        return next((t for t in self._sources.get(train.id, ()) if date.weekday() in t.days), None)
+
+    def _chain(self, name: str, date: dt.date) -> list[Train]:
+        chain = [self.trains[name]]
+        while (onward := self.trains.get(chain[-1].becomes or "")) and onward not in chain:
+            if date.weekday() not in onward.days:
+                break
+            chain.append(onward)
+        return chain
+
+    def _new_working(self, name: str, date: dt.date) -> Working:
+        return working(self._chain(name, date), date, self.tracks, self.zone)
+
+    def _day_starts(self, date: dt.date) -> list[tuple[int, str]]:
+        starts = []
+        for train in self.trains.values():
+            if date.weekday() in train.days and not self._source(train, date):
+                first = train.calls[0]
+                clock_s = first.departure_s or 0
+                start = instant(date, clock_s, self.zone)
+                if not self.tracks.network.places[first.place].boundary:
+                    start = self._working(train.id, date).start
+                starts.append((start, train.id))
+        return sorted(starts)
+
+
+def clock_span(train: Train) -> tuple[int, int]:
+    """A train's first and last time."""
+    times = [t for call in train.calls for t in (call.arrival_s, call.departure_s) if t is not None]
+    return min(times), max(times)
+
+
+def _partners(train: Train) -> list[str]:
+    feeders = [connection.train for call in train.calls for connection in call.connections]
+    return [name for name in (train.joins, train.splits_from, *feeders) if name]

@@ -1,0 +1,1 @@
+"""Brings units into line with the facts."""

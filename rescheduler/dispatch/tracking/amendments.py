@@ -1,0 +1,127 @@
+"""What delays, skipped stops, cancellations and pins make of a unit's timetable."""
+
+from rescheduler.dispatch.state.area import Traffic
+from rescheduler.dispatch.state.times import seconds, seconds_or_never, span
+from rescheduler.dispatch.state.unit import AmendedSchedule, EarliestTime, Unit
+from rescheduler.dispatch.state.workings import Service, Working
+from rescheduler.paths import Action, Itinerary, Via, Visit, VisitKind
+from rescheduler.railway.events import Delay, Pin
+from rescheduler.solver.graph import FOREVER
+
+Bounds = dict[tuple[Action, int], EarliestTime]
+
+
+def plain_brief(working: Working) -> AmendedSchedule:
+    itinerary = Itinerary(working.visits)
+    return AmendedSchedule(itinerary, itinerary, {})
+
+
+def brief_for(unit: Unit, board: Traffic) -> AmendedSchedule:
+    working = unit.working
+    visits, bounds = list(working.visits), Bounds()
+    cancelled, halts = None, False
+    for service in working.services:
+        known = board.facts.trains.get(service.key)
+        if known is None:
+            continue
+        for visit in (v for place in known.skipped for v in skippable(working, service, place)):
+            visits[visit] = Visit(VisitKind.PASS, visits[visit].sections, visits[visit].dynamics)
+        for delay in known.delays:
+            _add_delay(bounds, delay, service, visits, unit, board)
+        if known.cancelled:
+            cancelled = service
+            arrival, _ = unit.times.get((Action.ARRIVE, service.first), (FOREVER, 0))
+            formed = arrival <= seconds(known.cancelled) or unit.first >= service.first
+            seen_there = unit.seen is not None and unit.seen.state.visit > service.first
+            halts = formed or (seen_there and arrival == FOREVER)
+            if not halts:
+                del visits[service.first + 1 :]
+            break
+    for visit in unit.alone.intersection(range(len(visits))):
+        visits[visit] = visits[visit]._replace(guest=False)
+    unpinned = Itinerary(tuple(visits))
+    itinerary = unpinned
+    for pin, service in pins_of(working, board):
+        itinerary = _pinned(itinerary, pin, service, working, board)
+        if pin.hold_until:
+            key = (Action.DEPART, pin_visit(pin, service))
+            hold = EarliestTime(
+                seconds_or_never(pin.hold_until), f"pin {pin.pin} holds it", firm=True
+            )
+            bounds[key] = max(hold, bounds.get(key, hold))
+    return AmendedSchedule(itinerary, unpinned, bounds, cancelled, halts)
+
+
+def skippable(working: Working, service: Service, place: str) -> list[int]:
+    """A train must stop where it starts, ends or is told to reverse."""
+    inner = (v for v in service.visits_to(place) if service.first < v < service.last)
+    return [visit for visit in inner if not working.visits[visit].reverse]
+
+
+def pins_of(working: Working, board: Traffic) -> list[tuple[Pin, Service]]:
+    pins = board.facts.standing_pins() if board.facts.pins else ()
+    return [(p, s) for p in pins for s in working.services if (p.train, p.date) == (s.id, s.date)]
+
+
+def pin_visit(pin: Pin, service: Service) -> int:
+    """The service's first call at the pin's place."""
+    return service.visits_to(pin.place)[0] if pin.place else service.first
+
+
+def _pinned(
+    itinerary: Itinerary, pin: Pin, service: Service, working: Working, board: Traffic
+) -> Itinerary:
+    numbers, visits = board.area.tracks.numbers, list(itinerary.visits)
+    index = pin_visit(pin, service)
+    if pin.platform and index < len(visits):
+        tracks = working.bookings[index].place.tracks
+        sections = tuple(numbers[track.section] for track in tracks if track.id == pin.platform)
+        if index:
+            sections = tuple(section for section in sections if section in visits[index].sections)
+        visits[index] = visits[index]._replace(sections=sections)
+    via = {Via(numbers[name], service.first + 1, service.last) for name in pin.via}
+    return Itinerary(tuple(visits), itinerary.via | via)
+
+
+def _add_delay(
+    bounds: Bounds, delay: Delay, service: Service, visits: list[Visit], unit: Unit, board: Traffic
+) -> None:
+    """A delay replaces what older ones said of its place and, if it names none, of later ones."""
+    if (visit := _delayed_visit(delay, service, visits, unit, board)) is None:
+        return
+    booking, late_s = unit.working.bookings[visit], round(delay.delay_s)
+    named = booking.place.id == delay.place
+    for later in range(visit, visit + 1 if named else service.last + 1):
+        if later > service.first:
+            bounds.pop((Action.ARRIVE, later), None)
+        bounds.pop((Action.DEPART, later), None)
+    why = f"it is reported {span(abs(late_s))} {'early' if late_s < 0 else 'late'}"
+    leaves = visit < service.last and booking.departure is not None
+    if leaves and booking.departure is not None:
+        bounds[Action.DEPART, visit] = EarliestTime(booking.departure + late_s, why)
+    if visit > service.first and booking.arrival is not None and not (named and leaves):
+        bounds[Action.ARRIVE, visit] = EarliestTime(booking.arrival + late_s, why)
+
+
+def _delayed_visit(
+    delay: Delay, service: Service, visits: list[Visit], unit: Unit, board: Traffic
+) -> int | None:
+    """The first visit that the train, being so late, had yet to make when the delay was told.
+
+    Only a report shows that a train has been somewhere, unless no positions are expected and the
+    delay does not name the place. With none expected, a delay at a place behind is carried on.
+    """
+    settings, time = board.area.settings, seconds(delay.time)
+    named = service.visits_to(delay.place) if delay.place else []
+    calls = range(named[0] + 1 if named else service.first, service.last + 1)
+    stops = [visit for visit in calls if visits[visit].kind is not VisitKind.PASS]
+    for visit in named if named and settings.expect_positions else named + stops:
+        booking, last = unit.working.bookings[visit], visit == service.last
+        due = booking.arrival if last or booking.departure is None else booking.departure
+        if due is None or due + delay.delay_s < time - settings.tolerance_s:
+            continue
+        done, _ = unit.times.get((Action.ARRIVE if last else Action.DEPART, visit), (None, 0))
+        presumed = done is not None and not (settings.expect_positions or visit in named)
+        if not ((presumed or visit < unit.confirmed) and (done is None or done <= time)):
+            return visit
+    return None

@@ -1,0 +1,1 @@
+"""Refuses the events and pins that cannot be taken, and says why."""

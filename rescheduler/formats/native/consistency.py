@@ -1,0 +1,207 @@
+"""Whether a timetable agrees with its layout, and with itself."""
+
+from collections.abc import Collection, Iterator
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
+from typing import NamedTuple
+
+from rescheduler.formats.io.cells import clock_text
+from rescheduler.formats.native.reachability import Reach
+from rescheduler.railway.errors import unknown
+from rescheduler.railway.layout import Place
+from rescheduler.railway.network import Network
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.timetable import Call, Train
+
+
+class Fault(NamedTuple):
+    """What is wrong, and at which of a train's calls."""
+
+    train: str
+    call: int
+    cause: str
+
+
+class Link(NamedTuple):
+    """A train's call that depends on `other`, which must call at the same place."""
+
+    train: Train
+    call: int
+    field: str
+    other: str
+
+    def fault(self, cause: str) -> Fault:
+        return Fault(self.train.id, self.call, cause)
+
+    @property
+    def place(self) -> str:
+        return self.train.calls[self.call].place
+
+    def meeting(self, other: Train) -> int | None:
+        """The other train's call at which the two meet."""
+        last = len(other.calls) - 1
+        if self.field == "becomes":
+            return 0 if other.calls[0].place == self.place else None
+        calls = range(last) if self.field == "joins" else range(1, last + 1)
+        return next((index for index in calls if other.calls[index].place == self.place), None)
+
+
+def timetable_faults(
+    scenario: Scenario, listed: Collection[str] = (), *, follow_track: bool = True
+) -> list[Fault]:
+    """Every fault. `listed` has the names of trains that exist, though they could not be read."""
+    places = {place.id: place for place in scenario.layout.places}
+    types = [kind.id for kind in scenario.layout.train_types]
+    faults = [fault for train in scenario.trains for fault in _own_faults(train, places, types)]
+    unsound = {fault.train for fault in faults}
+    sound = {train.id: train for train in scenario.trains if train.id not in unsound}
+    names = {*listed, *unsound, *sound}
+    links = []
+    for link in (link for train in scenario.trains for link in _links(train)):
+        if link.other not in names:
+            faults.append(link.fault(f"{link.field}: {unknown('train', link.other, names)}"))
+        elif link.train.id in sound and link.other in sound:
+            if cause := _link_fault(link, sound[link.other], places[link.place]):
+                faults.append(link.fault(cause))
+            else:
+                links.append(link)
+    faults += [*_shared_successors(links), *_cycles(links, sound)]
+    if follow_track:
+        faults += _track_faults(Reach(Network(scenario.layout)), sound, links)
+    return faults
+
+
+def _own_faults(train: Train, places: dict[str, Place], types: list[str]) -> Iterator[Fault]:
+    if train.type not in types:
+        yield Fault(train.id, 0, unknown("train type", train.type, types))
+    if len(train.calls) < 2:
+        yield Fault(train.id, 0, "it needs two rows at least: where it starts, and where it ends")
+    elif train.calls[0].departure_s is None:
+        yield Fault(train.id, 0, "its first row needs a departure time")
+    if train.becomes and train.joins:
+        yield Fault(train.id, 0, f"it cannot both become {train.becomes} and join {train.joins}")
+    latest = 0
+    for index, call in enumerate(train.calls):
+        yield from (Fault(train.id, index, cause) for cause in _call_faults(call, places))
+        if index and call == train.calls[index - 1]:
+            yield Fault(train.id, index, "this row repeats the one before")
+            continue
+        for time in (call.arrival_s, call.departure_s):
+            if time is not None and time < latest:
+                cause = f"time runs backwards, from {clock_text(latest)} to {clock_text(time)}"
+                yield Fault(train.id, index, cause)
+            latest = latest if time is None else time
+
+
+def _call_faults(call: Call, places: dict[str, Place]) -> Iterator[str]:
+    if call.place not in places:
+        yield unknown("place", call.place, places)
+        return
+    tracks = places[call.place].tracks
+    for kind, name, known in (
+        ("track", call.track, [track.id for track in tracks]),
+        ("group", call.group, list(dict.fromkeys(t.group for t in tracks if t.group))),
+    ):
+        if name is not None and name not in known:
+            yield f"{unknown(kind, name, known)}; {call.place} has {', '.join(known) or 'none'}"
+    if call.reverse and not call.stop:
+        yield f"it cannot reverse at {call.place} without a stop"
+
+
+def _links(train: Train) -> Iterator[Link]:
+    last = len(train.calls) - 1
+    for index, field in ((last, "becomes"), (last, "joins"), (0, "splits_from")):
+        if other := getattr(train, field):
+            yield Link(train, index, field, other)
+    for index, call in enumerate(train.calls):
+        yield from (Link(train, index, "connects_from", c.train) for c in call.connections)
+
+
+def _link_fault(link: Link, other: Train, place: Place) -> str | None:
+    said = f"{link.field} names {other.id}"
+    meeting = link.meeting(other)
+    if other is link.train:
+        return f"{link.field} names the train itself"
+    if meeting is None:
+        verb = {"becomes": "start at", "joins": "leave from"}.get(link.field, "arrive at")
+        return f"{said}, which does not {verb} {place.id}"
+    if link.field == "connects_from" and link.call == len(link.train.calls) - 1:
+        return f"{said}, but the train ends at {place.id}"
+    if not (_stands(link.train, link.call, place) and _stands(other, meeting, place)):
+        return f"{said}, but the two do not both stop at {place.id}"
+    if not set(link.train.days) & set(other.days):
+        return f"{said}, which never runs on the same day"
+    return None
+
+
+def _stands(train: Train, index: int, place: Place) -> bool:
+    return not place.boundary if index in (0, len(train.calls) - 1) else train.calls[index].stop
+
+
+def _shared_successors(links: list[Link]) -> Iterator[Fault]:
+    """A service's stock comes from one train on any day."""
+    sources: dict[tuple[str, int], str] = {}
+    for link in links:
+        if link.field not in ("becomes", "splits_from"):
+            continue
+        pair = (link.train.id, link.other)
+        source, formed = pair if link.field == "becomes" else reversed(pair)
+        rivals = {sources.setdefault((formed, day), source) for day in link.train.days} - {source}
+        if rivals:
+            yield link.fault(f"{formed} is formed from both {min(rivals)} and {source}")
+
+
+def _cycles(links: list[Link], trains: dict[str, Train]) -> Iterator[Fault]:
+    """Finds trains that each wait for the next. A node is a train leaving one of its calls."""
+    order: TopologicalSorter[tuple[str, int]] = TopologicalSorter()
+    for train in trains.values():
+        for earlier, later in pairwise(range(len(train.calls))):
+            order.add((train.id, later), (train.id, earlier))
+    for link in links:
+        own, other = link.train.id, link.other
+        meeting = link.meeting(trains[other]) or 0
+        if link.field in ("becomes", "joins"):
+            order.add((other, meeting), (own, link.call))
+        elif link.field == "splits_from" or _firm(link):
+            order.add((own, link.call), (other, meeting - 1))
+    try:
+        order.prepare()
+    except CycleError as error:
+        nodes = error.args[1][::-1]
+        names = list(dict.fromkeys(name for name, _ in nodes))
+        chain = ", which waits for ".join([*names[1:], names[0]])
+        cause = f"connections or turnarounds form a cycle: {names[0]} waits for {chain}"
+        yield Fault(names[0], nodes[0][1], cause)
+
+
+def _firm(link: Link) -> bool:
+    connections = link.train.calls[link.call].connections
+    return any(c.train == link.other and c.break_cost_s is None for c in connections)
+
+
+def _track_faults(reach: Reach, trains: dict[str, Train], links: list[Link]) -> Iterator[Fault]:
+    usable = {}
+    for train in trains.values():
+        arrivals = reach.calls(train)
+        if arrivals[-1]:
+            usable[train.id] = [{step.section for step in steps} for steps in arrivals]
+        else:
+            yield Fault(train.id, len(arrivals) - 1, _out_of_reach(reach, train, len(arrivals) - 1))
+    for link in links:
+        if link.field != "connects_from" and link.train.id in usable and link.other in usable:
+            theirs = usable[link.other][link.meeting(trains[link.other]) or 0]
+            if not usable[link.train.id][link.call] & theirs:
+                cause = (
+                    f"no platform at {link.place} can take both {link.train.id} and {link.other}"
+                )
+                yield link.fault(f"{link.field} names {link.other}, but {cause}")
+
+
+def _out_of_reach(reach: Reach, train: Train, index: int) -> str:
+    place = reach.network.places[train.calls[index].place]
+    if reach.tracks(train, index):
+        return f"no track leads from {train.calls[index - 1].place} to {place.id}"
+    if place.boundary:
+        return f"no track at {place.id} leads {'out of' if index else 'into'} the area"
+    length_m = reach.network.train_types[train.type].length_m
+    return f"it is {length_m:g} m long, and no platform at {place.id} is as long"

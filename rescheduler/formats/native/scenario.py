@@ -1,0 +1,121 @@
+"""A scenario's folder: layout.json, timetable.csv and, perhaps, events.jsonl."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from rescheduler.formats.native.consistency import timetable_faults
+from rescheduler.formats.native.events import numbered_events
+from rescheduler.formats.native.layout import layout_faults, read_layout, write_layout
+from rescheduler.formats.native.spelling import as_in_layout
+from rescheduler.formats.native.timetable import Timetable, read_timetable, write_timetable
+from rescheduler.railway.errors import InputError, unknown
+from rescheduler.railway.events import Event, TrainAdded
+from rescheduler.railway.scenario import Scenario
+
+LAYOUT_FILE = "layout.json"
+TIMETABLE_FILE = "timetable.csv"
+EVENTS_FILE = "events.jsonl"
+
+
+def built_in_scenarios() -> dict[str, Path]:
+    """Their folders by name: inside the package in a wheel, and beside it in a checkout."""
+    package = Path(__file__).resolve().parents[2]
+    root = package if (package / "scenarios").is_dir() else package.parent
+    return {
+        path.parent.name: path.parent for path in sorted(root.glob(f"scenarios/*/{LAYOUT_FILE}"))
+    }
+
+
+def scenario_folder(source: str | Path) -> Path:
+    """The folder itself, or else the built-in scenario `NAME` or `scenarios/NAME`."""
+    path = Path(source)
+    try:
+        if (path / LAYOUT_FILE).exists():
+            return path
+    except OSError as error:
+        raise InputError(f"{source}: {error.strerror}") from None
+    if path.is_file():
+        if path.name == LAYOUT_FILE:
+            return path.parent
+        raise InputError(f"{source}: a scenario is a folder, with {LAYOUT_FILE} in it")
+    if path.is_dir():
+        raise InputError(f"{source}: the folder has no {LAYOUT_FILE}")
+    built_in = built_in_scenarios()
+    name = path.as_posix().removeprefix("scenarios/")
+    if name in built_in:
+        return built_in[name]
+    raise InputError(
+        f"{source}: no such folder, and an {unknown('scenario', name, built_in)}; "
+        f"built in are {', '.join(built_in)}"
+    )
+
+
+def load_scenario(source: str | Path, timetable: Path | None = None) -> Scenario:
+    """Reads a folder or a built-in scenario, perhaps with another timetable than its own.
+
+    Raises an InputError that lists every fault found.
+    """
+    folder = scenario_folder(source)
+    layout_path, table_path = folder / LAYOUT_FILE, Path(timetable or folder / TIMETABLE_FILE)
+    try:
+        table = read_timetable(table_path)
+    except InputError as error:
+        table = Timetable((), list(error.faults), {})
+    try:
+        layout = read_layout(layout_path)
+    except InputError as error:
+        raise InputError(*error.faults, *table.faults) from None
+    scenario = Scenario(layout, as_in_layout(table.trains, layout))
+    faults = [f"{layout_path}: {fault}" for fault in layout_faults(layout)]
+    found = timetable_faults(scenario, table.lines, follow_track=not faults)
+    faults += table.faults
+    faults += (
+        f"{table_path}, line {table.lines[fault.train][fault.call]}: "
+        f"train {fault.train}: {fault.cause}"
+        for fault in found
+    )
+    if faults:
+        raise InputError(*faults)
+    return scenario
+
+
+def check_scenario(source: str | Path, timetable: Path | None = None) -> Scenario:
+    """As `load_scenario`, but the faults of the scenario's recording are listed too."""
+    recording = scenario_folder(source) / EVENTS_FILE
+    faults: list[str] = []
+    try:
+        events = numbered_events(recording) if recording.exists() else []
+    except InputError as error:
+        events, faults = [], list(error.faults)
+    try:
+        scenario = load_scenario(source, timetable)
+    except InputError as error:
+        raise InputError(*error.faults, *faults) from None
+    # The recording names the trains of the scenario's own timetable, not another's.
+    if timetable is None:
+        faults += (
+            f"{recording}, line {line}: {cause}" for line, cause in _strangers(events, scenario)
+        )
+    if faults:
+        raise InputError(*faults)
+    return scenario
+
+
+def _strangers(events: list[tuple[int, Event]], scenario: Scenario) -> Iterator[tuple[int, str]]:
+    """Names in a recording that the scenario lacks."""
+    added = (event.train for _, event in events if isinstance(event, TrainAdded))
+    known = {
+        "train": {*added, *(train.id for train in scenario.trains)},
+        "section": {section.id for section in scenario.layout.sections},
+        "place": {place.id for place in scenario.layout.places},
+    }
+    for line, event in events:
+        for kind, names in known.items():
+            if (name := getattr(event, kind, None)) and name not in names:
+                yield line, unknown(kind, name, names)
+
+
+def write_scenario(scenario: Scenario, folder: str | Path) -> None:
+    """Writes the layout and the timetable, so that `load_scenario` gives the same again."""
+    write_layout(Path(folder) / LAYOUT_FILE, scenario.layout)
+    write_timetable(Path(folder) / TIMETABLE_FILE, scenario.trains)

@@ -1,0 +1,1 @@
+"""Trains, track and the clock."""

@@ -1,0 +1,1 @@
+"""Runs against a real daemon, and the brokers and processes that they start."""

@@ -1,0 +1,95 @@
+"""A run's summary, and the demo's scenes, in words and tables."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+from zoneinfo import ZoneInfo
+
+from rich.table import Table
+
+from rescheduler.dispatch.state.times import span
+from rescheduler.railway import events
+from rescheduler.simulation.results.summary import Summary
+
+if TYPE_CHECKING:
+    from rescheduler.simulation.live.demo import Scene
+
+WORST_TRAINS = 10
+
+
+def _table(title: str, first: str, *figures: str) -> Table:
+    table = Table(first, title=title, title_justify="left", box=None, padding=(0, 1))
+    for figure in figures:
+        table.add_column(figure, justify="right")
+    return table
+
+
+def worst_trains(summary: Summary) -> Table:
+    table = _table("The latest trains", "Train", "Date", "Delay", "Knock-on", "")
+    trains = sorted(summary.scores[0].trains, key=lambda t: (t.fate != "held", -t.delay_s))
+    for train in trains[:WORST_TRAINS]:
+        remark = "" if train.fate == "finished" else f"{train.fate} {train.reason}"
+        delays = span(train.delay_s), span(train.knock_on_s)
+        table.add_row(train.id, str(train.date), *delays, remark)
+    return table
+
+
+def scores(summary: Summary) -> Table:
+    title = "\nAll trains, as simulated" if summary.simulated else "\nAll trains, as last planned"
+    table = _table(title, "Run by", "Delay", "Knock-on", "By priority", "Held")
+    for score in summary.scores:
+        delays = map(span, (score.delay_s, score.knock_on_s, score.weighted_knock_on_s))
+        table.add_row(score.control, *delays, str(score.held))
+    return table
+
+
+def facts(summary: Summary) -> Iterator[str]:
+    ours = summary.scores[0]
+    yield f"\n{ours.finished} trains ran, {ours.cancelled} were cancelled and {ours.held} held."
+    yield (
+        f"{summary.events} events taken and {summary.rejected} refused; "
+        f"{summary.plans} plans, with {summary.plan_changes} changes for trains."
+    )
+    if summary.injected:
+        yield f"Injected: {', '.join(f'{name} {n}' for name, n in summary.injected.items())}."
+    else:
+        yield from (f"Refused: {cause}" for cause in summary.rejections)
+    if latency := summary.latency:
+        yield (
+            f"Event to plan: median {latency.median_ms:g} ms, 90% {latency.p90_ms:g} ms, "
+            f"99% {latency.p99_ms:g} ms, longest {latency.max_ms:g} ms."
+        )
+    if memory := summary.memory:
+        most = max(sample.megabytes for sample in memory)
+        yield f"Memory: {memory[-1].megabytes:g} MB at the end, {most:g} MB at most."
+
+
+def scene(shown: "Scene", zone: ZoneInfo) -> Iterator[str]:
+    yield ""
+    for event in shown.events:
+        yield f"{event.time.astimezone(zone):%H:%M:%S}  {_in_words(event)}"
+    if shown.plan is None:
+        yield "  The plan stands."
+    else:
+        yield f"  Plan {shown.plan.seq}, after {shown.latency_s * 1000:.0f} ms:"
+        yield from (f"    {change}" for change in shown.changes or ["no train is affected"])
+        yield from (f"    {held.id} is held: {held.reason}" for held in shown.plan.held)
+    saved_s = shown.baseline_delay_s - shown.delay_s
+    verdict = f"{span(abs(saved_s))} {'saved against' if saved_s >= 0 else 'more than in'}"
+    if shown.stuck:
+        verdict = f"{shown.stuck} trains would be stuck in"
+    yield f"  Expected delay of all trains: {span(shown.delay_s)}; {verdict} timetable order."
+
+
+def _in_words(event: events.Event) -> str:
+    match event:
+        case events.Delay():
+            where = f" at {event.place}" if event.place else ""
+            return f"{event.train} is {span(round(event.delay_s))} late{where}"
+        case events.SectionClosed():
+            return f"{event.section} is closed"
+        case events.SectionReopened():
+            return f"{event.section} is open again"
+        case events.SpeedRestriction(max_speed_mps=float(limit_mps)):
+            return f"{event.section} is restricted to {limit_mps:g} m/s"
+        case _:
+            return str(event.__struct_config__.tag).replace("_", " ")

@@ -1,0 +1,1 @@
+"""Who sets the routes: a plan, or a baseline."""

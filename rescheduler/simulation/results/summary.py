@@ -1,0 +1,60 @@
+"""What a replay or a soak found: the content of summary.json."""
+
+import datetime as dt
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec import Struct, field
+
+from rescheduler.simulation.results.scoring import Score
+
+SUMMARY_VERSION = 1
+
+
+class Latency(Struct, frozen=True):
+    """From the first event that a plan answers to the plan."""
+
+    median_ms: float
+    p90_ms: float
+    p99_ms: float
+    max_ms: float
+
+    @classmethod
+    def of(cls, samples_s: Sequence[float]) -> "Latency | None":
+        if not samples_s:
+            return None
+        found = np.percentile(samples_s, [50, 90, 99, 100])
+        return cls(*(round(float(value) * 1000, 1) for value in found))
+
+
+class Memory(Struct, frozen=True):
+    """The resident size of the process that plans, after so many simulated hours."""
+
+    hours: float
+    megabytes: float
+
+
+class Summary(Struct, frozen=True, kw_only=True):
+    """`scores` begins with the dispatcher's; a simulated run has the two baselines' too.
+
+    `plan_changes` counts each time that a plan told a train of a change. `rejections` has only
+    the first few causes. `injected` counts what a soak did. Any of `faults` fails the run.
+    """
+
+    version: int = SUMMARY_VERSION
+    area: str
+    simulated: bool
+    seed: int
+    start: dt.datetime
+    end: dt.datetime
+    events: int
+    rejected: int
+    rejections: tuple[str, ...]
+    plans: int
+    plan_changes: int
+    latency: Latency | None
+    scores: tuple[Score, ...]
+    faults: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    memory: tuple[Memory, ...] = ()
+    injected: dict[str, int] = field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""Runs with the dispatcher in this process."""

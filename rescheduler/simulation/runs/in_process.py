@@ -1,0 +1,90 @@
+"""A dispatcher in this process, with no daemon around it."""
+
+import time
+import traceback
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from msgspec.structs import replace
+
+from rescheduler.dispatch import Dispatcher, Facts, PlanError, Settings, compile_kernels
+from rescheduler.railway.errors import EventError
+from rescheduler.railway.events import Event
+from rescheduler.railway.plan import Plan
+from rescheduler.simulation.results.run_log import RunLog
+from rescheduler.solver import Limits, Options, Solver
+
+SEARCH_EVERY = timedelta(minutes=2)
+
+
+@dataclass(frozen=True)
+class SolveBudget:
+    """Each plan gets `budget_s` seconds or, if given, `work`, which makes a run repeatable."""
+
+    budget_s: float = 1.0
+    work: int | None = None
+    seed: int = 0
+
+    def limits(self, began: float) -> Limits:
+        return Limits(began + self.budget_s) if self.work is None else Limits(work=self.work)
+
+
+class InProcessDispatcher:
+    """Takes events, and plans when asked to. All that happens goes into the ledger."""
+
+    def __init__(
+        self,
+        ledger: RunLog,
+        thinking: SolveBudget,
+        settings: Settings | None = None,
+        facts: Facts | None = None,
+        plan: Plan | None = None,
+    ) -> None:
+        compile_kernels()
+        solver = Solver(Options(seed=thinking.seed))
+        self.ledger = ledger
+        self.dispatcher = Dispatcher(
+            ledger.scenario, settings or Settings(), facts=facts, plan=plan, solver=solver
+        )
+        self.dispatcher.prepare()
+        self._thinking = thinking
+        self._thought = self.dispatcher.now
+        self._began: float | None = None
+
+    def take(self, event: Event, now: datetime | None = None) -> str | None:
+        """Applies an event, or gives the cause for which it was refused."""
+        self._began = self._began or time.monotonic()
+        try:
+            self.dispatcher.apply(event, now)
+        except EventError as error:
+            self.ledger.rejected(str(error))
+            return str(error)
+        self.ledger.accepted(event)
+        return None
+
+    def settle(self) -> Plan | None:
+        """A new plan, if the events taken since the last call, or the time, make for one."""
+        began, self._began = self._began or time.monotonic(), None
+        dispatcher = self.dispatcher
+        if not (dispatcher.needs_plan or self._is_worth_a_search()):
+            return None
+        self._thought = dispatcher.now
+        think = dispatcher.replan if dispatcher.needs_plan else dispatcher.improve
+        try:
+            plan = think(self._thinking.limits(began))
+        except Exception as error:  # a crash is a finding too, and the recording will repeat it
+            cause = str(error) if isinstance(error, PlanError) else traceback.format_exc()
+            self.ledger.faults.append(f"no plan at {self.dispatcher.now.isoformat()}: {cause}")
+            return None
+        if plan is None:
+            return None
+        if self._thinking.work is not None:
+            plan = replace(plan, solve_ms=0)  # the one field that goes by the wall clock
+        self.ledger.published(plan, time.monotonic() - began)
+        return plan
+
+    def _is_worth_a_search(self) -> bool:
+        """The daemon searches on between events. Here that is done only to free a train."""
+        dispatcher = self.dispatcher
+        held = dispatcher.plan is not None and bool(dispatcher.plan.held)
+        return held and dispatcher.can_improve and dispatcher.now >= self._thought + SEARCH_EVERY

@@ -1,0 +1,154 @@
+"""Runs a recording through the dispatcher as fast as it can."""
+
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from rescheduler.daemon.store.state_folder import is_state_folder, read_recording
+from rescheduler.dispatch import Facts, Settings
+from rescheduler.formats import read_events
+from rescheduler.railway.events import Event, Position, TrainLeft
+from rescheduler.railway.plan import Plan
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.timetable import DAY_S
+from rescheduler.simulation.results.reference_runs import ReferenceRuns
+from rescheduler.simulation.results.run_folder import RunFolder
+from rescheduler.simulation.results.run_log import RunLog
+from rescheduler.simulation.results.scoring import (
+    DISPATCHER,
+    Fate,
+    Score,
+    TrainResult,
+    knock_on,
+    with_baselines,
+)
+from rescheduler.simulation.results.summary import Summary
+from rescheduler.simulation.runs.closed_loop import Progress, close_loop, unwatched
+from rescheduler.simulation.runs.in_process import InProcessDispatcher, SolveBudget
+from rescheduler.simulation.script.script import RUN_ON_S, starting_at, write_script
+from rescheduler.simulation.script.workings import Key, seconds
+
+AFTERMATH_S = 3600  # trains that start this long after the last disturbance are still simulated
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Events, each with the wall clock's time if a daemon went by that, and the state before.
+
+    `scenario` starts when the recording does.
+    """
+
+    scenario: Scenario
+    entries: list[tuple[Event, datetime | None]]
+    from_daemon: bool = False
+    settings: Settings = field(default_factory=Settings)
+    facts: Facts | None = None
+    plan: Plan | None = None
+
+    @property
+    def events(self) -> list[Event]:
+        return [event for event, _ in self.entries]
+
+    @property
+    def needs_simulator(self) -> bool:
+        """Whether it holds only disturbances, and says nothing of where the trains were."""
+        return not (self.from_daemon or any(isinstance(e, Position) for e, _ in self.entries))
+
+
+def load_recording(scenario: Scenario, path: Path | None) -> Recording:
+    """A file of events, a daemon's state folder, or with None an undisturbed day."""
+    if path and is_state_folder(path):
+        kept = read_recording(path, scenario)
+        scenario = starting_at(scenario, kept.start)
+        return Recording(scenario, list(kept.entries), True, kept.settings, kept.facts, kept.plan)
+    events = read_events(path) if path else []
+    return Recording(_on_the_day(scenario, events), [(event, None) for event in events])
+
+
+def _on_the_day(scenario: Scenario, events: list[Event]) -> Scenario:
+    """The scenario, starting at its usual time on the day of the first event, or earlier."""
+    if not events:
+        return scenario
+    first = events[0].time.astimezone(scenario.zone)
+    usual = datetime.combine(first.date(), scenario.layout.start.time(), scenario.zone)
+    same_run = timedelta() <= first - scenario.start < timedelta(days=1)
+    return scenario if same_run else starting_at(scenario, min(usual, first))
+
+
+def replay(
+    recording: Recording,
+    thinking: SolveBudget,
+    records: RunFolder | None = None,
+    duration_s: int | None = None,
+    progress: Progress = unwatched,
+) -> Summary:
+    """`duration_s` is for how long trains keep starting, if they are simulated."""
+    ledger = RunLog(recording.scenario, records)
+    progress("Preparing", 0)
+    desk = InProcessDispatcher(
+        ledger, thinking, recording.settings, recording.facts, recording.plan
+    )
+    if recording.needs_simulator:
+        return _simulate(recording, desk, thinking.seed, duration_s, progress)
+    for index, (event, now) in enumerate(recording.entries):
+        # Events of one instant are taken together, as the daemon takes those that queue up.
+        if seconds(now or event.time) > seconds(desk.dispatcher.now):
+            desk.settle()
+        desk.take(event, now)
+        progress("Replaying", index / len(recording.entries))
+    desk.settle()
+    return ledger.summary(
+        [as_planned(ledger, recording.events)], simulated=False, seed=thinking.seed
+    )
+
+
+def _simulate(
+    recording: Recording,
+    desk: InProcessDispatcher,
+    seed: int,
+    duration_s: int | None,
+    progress: Progress,
+) -> Summary:
+    scenario, events = recording.scenario, recording.events
+    duration_s = duration_s or (_span_s(scenario, events) + AFTERMATH_S if events else DAY_S)
+    script = write_script(scenario, duration_s, events, seed=seed)
+    outcome = close_loop(script, desk, progress)
+    progress("Running the baselines", 1)
+    scores = with_baselines(ReferenceRuns(script), outcome)
+    warnings = list(script.warnings)
+    if untold := [event for event in events if seconds(event.time) > outcome.stopped]:
+        first = min(event.time for event in untold).isoformat()
+        warnings.append(f"the run ended before {len(untold)} of the events, the first at {first}")
+    return desk.ledger.summary(scores, simulated=True, seed=seed, warnings=warnings)
+
+
+def _span_s(scenario: Scenario, events: list[Event]) -> int:
+    """Up to the last event. One that comes days after all others is a slip, and does not count."""
+    start = end = seconds(scenario.start)
+    for time in sorted(seconds(event.time) for event in events):
+        if time < end + 2 * DAY_S:
+            end = max(end, time)
+    return end - start
+
+
+def as_planned(ledger: RunLog, events: list[Event]) -> Score:
+    """Each train's delay in the last plan that held it. Its own part is what was reported of it."""
+    earlier = starting_at(ledger.scenario, ledger.scenario.start - timedelta(seconds=RUN_ON_S))
+    disturbances = [event for event in events if not isinstance(event, Position | TrainLeft)]
+    script = write_script(earlier, _span_s(earlier, events) + RUN_ON_S, disturbances)
+    yardsticks = ReferenceRuns(script)
+    cancelled = {service.key for _, service in script.cancellations}
+    held = {Key(t.id, t.date): t.reason for t in ledger.last.held} if ledger.last else {}
+
+    def result(key: Key) -> TrainResult:
+        if key in cancelled:
+            return TrainResult(*key, "cancelled", 0, 0)
+        delay_s = max(ledger.delays.get(key, 0), 0)
+        due, alone = yardsticks.due.get(key), yardsticks.alone.ends.get(key)
+        knock_on_s = knock_on(delay_s, alone - due) if due and alone else 0
+        fate: Fate = "held" if key in held else "finished"
+        return TrainResult(
+            *key, fate, delay_s, knock_on_s, held.get(key, ""), yardsticks.priorities.get(key, 1)
+        )
+
+    return Score.of(DISPATCHER, [result(key) for key in {**ledger.delays, **held}])

@@ -1,0 +1,1 @@
+"""What will happen, fixed before any train moves."""
