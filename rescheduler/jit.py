@@ -1,15 +1,17 @@
 """The one way in which kernels are compiled and cached.
 
-Numba notices an edit to a kernel's own file, but not to a kernel that it calls. So the cache
-folder is named after all of a package's kernels and what they import from it, and an edit to any
-of that starts a fresh one.
+Numba notices an edit to a kernel's own file, but not to a function or constant that it compiles
+in. So a module's cache folder is named after its source and all that it imports from its package.
 """
 
 import functools
 import hashlib
 import os
+import re
+import sys
 import tempfile
 from collections.abc import Callable
+from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -18,6 +20,8 @@ from numba.core.caching import UserProvidedCacheLocator
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Parsing every file would take many times as long. A false match only makes the key cover more.
+_IMPORT = re.compile(r"^ *(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
 _INNER = {
     "error_model": "numpy",
     "_nrt": False,
@@ -58,7 +62,7 @@ class Locator(UserProvidedCacheLocator):  # type: ignore[misc]
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    folder = _cache_folder(Path(function.__code__.co_filename).parent)
+    folder = _cache_folder(function.__module__)
     usual = numba.config.CACHE_DIR, numba.config.CACHE_LOCATOR_CLASSES
     numba.config.CACHE_DIR, numba.config.CACHE_LOCATOR_CLASSES = folder, f"{__name__}.Locator"
     try:
@@ -69,20 +73,36 @@ def _compile(function: Function, **options: Any) -> Function:
 
 
 @functools.cache
-def _cache_folder(package: Path) -> str:
-    """A writable folder for the package's kernels, or "" to compile them on every start."""
-    digest = hashlib.sha256()
-    sources = {path.stem: path.read_bytes() for path in sorted(package.glob("*.py"))}
-    kernels = b"".join(source for source in sources.values() if __name__.encode() in source)
-    digest.update(Path(__file__).read_bytes() + kernels)
-    for name, source in sources.items():
-        if f"{package.name}.{name} import".encode() in kernels:
-            digest.update(source)
+def _cache_folder(module: str) -> str:
+    """A writable folder for the module's kernels, or "" to compile them on every start."""
+    key = _source_key(module)
     try:
         root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
-        folder = Path(root or Path.home() / ".cache", "rescheduler", digest.hexdigest()[:16])
+        folder = Path(root or Path.home() / ".cache", "rescheduler", key)
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except (OSError, RuntimeError):
         return ""
     return str(folder)
+
+
+def _source_key(module: str) -> str:
+    """A digest of a module and its transitive imports, wherever they are installed."""
+    closure = [module]
+    for name in closure:
+        closure += sorted(_read(name)[1].difference(closure))
+    return hashlib.sha256(b"\0".join(_read(name)[0] for name in closure)).hexdigest()[:16]
+
+
+@functools.cache
+def _read(module: str) -> tuple[bytes, set[str]]:
+    """A module's source, if there is such a module, and what it may import from its package."""
+    top, *parts = module.split(".")
+    path, package = Path(sys.modules[top].__path__[0], *parts, "__init__.py"), module
+    if not path.is_file():
+        path, package = path.parent.with_suffix(".py"), module.rpartition(".")[0]
+    source, imports = path.read_bytes() if path.is_file() else b"", set()
+    for origin, names in _IMPORT.findall(source.decode()):
+        origin = resolve_name(origin, package)
+        imports |= {origin, *(f"{origin}.{n}".strip(".") for n in re.findall(r"[\w.]+", names))}
+    return source, {name for name in imports if name.partition(".")[0] == top}

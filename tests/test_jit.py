@@ -1,5 +1,9 @@
+import os
+import shutil
 import subprocess
 import sys
+
+import pytest
 
 # In a process of its own, since other tests would have compiled what the warm-up leaves out.
 UNCOMPILED = """
@@ -19,3 +23,50 @@ def test_no_kernel_is_left_to_be_compiled_in_the_time_of_an_event():
         [sys.executable, "-c", UNCOMPILED], capture_output=True, text=True, check=True
     )
     assert run.stdout.split() == []
+
+
+# A kernel that compiles in a constant from another folder, by way of a third module.
+TINY = {
+    "__init__.py": "",
+    "constants.py": "VALUE = 1",
+    "unrelated.py": "",
+    "kernels/__init__.py": "",
+    "kernels/relay.py": "from ..constants import VALUE",
+    "kernels/answer.py": """
+from rescheduler.jit import kernel
+from tiny.kernels import (
+    relay,
+)
+
+@kernel
+def answer():
+    return relay.VALUE
+""",
+}
+CALL = "from tiny.kernels.answer import answer as f; print(f(), len(f.stats.cache_hits))"
+
+
+@pytest.fixture
+def site(tmp_path):
+    for name, source in TINY.items():
+        path = tmp_path / "site" / "tiny" / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(source)
+    return tmp_path / "site"
+
+
+def start(site):
+    """What the kernel returns in a new process, and whether it came from the cache."""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(site.parent / "cache")}
+    command = [sys.executable, "-B", "-c", f"import sys; sys.path.append({str(site)!r}); {CALL}"]
+    value, hits = subprocess.check_output(command, env=environment).split()
+    return int(value), "cached" if int(hits) else "compiled"
+
+
+def test_a_kernel_is_compiled_again_only_when_source_that_it_imports_changes(site):
+    assert start(site) == (1, "compiled")
+    moved = shutil.move(site, site.with_name("elsewhere"))
+    (moved / "tiny/unrelated.py").write_text("VALUE = 3")
+    assert start(moved) == (1, "cached")
+    (moved / "tiny/constants.py").write_text("VALUE = 2")
+    assert start(moved) == (2, "compiled")
