@@ -7,27 +7,26 @@ in. So a module's cache folder is named after its source and all that it imports
 import functools
 import hashlib
 import os
+import pickle
 import re
 import sys
-import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import UserProvidedCacheLocator
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Parsing every file would take many times as long. A false match only makes the key cover more.
 _IMPORT = re.compile(r"^ *(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
-_INNER = {
-    "error_model": "numpy",
-    "_nrt": False,
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-}
+_LEAF = {"_nrt": False, "no_cfunc_wrapper": True}
+_INNER = {"error_model": "numpy", "no_cpython_wrapper": True, **_LEAF}
 
 
 def kernel(function: Function) -> Function:
@@ -40,7 +39,7 @@ def leaf(function: Function) -> Function:
 
     Counting is atomic, and would otherwise take most of the time of a small function.
     """
-    return _compile(function, _nrt=False, no_cfunc_wrapper=True)
+    return _compile(function, **_LEAF)
 
 
 def inner(function: Function) -> Function:
@@ -53,45 +52,55 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, **_INNER)(function))
 
 
-class Locator(UserProvidedCacheLocator):  # type: ignore[misc]
-    """Lets all copies of the same source share their machine code, wherever they are installed."""
-
-    @classmethod
-    def get_suitable_cache_subpath(cls, py_file: str) -> str:
-        return Path(py_file).parent.name
-
-
 def _compile(function: Function, **options: Any) -> Function:
-    folder = _cache_folder(function.__module__)
-    usual = numba.config.CACHE_DIR, numba.config.CACHE_LOCATOR_CLASSES
-    numba.config.CACHE_DIR, numba.config.CACHE_LOCATOR_CLASSES = folder, f"{__name__}.Locator"
-    try:
-        compiler = numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **options)
-        return cast(Function, compiler(function))
-    finally:
-        numba.config.CACHE_DIR, numba.config.CACHE_LOCATOR_CLASSES = usual
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    compiled._cache = _Cache(function)
+    return cast(Function, compiled)
+
+
+class _Cache(NullCache):  # type: ignore[misc]
+    """One file for each signature of a kernel: a checksum, and then the machine code.
+
+    A file that is missing, damaged or half written is compiled again. Numba's own cache would run
+    it. Where nothing can be written, kernels are compiled on every start.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = Path("rescheduler", _source_key(function.__module__), function.__name__)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        with suppress(OSError, RuntimeError, ValueError):
+            checksum, code = self._path(signature, context.codegen()).read_bytes().split(b" ", 1)
+            if checksum == _digest(code).encode():
+                return CompileResult._rebuild(context, *pickle.loads(code))
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if not result.library.has_dynamic_globals:  # Such code has addresses of this process.
+            code = dumps(result._reduce())
+            with suppress(OSError, RuntimeError):
+                path = self._path(signature, result.codegen)
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(f"{_digest(code)} ".encode() + code)
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
+        target = signature, codegen.magic_tuple(), numba.__version__, sys.implementation.cache_tag
+        return Path(root or Path.home() / ".cache", f"{self._name}-{_digest(str(target).encode())}")
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
 
 
 @functools.cache
-def _cache_folder(module: str) -> str:
-    """A writable folder for the module's kernels, or "" to compile them on every start."""
-    key = _source_key(module)
-    try:
-        root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
-        folder = Path(root or Path.home() / ".cache", "rescheduler", key)
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except (OSError, RuntimeError):
-        return ""
-    return str(folder)
-
-
 def _source_key(module: str) -> str:
     """A digest of a module and its transitive imports, wherever they are installed."""
     closure = [module]
     for name in closure:
         closure += sorted(_read(name)[1].difference(closure))
-    return hashlib.sha256(b"\0".join(_read(name)[0] for name in closure)).hexdigest()[:16]
+    return _digest(b"\0".join(_read(name)[0] for name in closure))
 
 
 @functools.cache

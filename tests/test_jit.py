@@ -70,3 +70,19 @@ def test_a_kernel_is_compiled_again_only_when_source_that_it_imports_changes(sit
     assert start(moved) == (1, "cached")
     (moved / "tiny/constants.py").write_text("VALUE = 2")
     assert start(moved) == (2, "compiled")
+
+
+def test_a_damaged_cache_file_is_replaced(site):
+    start(site)
+    (path,) = (path for path in (site.parent / "cache").rglob("*") if path.is_file())
+    whole = path.read_bytes()
+    half = len(whole) // 2
+    for damaged in b"", whole[:half], whole[:half] + bytes([whole[half] ^ 1]) + whole[half + 1 :]:
+        path.write_bytes(damaged)
+        assert start(site) == (1, "compiled")
+    assert start(site) == (1, "cached")
+
+
+def test_a_kernel_runs_where_no_cache_can_be_written(site):
+    (site.parent / "cache").write_text("a file in the folder's place")
+    assert start(site) == (1, "compiled")
