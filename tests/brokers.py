@@ -28,10 +28,10 @@ def mosquitto(tmp_path):
 
 
 class Listener:
-    """Keeps all that a link hears, and waits for what a test expects."""
+    """Keeps all that a client hears, and waits for what a test expects."""
 
-    def __init__(self, link):
-        self.link = link
+    def __init__(self, client):
+        self.client = client
         self.heard = []
         self._read = {}
 
@@ -47,7 +47,7 @@ class Listener:
                     message = self.heard[index]
                     if matches(pattern, message.topic) and wanted(found := parse(message)):
                         return found
-                self.heard += await self.link.receive()
+                self.heard += await self.client.receive()
 
 
 def parse(message):
@@ -56,6 +56,6 @@ def parse(message):
 
 @contextlib.asynccontextmanager
 async def listen(broker, pattern="#"):
-    async with connect(broker) as link:
-        await link.subscribe(pattern)
-        yield Listener(link)
+    async with connect(broker) as client:
+        await client.subscribe(pattern)
+        yield Listener(client)

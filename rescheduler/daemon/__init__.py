@@ -1,1 +1,1 @@
-"""MQTT, journal, clock and HTTP around the dispatcher. `service` tells the whole story."""
+"""MQTT, journal, clock and HTTP around the dispatcher. `daemon` tells the whole story."""

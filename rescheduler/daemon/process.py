@@ -7,9 +7,9 @@ import signal
 import sys
 import threading
 
+from rescheduler.daemon.daemon import WORKER_THREAD, Daemon
 from rescheduler.daemon.runtime.config import Config
 from rescheduler.daemon.runtime.logs import configure_logs
-from rescheduler.daemon.service import WORKER_THREAD, Daemon
 from rescheduler.railway.scenario import Scenario
 
 # The event loop gives up the GIL at each socket call, and waits this long for the worker's turn.
@@ -28,7 +28,7 @@ def serve(scenario: Scenario, config: Config) -> None:
 
 
 async def _run(scenario: Scenario, config: Config) -> None:
-    service = Daemon(scenario, config)
+    daemon = Daemon(scenario, config)
     for number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(number, service.stop)
-    await service.run()
+        asyncio.get_running_loop().add_signal_handler(number, daemon.stop)
+    await daemon.run()

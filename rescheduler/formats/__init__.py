@@ -1,4 +1,4 @@
-"""Files and feeds in, our types out."""
+"""Files and feeds in, our types out. An adapter for a new feed goes in `feeds`."""
 
 from rescheduler.formats.native.events import decode_event, read_events, write_events
 from rescheduler.formats.native.plans import read_plan

@@ -1,4 +1,4 @@
-"""Judges a plan from the layout and the timetable alone, sharing no code with what made it."""
+"""Judges a plan from the layout and timetable. It shares only `railway` with the planner."""
 
 from rescheduler.verify.checker import Checker
 

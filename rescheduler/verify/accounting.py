@@ -1,21 +1,21 @@
 """No train may be dropped without a word."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from datetime import date, timedelta
 from functools import lru_cache
 
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import DAY_S, Train, instant
-from rescheduler.verify.journey import Journey, Key
+from rescheduler.verify.journey import Journeys, Key
 from rescheduler.verify.times import NEVER, seconds
 
 DAYS_KEPT = 8
 LOST = "is neither planned, held nor withdrawn"
 
 
-class Roster:
+class Accounting:
     """Knows when each train of the timetable is due to start."""
 
     def __init__(self, scenario: Scenario) -> None:
@@ -43,9 +43,7 @@ class Roster:
             start, end = (bisect_right(times, seconds(edge)) for edge in (plan.time, plan.horizon))
             yield from keys[start:end]
 
-    def faults(
-        self, plan: Plan, journeys: Mapping[Key, Journey], previous: Plan | None
-    ) -> Iterator[str]:
+    def faults(self, plan: Plan, journeys: Journeys, previous: Plan | None) -> Iterator[str]:
         now = seconds(plan.time)
         excused = {(t.id, t.date) for t in plan.held} | {(t.id, t.date) for t in plan.withdrawn}
         expected = dict.fromkeys(self._due(plan))

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from rescheduler.railway.layout import Track
 from rescheduler.verify.journey import Journey
+from rescheduler.verify.timed_run import reverses
 from rescheduler.verify.times import NEVER, Fault, clock
-from rescheduler.verify.trajectory import reverses
 
 # Passing times are given to the second, and may have been rounded either way.
 ROUNDING_S = 1
@@ -23,7 +23,7 @@ class Stand(NamedTuple):
 
 def call_faults(journey: Journey) -> Iterator[Fault]:
     yield from _order_faults(journey)
-    if not journey.courses:
+    if not journey.runs:
         if not journey.plan.runs:
             times = (t for t in journey.arrivals + journey.departures if t < NEVER)
             yield Fault("has times but no run", max(times, default=-NEVER))
@@ -33,9 +33,9 @@ def call_faults(journey: Journey) -> Iterator[Fault]:
     for index, call in enumerate(journey.plan.calls):
         arrival, departure = journey.arrivals[index], journey.departures[index]
         latest = max((time for time in (arrival, departure) if time < NEVER), default=-NEVER)
-        if latest < journey.courses[0].start:
+        if latest < journey.runs[0].start:
             continue
-        boundary = journey.rules.network.places[call.place].boundary
+        boundary = journey.network.places[call.place].boundary
         if (track := journey.tracks[index]) is None:
             faults = iter([f"calls at {call.place} on no track of that place"])
         elif boundary and index in (0, last):
@@ -43,8 +43,7 @@ def call_faults(journey: Journey) -> Iterator[Fault]:
         elif call.stop or index in (0, last):
             faults = _stop_faults(journey, index, track, stands)
         else:
-            runs = journey.plan.runs
-            passed = any(track.section in run.sections for run in runs)
+            passed = any(track.section in run.sections for run in journey.plan.runs)
             faults = iter([] if passed else [f"does not pass {call.place} on track {track.id}"])
         yield from (Fault(text, latest) for text in faults)
     yield from _reversal_faults(journey)
@@ -69,37 +68,37 @@ def _order_faults(journey: Journey) -> Iterator[Fault]:
 
 def _stands(journey: Journey) -> list[Stand]:
     stands: list[Stand] = []
-    for course in journey.courses:
-        stood_m = None if course is journey.courses[0] else course.first_m
-        for index, point in enumerate(course.points):
+    for run in journey.runs:
+        stood_m = None if run is journey.runs[0] else run.first_m
+        for index, point in enumerate(run.points):
             if point.speed_mps > 0:
                 continue
             if stands and point.distance_m == stood_m:
-                stands[-1] = stands[-1]._replace(until=course.departures[index])
+                stands[-1] = stands[-1]._replace(until=run.departures[index])
                 continue
             stood_m = point.distance_m
-            sections = (course.under if stood_m == course.first_m else course.ending_at)(stood_m)
-            stands.append(Stand(course.arrivals[index], course.departures[index], sections))
+            sections = (run.under if stood_m == run.first_m else run.ending_at)(stood_m)
+            stands.append(Stand(run.arrivals[index], run.departures[index], sections))
     return stands
 
 
 def _entry_faults(journey: Journey, section: str) -> Iterator[str]:
-    call, course, time = journey.train.calls[0], journey.courses[0], journey.departures[0]
-    first = course.points[0]
-    if course.steps[0].section != section or first.distance_m > 0 or course.start > time:
+    call, run, time = journey.train.calls[0], journey.runs[0], journey.departures[0]
+    first = run.points[0]
+    if run.steps[0].section != section or first.distance_m > 0 or run.start > time:
         yield f"does not enter by {call.place} at {clock(time)}"
     if first.speed_mps > journey.train.entry_speed_mps + 0.01:
         yield f"enters at {first.speed_mps:g} m/s, above its entry speed"
     if call.departure_s is not None:
         due = journey.timetabled(call.departure_s) + min(0, journey.plan.reported_delay_s)
-        if course.start < due:
-            yield f"enters at {clock(course.start)}, and is not due until {clock(due)}"
+        if run.start < due:
+            yield f"enters at {clock(run.start)}, and is not due until {clock(due)}"
 
 
 def _exit_faults(journey: Journey, section: str) -> Iterator[str]:
-    course, time = journey.courses[-1], journey.arrivals[-1]
-    leaves = course.leaves and course.steps[-1].section == section
-    if not leaves or abs(course.reaches(course.edges[-1]) - time) > ROUNDING_S + 0.1:
+    run, time = journey.runs[-1], journey.arrivals[-1]
+    leaves = run.leaves and run.steps[-1].section == section
+    if not leaves or abs(run.reaches(run.edges[-1]) - time) > ROUNDING_S + 0.1:
         yield f"does not leave by {journey.train.calls[-1].place} at {clock(time)}"
 
 
@@ -108,17 +107,13 @@ def _stop_faults(journey: Journey, index: int, track: Track, stands: list[Stand]
     where = f"{call.place} track {track.id}"
     arrival, departure = journey.arrivals[index], journey.departures[index]
     last = index == len(journey.train.calls) - 1
-    since = max(min(arrival, departure), journey.courses[0].start)
+    since = max(min(arrival, departure), journey.runs[0].start)
     until = since if last else departure
     if not any(
         s.since <= since and until <= s.until and track.section in s.sections for s in stands
     ):
         yield f"does not stand at {where} from {clock(since)} until {clock(until)}"
-    if (
-        track.length_m
-        and track.length_m < journey.kind.length_m
-        and since > journey.courses[0].start
-    ):
+    if track.length_m and track.length_m < journey.kind.length_m and since > journey.runs[0].start:
         yield f"is too long for {where}"
     if last or departure == NEVER:
         return
@@ -130,7 +125,7 @@ def _stop_faults(journey: Journey, index: int, track: Track, stands: list[Stand]
 
 def _reversal_faults(journey: Journey) -> Iterator[Fault]:
     turns = []
-    for before, after in pairwise(journey.courses):
+    for before, after in pairwise(journey.runs):
         if reverses(before, after):
             turns.append(after.start)
             moves = after.commits(after.first_m)
@@ -140,16 +135,16 @@ def _reversal_faults(journey: Journey) -> Iterator[Fault]:
         journey.train.calls[1:-1], journey.arrivals[1:], journey.departures[1:], strict=False
     )
     for call, arrival, departure in times:
-        planned = journey.courses[0].start < arrival <= departure < NEVER
+        planned = journey.runs[0].start < arrival <= departure < NEVER
         if call.reverse and planned and not any(arrival <= turn <= departure for turn in turns):
             yield Fault(f"does not reverse at {call.place}", arrival)
 
 
 def _end_faults(journey: Journey) -> Iterator[Fault]:
-    course, call = journey.courses[-1], journey.train.calls[-1]
+    run, call = journey.runs[-1], journey.train.calls[-1]
     if not journey.finishes:
-        if course.end < NEVER:
-            yield Fault(f"vanishes at {clock(course.end)}, short of {call.place}", course.end)
+        if run.end < NEVER:
+            yield Fault(f"vanishes at {clock(run.end)}, short of {call.place}", run.end)
     elif call.arrival_s is not None:
         late_s = journey.arrivals[-1] - journey.timetabled(call.arrival_s)
         if journey.plan.delay_s < late_s:

@@ -7,16 +7,16 @@ from rescheduler.railway.network import Network
 from rescheduler.railway.plan import BrokenConnection, Plan, Restriction, TrainPlan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Train, instant
-from rescheduler.verify.accounting import Roster
+from rescheduler.verify.accounting import Accounting
 from rescheduler.verify.calls import call_faults
 from rescheduler.verify.conflicts import Rows, Zones
-from rescheduler.verify.dependencies import link_faults
-from rescheduler.verify.journey import Journey, Key, Rules
+from rescheduler.verify.dependencies import dependency_faults
+from rescheduler.verify.journey import Journey, Journeys, Key
 from rescheduler.verify.pins import pin_faults
 from rescheduler.verify.times import Fault, clock, seconds
 
-# All that the faults of a train's links depend on: itself, its partners, and what was given up.
-Links = tuple[Journey, tuple[Journey | None, ...], tuple[BrokenConnection, ...]]
+# All that the faults of a train's dependencies rest on: itself, its partners, what was given up.
+DependencyKey = tuple[Journey, tuple[Journey | None, ...], tuple[BrokenConnection, ...]]
 
 
 class Verdict(NamedTuple):
@@ -34,24 +34,24 @@ class Checker:
     def __init__(self, scenario: Scenario) -> None:
         self._area = scenario.layout.area
         self._trains = {train.id: train for train in scenario.trains}
-        self._rules = Rules(Network(scenario.layout), scenario.zone)
-        self._zones = Zones(self._rules.network)
-        self._roster = Roster(scenario)
+        self._network, self._time_zone = Network(scenario.layout), scenario.zone
+        self._zones = Zones(self._network)
+        self._accounting = Accounting(scenario)
         self._verdicts: dict[Key, Verdict] = {}
-        self._links: dict[Links, list[Fault]] = {}
+        self._dependencies: dict[DependencyKey, list[Fault]] = {}
 
     def check(self, plan: Plan, previous: Plan | None = None) -> list[str]:
         """Every fault, in words. With the plan before, it also finds trains that have vanished."""
         if plan.area != self._area:
             return [f"the plan is for area {plan.area}, not {self._area}"]
-        faults = [*_heading_faults(plan, previous), *self._judge_trains(plan)]
+        faults = [*_header_faults(plan, previous), *self._judge_trains(plan)]
         verdicts = self._verdicts.values()
         journeys = {key: verdict.journey for key, verdict in self._verdicts.items()}
         faults += self._zones.faults([*journeys.values()], [verdict.rows for verdict in verdicts])
-        faults += self._roster.faults(plan, journeys, previous)
+        faults += self._accounting.faults(plan, journeys, previous)
         now = seconds(plan.time)
         found = [(verdict.journey, fault) for verdict in verdicts for fault in verdict.faults]
-        found += [*self._judge_links(journeys, plan), *_closure_faults(journeys, plan)]
+        found += [*self._judge_dependencies(journeys, plan), *_closure_faults(journeys, plan)]
         faults += (
             f"{journey.plan.id} {fault.text}" for journey, fault in found if fault.over > now
         )
@@ -67,34 +67,34 @@ class Checker:
             verdict = self._verdicts.get(key)
             if key in verdicts:
                 faults.append(f"{part.id} of {part.date} is in the plan twice")
-            elif verdict and _still_holds(verdict, part, plan):
+            elif verdict and _still_valid(verdict, part, plan):
                 verdicts[key] = verdict
             elif (train := self._timetabled(part, plan)) is None:
                 faults.append(
                     f"{part.id} is not a train of the timetable, with that type and calls"
                 )
             else:
-                journey = Journey(self._rules, part, train, plan.restrictions)
+                journey = Journey(self._network, self._time_zone, part, train, plan.restrictions)
                 own = [*journey.faults, *call_faults(journey)]
                 rows = self._zones.rows(journey)
                 verdicts[key] = Verdict(journey, own, rows, _restrictions(journey, plan))
         self._verdicts = verdicts
         return faults
 
-    def _judge_links(self, journeys: dict[Key, Journey], plan: Plan) -> list[tuple[Journey, Fault]]:
-        known, self._links = self._links, {}
+    def _judge_dependencies(self, journeys: Journeys, plan: Plan) -> list[tuple[Journey, Fault]]:
+        known, self._dependencies = self._dependencies, {}
         for journey in journeys.values():
             if journey.partners:
-                links = (journey, (*map(journeys.get, journey.partners),), plan.broken_connections)
-                faults = known.get(links)
+                key = (journey, tuple(map(journeys.get, journey.partners)), plan.broken_connections)
+                faults = known.get(key)
                 if faults is None:
-                    faults = list(link_faults(journey, journeys, plan))
-                self._links[links] = faults
-        return [(links[0], fault) for links, faults in self._links.items() for fault in faults]
+                    faults = list(dependency_faults(journey, journeys, plan))
+                self._dependencies[key] = faults
+        return [(key[0], fault) for key, faults in self._dependencies.items() for fault in faults]
 
     def _timetabled(self, part: TrainPlan, plan: Plan) -> Train | None:
         """An added train may have the id of one that runs on another day."""
-        network, places = self._rules.network, [call.place for call in part.calls]
+        network, places = self._network, [call.place for call in part.calls]
         fitting = [
             train
             for train in (*plan.added, self._trains.get(part.id))
@@ -108,7 +108,7 @@ class Checker:
         if len(fitting) == 1:
             return fitting[0]
         planned = seconds(part.calls[0].planned_departure)
-        zone = self._rules.zone
+        zone = self._time_zone
         return min(
             fitting, key=lambda t: instant(part.date, t.calls[0].departure_s or 0, zone) != planned
         )
@@ -118,12 +118,12 @@ def _restrictions(journey: Journey, plan: Plan) -> list[Restriction]:
     return [rule for rule in plan.restrictions if rule.section in journey.locks]
 
 
-def _still_holds(verdict: Verdict, part: TrainPlan, plan: Plan) -> bool:
+def _still_valid(verdict: Verdict, part: TrainPlan, plan: Plan) -> bool:
     journey = verdict.journey
     return journey.plan is part and verdict.restrictions == _restrictions(journey, plan)
 
 
-def _heading_faults(plan: Plan, previous: Plan | None) -> Iterator[str]:
+def _header_faults(plan: Plan, previous: Plan | None) -> Iterator[str]:
     if plan.lower_bound > plan.cost:
         yield f"the lower bound {plan.lower_bound} is above the cost {plan.cost}"
     if plan.optimal and plan.lower_bound < plan.cost:
@@ -132,7 +132,7 @@ def _heading_faults(plan: Plan, previous: Plan | None) -> Iterator[str]:
         yield f"seq does not rise from {previous.seq}"
 
 
-def _closure_faults(journeys: dict[Key, Journey], plan: Plan) -> Iterator[tuple[Journey, Fault]]:
+def _closure_faults(journeys: Journeys, plan: Plan) -> Iterator[tuple[Journey, Fault]]:
     for closure in plan.closures:
         section, since, until = closure.section, seconds(closure.since), seconds(closure.until)
         for journey in journeys.values():

@@ -29,7 +29,7 @@ class Zones:
                 self._zones[name].append(zone)
 
     def rows(self, journey: Journey) -> Rows:
-        """The zone, start and end of each of a train's holds, one after the other."""
+        """The zone, start and end of each of a train's locks, one after the other."""
         numbers: list[float] = []
         for section, spans in journey.locks.items():
             for zone in self._zones.get(section, ()):

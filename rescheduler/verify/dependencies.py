@@ -1,19 +1,19 @@
 """What binds one train to another: turnarounds, joins, splits and connections."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from rescheduler.railway.plan import BrokenConnection, Plan
-from rescheduler.verify.journey import Journey, Key
+from rescheduler.verify.journey import Journey, Journeys
 from rescheduler.verify.locking import covered
+from rescheduler.verify.timed_run import continues, reverses
 from rescheduler.verify.times import NEVER, Fault, clock
-from rescheduler.verify.trajectory import continues, reverses
 
 # News of a late feeder may come when the train that should wait is as good as gone.
 TOO_LATE_TO_WAIT_S = 120
 
 
-def link_faults(journey: Journey, journeys: Mapping[Key, Journey], plan: Plan) -> Iterator[Fault]:
-    """A link to a train that is not in the plan binds nothing here."""
+def dependency_faults(journey: Journey, journeys: Journeys, plan: Plan) -> Iterator[Fault]:
+    """A dependency on a train that is not in the plan binds nothing here."""
     train, day = journey.train, journey.plan.date
     for name, check in (
         (train.becomes, _turnaround_faults),
@@ -35,10 +35,8 @@ def link_faults(journey: Journey, journeys: Mapping[Key, Journey], plan: Plan) -
             if arrival + connection.transfer_s <= departure:
                 continue
             text = f"leaves {call.place} without the passengers of {connection.train}"
-            if (
-                BrokenConnection(train.id, day, connection.train, call.place)
-                not in plan.broken_connections
-            ):
+            broken = BrokenConnection(train.id, day, connection.train, call.place)
+            if broken not in plan.broken_connections:
                 yield Fault(f"{text}, and the plan does not say so", departure)
             elif connection.break_cost_s is None and arrival < NEVER:
                 yield Fault(f"{text}, a firm connection", departure - TOO_LATE_TO_WAIT_S)
@@ -59,20 +57,20 @@ def call_at(journey: Journey, place: str, first: int = 0) -> int | None:
 
 
 def _turnaround_faults(journey: Journey, successor: Journey) -> Iterator[Fault]:
-    if not successor.courses:
-        arrives = journey.finishes and journey.courses and journey.courses[-1].end < NEVER
+    if not successor.runs:
+        arrives = journey.finishes and journey.runs and journey.runs[-1].end < NEVER
         if arrives and not successor.locks:
             text = f"vanishes on arrival, as {successor.plan.id} does not take over its track"
             yield Fault(text, journey.arrivals[-1])
         return
-    name, after, arrival = successor.plan.id, successor.courses[0], journey.arrivals[-1]
+    name, after, arrival = successor.plan.id, successor.runs[0], journey.arrivals[-1]
     if not journey.finishes:
         yield Fault(f"never arrives, yet {name} is formed from it", after.start)
-    elif journey.courses and not continues(journey.courses[-1], after):
+    elif journey.runs and not continues(journey.runs[-1], after):
         yield Fault(f"does not hand over to {name} where and when it arrives", arrival)
-    elif journey.courses:
+    elif journey.runs:
         ends = journey.train.calls[-1], successor.train.calls[0]
-        turns = reverses(journey.courses[-1], after)
+        turns = reverses(journey.runs[-1], after)
         need_s = max(*(call.min_dwell_s for call in ends), journey.kind.reversal_s if turns else 0)
         if (stood_s := after.commits(after.first_m) - arrival) < need_s:
             yield Fault(f"becomes {name} in {stood_s:g} s, and needs {need_s} s", arrival)
@@ -105,13 +103,13 @@ def _sharing_faults(
 ) -> Iterator[Fault]:
     """The guest does not lock the platform, so the host must, while the guest moves on it."""
     track = guest.tracks[own]
-    if track is None or not guest.courses or track.section in guest.locks:
+    if track is None or not guest.runs or track.section in guest.locks:
         return
     if track != host.tracks[index]:
         yield Fault(f"and {host.plan.id} are on different platforms", time)
         return
-    course = guest.courses[own]
-    for span in course.occupations(track.section):
-        since, until = (span.since, course.arrivals[-1]) if own else (time, span.until)
+    run = guest.runs[own]
+    for entered, cleared in run.occupations(track.section):
+        since, until = (entered, run.arrivals[-1]) if own else (time, cleared)
         if not covered(since, until, host.locks.get(track.section, ())):
             yield Fault(f"is on {track.section} while {host.plan.id} does not hold it", since)

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from rescheduler.railway.layout import Direction, TrainType
 from rescheduler.railway.network import Network, Step
-from rescheduler.verify.motion import TOLERANCE_MPS, Impossible, Limit, Phase, ceilings, drive
+from rescheduler.verify.motion import TOLERANCE_MPS, Impossible, Limit, Phase, ceilings, run_phases
 
 # Plan after plan has trains of the same types on the same routes.
 LINES_KEPT = 512
@@ -83,11 +83,11 @@ class Line:
                 yield self.edges[last + 1] + self.kind.length_m, margin_s
 
 
-laid_out = lru_cache(LINES_KEPT)(Line)
+cached_line = lru_cache(LINES_KEPT)(Line)
 
 
 @lru_cache(MOVES_KEPT)
-def fastest(
+def fastest_move(
     line: Line, start_m: float, end_m: float, first_mps: float, cruise_mps: float, last_mps: float
 ) -> Move:
     """Raises Impossible if no train of the line's type can move so."""
@@ -100,7 +100,7 @@ def fastest(
     if cruise_mps <= 0:
         raise Impossible("moves with no speed")
     pieces = ceilings(line.limits, start_m, end_m, min(cruise_mps, line.kind.max_speed_mps))
-    phases = drive(pieces, first_mps, last_mps, line.kind)
+    phases = run_phases(pieces, first_mps, last_mps, line.kind)
     return Move(
         phases[-1].time_at(end_m) if phases else 0.0,
         tuple(phases),
@@ -110,8 +110,8 @@ def fastest(
 
 
 def _steps(network: Network, names: tuple[str, ...], direction: Direction) -> list[Step]:
-    if strangers := [name for name in names if name not in network.sections]:
-        raise Impossible(f"runs over {strangers[0]}, which the layout lacks")
+    if missing := [name for name in names if name not in network.sections]:
+        raise Impossible(f"runs over {missing[0]}, which the layout lacks")
     first = Step(names[0], direction == "forward")
     steps = [first, *network.walk(first, names[1:])]
     if len(steps) < len(names):

@@ -66,7 +66,9 @@ def ceilings(limits: Sequence[Limit], start_m: float, end_m: float, top_mps: flo
     return pieces
 
 
-def drive(pieces: list[Limit], first_mps: float, last_mps: float, kind: TrainType) -> list[Phase]:
+def run_phases(
+    pieces: list[Limit], first_mps: float, last_mps: float, kind: TrainType
+) -> list[Phase]:
     """The fastest way under the ceilings from one speed to another. Raises Impossible."""
     if len(pieces) == 1 and first_mps == last_mps == pieces[0].speed_mps:
         return [Phase(0.0, pieces[0].start_m, pieces[0].end_m, first_mps, 0.0)]
@@ -80,11 +82,11 @@ def drive(pieces: list[Limit], first_mps: float, last_mps: float, kind: TrainTyp
     lengths = [piece.end_m - piece.start_m for piece in pieces]
     for at in reversed(range(len(pieces))):
         squares[at] = min(squares[at], squares[at + 1] + 2 * kind.braking_mps2 * lengths[at])
-    if first_mps > _generous(squares[0], kind.braking_mps2):
+    if first_mps > _with_tolerance(squares[0], kind.braking_mps2):
         raise Impossible(f"cannot brake in time from {first_mps:g} m/s")
     for at, length in enumerate(lengths):
         squares[at + 1] = min(squares[at + 1], squares[at] + 2 * kind.acceleration_mps2 * length)
-    if last_mps > _generous(squares[-1], kind.acceleration_mps2):
+    if last_mps > _with_tolerance(squares[-1], kind.acceleration_mps2):
         raise Impossible(f"cannot reach {last_mps:g} m/s")
     phases, time = [], 0.0
     for piece, (entry, leaving) in zip(pieces, pairwise(squares), strict=True):
@@ -95,7 +97,7 @@ def drive(pieces: list[Limit], first_mps: float, last_mps: float, kind: TrainTyp
     return phases
 
 
-def _generous(square: float, rate_mps2: float) -> float:
+def _with_tolerance(square: float, rate_mps2: float) -> float:
     return math.sqrt(square + 2 * rate_mps2 * TOLERANCE_M) + TOLERANCE_MPS
 
 

@@ -1,21 +1,21 @@
 """Whether a dispatcher's orders are obeyed."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from rescheduler.railway.events import Pin
 from rescheduler.verify.dependencies import call_at
-from rescheduler.verify.journey import Journey, Key
+from rescheduler.verify.journey import Journey, Journeys
 from rescheduler.verify.times import NEVER, Fault, clock, seconds
 
 
-def pin_faults(pin: Pin, journeys: Mapping[Key, Journey]) -> Iterator[Fault]:
+def pin_faults(pin: Pin, journeys: Journeys) -> Iterator[Fault]:
     """A pin on a train that is not in the plan binds nothing yet."""
-    runs = [
+    candidates = [
         j for (name, day), j in journeys.items() if name == pin.train and pin.date in (None, day)
     ]
-    if not runs:
+    if not candidates:
         return
-    journey = min(runs, key=lambda run: abs(_time(run, 0) - seconds(pin.time)))
+    journey = min(candidates, key=lambda run: abs(_time(run, 0) - seconds(pin.time)))
     for text, over in _faults(pin, journey, journeys):
         yield Fault(f"{pin.train} {text}, against pin {pin.pin}", over)
 
@@ -26,12 +26,10 @@ def _time(journey: Journey, index: int) -> float:
     return journey.arrivals[index] if last else journey.departures[index]
 
 
-def _faults(pin: Pin, journey: Journey, journeys: Mapping[Key, Journey]) -> Iterator[Fault]:
+def _faults(pin: Pin, journey: Journey, journeys: Journeys) -> Iterator[Fault]:
     # A train that was found on its way may have passed the sections before.
     whole = (
-        journey.finishes
-        and journey.courses
-        and journey.courses[0].start <= journey.departures[0] < NEVER
+        journey.finishes and journey.runs and journey.runs[0].start <= journey.departures[0] < NEVER
     )
     for section in pin.via if whole else ():
         if all(section not in run.sections for run in journey.plan.runs):

@@ -1,13 +1,17 @@
 """How one plan differs from an earlier one: all that the page is ever sent or a report stores."""
 
+import datetime as dt
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import msgspec
 from msgspec import Raw, Struct
 from msgspec.structs import replace
 
-from rescheduler.railway.plan import Plan, TrainPlan
-from rescheduler.view.sketches import Time, unix
+from rescheduler.railway.network import Network, Step
+from rescheduler.railway.plan import Plan, PlannedCall, Run, TrainPlan
+
+Time = int | None
 
 
 class Advice(NamedTuple):
@@ -26,7 +30,7 @@ class Frame(Struct, frozen=True):
     advice: list[Advice]
 
 
-def heading(plan: Plan) -> Plan:
+def header(plan: Plan) -> Plan:
     """A plan without what is sent apart or not shown."""
     return replace(plan, trains=(), cause=(), withdrawn=(), added=())
 
@@ -72,11 +76,80 @@ def _conditions(plan: Plan) -> Iterator[str]:
 
 
 def _liftings(before: Plan, plan: Plan) -> Iterator[str]:
-    for section in sorted(
-        {c.section for c in before.closures} - {c.section for c in plan.closures}
-    ):
+    closed = {closure.section for closure in plan.closures}
+    for section in sorted({closure.section for closure in before.closures} - closed):
         yield f"{section} is open again"
     restricted = {restriction.section for restriction in plan.restrictions}
     for restriction in before.restrictions:
         if restriction.section not in restricted:
             yield f"{restriction.section} is no longer restricted"
+
+
+class CompactCall(Struct, frozen=True):
+    """`booked` and `expected` are each an arrival and a departure."""
+
+    place: str
+    platform: str | None
+    booked_platform: str | None
+    stop: bool
+    booked: tuple[Time, Time]
+    expected: tuple[Time, Time]
+
+
+class CompactRun(Struct, frozen=True):
+    """`steps` are a section and whether it is run forward; `points` are a plan's waypoints."""
+
+    steps: list[tuple[int, bool]]
+    points: list[tuple[int, Time, Time, float]]
+
+
+class CompactTrain(Struct, frozen=True):
+    id: str
+    type: str
+    delay_s: int
+    locks: list[tuple[int, Time, Time]]
+    waits: list[tuple[str, Time, Time, str]]
+    calls: list[CompactCall]
+    runs: list[CompactRun]
+
+
+def unix(time: dt.datetime | None) -> Time:
+    return None if time is None else int(time.timestamp())
+
+
+class TrainEncoder:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._numbers = {name: number for number, name in enumerate(network.sections)}
+
+    def encode(self, train: TrainPlan) -> Raw:
+        """The JSON of a train's `CompactTrain`, in which times are Unix seconds."""
+        compact = CompactTrain(
+            train.id,
+            train.type,
+            train.delay_s,
+            [(self._numbers[it.section], unix(it.since), unix(it.until)) for it in train.locks],
+            [(wait.at, unix(wait.since), unix(wait.until), wait.reason) for wait in train.waits],
+            [_call(call) for call in train.calls],
+            [self._run(run) for run in train.runs],
+        )
+        return Raw(msgspec.json.encode(compact))
+
+    def _run(self, run: Run) -> CompactRun:
+        first = Step(run.sections[0], run.direction == "forward")
+        steps = [first, *self._network.walk(first, run.sections[1:])]
+        return CompactRun(
+            [(self._numbers[step.section], step.forward) for step in steps],
+            [
+                (round(it.distance_m), unix(it.arrival), unix(it.departure), round(it.speed_mps, 1))
+                for it in run.points
+            ],
+        )
+
+
+def _call(call: PlannedCall) -> CompactCall:
+    booked = unix(call.planned_arrival), unix(call.planned_departure)
+    expected = unix(call.arrival), unix(call.departure)
+    return CompactCall(
+        call.place, call.platform, call.planned_platform, call.stop, booked, expected
+    )

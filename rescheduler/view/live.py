@@ -4,7 +4,6 @@ import asyncio
 import secrets
 from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple
 
 import msgspec
 from aiohttp import web
@@ -13,10 +12,9 @@ from msgspec import Raw, Struct
 from rescheduler.railway.network import Network
 from rescheduler.railway.plan import Plan, TrainPlan
 from rescheduler.railway.scenario import Scenario
-from rescheduler.view.chart import chart
-from rescheduler.view.document import document
-from rescheduler.view.frames import Advice, Frame, advice, changed_trains, heading
-from rescheduler.view.sketches import Sketcher
+from rescheduler.view.frames import Advice, Frame, TrainEncoder, advice, changed_trains, header
+from rescheduler.view.page import build_page
+from rescheduler.view.track_diagram import track_diagram
 
 # A browser that is further behind than this is sent the whole plan.
 PLANS_KEPT = 32
@@ -37,11 +35,6 @@ class Update(Struct, frozen=True):
     whole: bool
 
 
-class _Said(NamedTuple):
-    seq: int
-    advice: Advice
-
-
 class LiveView:
     """Use it from one event loop. `status` gives the daemon's status, as a struct."""
 
@@ -49,11 +42,12 @@ class LiveView:
         network = Network(scenario.layout)
         self._status = status
         self._instance = secrets.token_hex(8)
-        self._document = document("live", {"chart": chart(network), "instance": self._instance})
-        self._sketcher = Sketcher(network)
-        self._sketches: dict[str, tuple[TrainPlan, Raw]] = {}
+        data = {"diagram": track_diagram(network), "instance": self._instance}
+        self._html = build_page("live", data)
+        self._encoder = TrainEncoder(network)
+        self._encoded: dict[str, tuple[TrainPlan, Raw]] = {}
         self._plans: deque[Plan] = deque(maxlen=PLANS_KEPT)
-        self._said: deque[_Said] = deque(maxlen=ADVICE_KEPT)
+        self._advice: deque[tuple[int, Advice]] = deque(maxlen=ADVICE_KEPT)  # with its `seq`
         self._latency_s: float | None = None
 
     def published(self, plan: Plan, latency_s: float | None = None) -> None:
@@ -61,7 +55,7 @@ class LiveView:
         before = self._plans[-1] if self._plans else None
         if before and before.seq == plan.seq:
             return
-        self._said += (_Said(plan.seq, line) for line in advice(before, plan))
+        self._advice += ((plan.seq, line) for line in advice(before, plan))
         self._plans.append(plan)
         if latency_s is not None:
             self._latency_s = latency_s
@@ -70,7 +64,7 @@ class LiveView:
         return [web.get("/", self._page), web.get("/view", self._update)]
 
     async def _page(self, _: web.Request) -> web.Response:
-        html, policy = self._document
+        html, policy = self._html
         headers = HEADERS | {"Content-Security-Policy": policy}
         return web.Response(text=html, content_type="text/html", headers=headers)
 
@@ -84,21 +78,19 @@ class LiveView:
         return web.Response(body=body, content_type="application/json", headers=HEADERS)
 
     async def _frame(self, before: Plan | None, plan: Plan) -> Frame:
-        said = [line for seq, line in self._said if before is None or seq > before.seq]
+        lines = [line for seq, line in self._advice if before is None or seq > before.seq]
         trains = {
-            key: await self._sketch(key, train) if train else None
+            key: await self._encode(key, train) if train else None
             for key, train in changed_trains(before, plan).items()
         }
         present = set(map(id, plan.trains))
-        self._sketches = {
-            k: known for k, known in self._sketches.items() if id(known[0]) in present
-        }
-        return Frame(heading(plan), trains, said)
+        self._encoded = {k: known for k, known in self._encoded.items() if id(known[0]) in present}
+        return Frame(header(plan), trains, lines)
 
-    async def _sketch(self, key: str, train: TrainPlan) -> Raw:
+    async def _encode(self, key: str, train: TrainPlan) -> Raw:
         """Made once for all browsers. A plan that waits to be published goes first."""
-        known = self._sketches.get(key)
+        known = self._encoded.get(key)
         if known is None or known[0] is not train:
-            self._sketches[key] = known = train, self._sketcher.sketch(train)
+            self._encoded[key] = known = train, self._encoder.encode(train)
             await asyncio.sleep(0)
         return known[1]

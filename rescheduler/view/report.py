@@ -1,24 +1,76 @@
 """A finished run as one HTML file. A long one is thinned until it fits."""
 
+import datetime as dt
 from collections.abc import Iterable
 from pathlib import Path
 
 import msgspec
+from msgspec import Struct
+from msgspec.structs import replace
 
 from rescheduler.formats.io.text import write_text
 from rescheduler.railway.network import Network
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
-from rescheduler.view.chart import chart
-from rescheduler.view.document import document
-from rescheduler.view.findings import Findings
-from rescheduler.view.frames import Frame, advice, changed_trains, heading
-from rescheduler.view.sketches import Sketcher
+from rescheduler.view.frames import Frame, TrainEncoder, advice, changed_trains, header
+from rescheduler.view.page import build_page
+from rescheduler.view.track_diagram import track_diagram
 
+WORST_TRAINS = 12
 # Of frames before they are compressed, which is what the browser has to hold.
-MOST_BYTES = 60_000_000
+MAX_BYTES = 60_000_000
 FIRST_INTERVAL_S = 15
 ADVICE_A_THINNED_FRAME = 50
+
+
+class Result(Struct, frozen=True):
+    id: str
+    date: dt.date
+    fate: str
+    delay_s: int
+    knock_on_s: int
+
+
+class Score(Struct, frozen=True):
+    control: str
+    delay_s: int
+    knock_on_s: int
+    weighted_knock_on_s: int
+    finished: int
+    cancelled: int
+    held: int
+    trains: tuple[Result, ...] = ()
+
+
+class Latency(Struct, frozen=True):
+    median_ms: float
+    p99_ms: float
+
+
+class Findings(Struct, frozen=True, kw_only=True):
+    """A subset of a run's summary.json. `scores` has the dispatcher's, then any baselines'."""
+
+    simulated: bool
+    start: dt.datetime
+    end: dt.datetime
+    seed: int = 0
+    events: int = 0
+    rejected: int = 0
+    latency: Latency | None = None
+    scores: tuple[Score, ...] = ()
+    faults: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def abridged(self) -> "Findings":
+        """With only the trains that fared worst under the dispatcher, the worst first."""
+        ours = self.scores[0].trains if self.scores else ()
+        worst = sorted(ours, key=lambda train: (train.fate != "held", -train.delay_s))
+        names = [(train.id, train.date) for train in worst[:WORST_TRAINS]]
+        scores = []
+        for score in self.scores:
+            results = {(train.id, train.date): train for train in score.trains}
+            scores.append(replace(score, trains=tuple(results[n] for n in names if n in results)))
+        return replace(self, scores=tuple(scores))
 
 
 def write_report(
@@ -26,31 +78,31 @@ def write_report(
     scenario: Scenario,
     plans: Iterable[Plan],
     findings: Findings,
-    most_bytes: int = MOST_BYTES,
+    most_bytes: int = MAX_BYTES,
 ) -> None:
     """Reads the plans once, in order, and in bounded memory. Raises InputError."""
     network = Network(scenario.layout)
-    film = _Film(Sketcher(network), most_bytes)
+    timeline = _Timeline(TrainEncoder(network), most_bytes)
     for plan in plans:
-        film.add(plan)
-    film.flush()
+        timeline.add(plan)
+    timeline.flush()
     data = {
-        "chart": chart(network),
+        "diagram": track_diagram(network),
         "findings": findings.abridged(),
-        "frames": film.frames,
-        "plans": film.plans,
-        "interval_s": film.interval_s,
+        "frames": timeline.frames,
+        "plans": timeline.plans,
+        "interval_s": timeline.interval_s,
     }
-    write_text(path, document("report", data).html)
+    write_text(path, build_page("report", data).html)
 
 
-class _Film:
+class _Timeline:
     """Keeps every plan while there is room, and then the very first and each interval's last."""
 
-    def __init__(self, sketcher: Sketcher, most_bytes: int) -> None:
+    def __init__(self, encoder: TrainEncoder, most_bytes: int) -> None:
         self.frames: list[Frame] = []
         self.plans = self.interval_s = 0
-        self._sketcher = sketcher
+        self._encoder = encoder
         self._room = self._most_bytes = most_bytes
         self._framed: Plan | None = None
         self._waiting: Plan | None = None
@@ -67,10 +119,10 @@ class _Film:
         if plan is None:
             return
         trains = {
-            key: self._sketcher.sketch(train) if train else None
+            key: self._encoder.encode(train) if train else None
             for key, train in changed_trains(before, plan).items()
         }
-        self.frames.append(frame := Frame(heading(plan), trains, advice(before, plan)))
+        self.frames.append(frame := Frame(header(plan), trains, advice(before, plan)))
         self._framed, self._waiting = plan, None
         self._room -= len(msgspec.json.encode(frame))
         while self._room < 0 and len(self.frames) > 2:
@@ -93,5 +145,5 @@ class _Film:
 
 
 def _merged(earlier: Frame, later: Frame) -> Frame:
-    said = [*earlier.advice, *later.advice]
-    return Frame(later.plan, earlier.trains | later.trains, said[-ADVICE_A_THINNED_FRAME:])
+    lines = [*earlier.advice, *later.advice]
+    return Frame(later.plan, earlier.trains | later.trains, lines[-ADVICE_A_THINNED_FRAME:])

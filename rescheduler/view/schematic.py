@@ -6,8 +6,8 @@ from graphlib import CycleError, TopologicalSorter
 from rescheduler.railway.network import Network, Step
 
 Point = tuple[float, float]
-Line = tuple[Point, ...]
-Drawing = tuple[Line, ...]
+Polyline = tuple[Point, ...]
+Drawing = tuple[Polyline, ...]
 
 COLUMN, ROW = 100, 40
 JOINT = 15  # what a section leaves free at each end for the link to its neighbour

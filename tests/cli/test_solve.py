@@ -10,7 +10,7 @@ from rescheduler.formats.instances.station import StationProblem
 from rescheduler.solver import Solution, Solver, Statistics
 from rescheduler.verify import Checker
 from tests.cli.commands import rescheduler
-from tests.formats.instances import (
+from tests.formats.instances.samples import (
     chain,
     displib_file,
     facing_trains,

@@ -7,10 +7,10 @@ import json
 import aiohttp
 import msgspec
 
+from rescheduler.daemon.daemon import Daemon
 from rescheduler.daemon.mqtt.endpoint import Endpoint
 from rescheduler.daemon.mqtt.topics import Topics
 from rescheduler.daemon.runtime.config import Config, Http
-from rescheduler.daemon.service import Daemon
 from rescheduler.dispatch import Settings
 from rescheduler.formats import write_scenario
 from rescheduler.railway.plan import Plan
@@ -50,22 +50,22 @@ def config(broker, **fields):
 
 @contextlib.asynccontextmanager
 async def running(broker, area=AREA, **fields):
-    service = Daemon(area, config(broker, **fields))
+    daemon = Daemon(area, config(broker, **fields))
     async with asyncio.TaskGroup() as group:
-        group.create_task(service.run())
+        group.create_task(daemon.run())
         try:
-            await until(lambda: service.http_url)
-            yield service
+            await until(lambda: daemon.http_url)
+            yield daemon
         finally:
-            service.stop()
+            daemon.stop()
 
 
 @contextlib.asynccontextmanager
 async def ready(broker, area=AREA, **fields):
     """A daemon that is ready, and a listener that has heard all that it said."""
-    async with listen(broker) as listener, running(broker, area, **fields) as service:
+    async with listen(broker) as listener, running(broker, area, **fields) as daemon:
         await state(listener, "ready", Topics(area.layout.area))
-        yield service, listener
+        yield daemon, listener
 
 
 def process(broker, folder, *flags, **settings):
@@ -94,7 +94,7 @@ async def plan_for(listener, name, area=AREA):
 
 
 async def send(listener, payload):
-    await listener.link.publish(TOPICS.events, payload)
+    await listener.client.publish(TOPICS.events, payload)
     return await plan_for(listener, json.loads(payload)["id"])
 
 
@@ -102,6 +102,6 @@ def part(plan, name="T1"):
     return next(train for train in plan["trains"] if train["id"] == name)
 
 
-async def get(service, path):
-    async with aiohttp.ClientSession() as session, session.get(service.http_url + path) as reply:
+async def get(daemon, path):
+    async with aiohttp.ClientSession() as session, session.get(daemon.http_url + path) as reply:
         return reply.status, await reply.text()

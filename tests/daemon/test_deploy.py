@@ -56,14 +56,14 @@ async def test_feeds_write_only_events_and_only_the_daemon_writes_plans(deployed
         async with running(deployed("rescheduler"), JUNCTION):
             await state(listener, "ready", topics)
         async with connect(deployed("feed")) as feed, connect(deployed("viewer")) as viewer:
-            for link in (feed, viewer, listener.link):
+            for client in (feed, viewer, listener.client):
                 for topic in (topics.plan, topics.status, topics.train("T1"), topics.rejected):
-                    await link.publish(topic, b'"forged"', retain=True)
+                    await client.publish(topic, b'"forged"', retain=True)
             await viewer.publish(topics.events, delay("viewer's", train="a/#+"))
             await feed.publish(topics.events, delay("feed's"))
             async with running(deployed("rescheduler"), JUNCTION):
                 assert (await plan_for(listener, "feed's", JUNCTION))["cause"] == ["feed's"]
-                await listener.link.publish(topics.what_if, b'{"id": "q", "events": []}')
+                await listener.client.publish(topics.what_if, b'{"id": "q", "events": []}')
                 assert (await listener.next(topics.reply("q")))["error"] is None
             assert await feed.retained(topics.plan) == {}
             assert topics.plan in await viewer.retained(topics.plan)

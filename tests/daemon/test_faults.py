@@ -30,15 +30,15 @@ from tests.daemon.running import (
 )
 
 
-def broker_is_missed(service):
-    return "broker" in (service.status().reason or "")
+def broker_is_missed(daemon):
+    return "broker" in (daemon.status().reason or "")
 
 
 async def test_a_broker_that_is_away_at_the_start_is_waited_for(mosquitto):
     mosquitto.stop()
-    async with running(mosquitto.url) as service:
-        await until(lambda: broker_is_missed(service))
-        assert [(await get(service, path))[0] for path in ("/healthz", "/readyz")] == [200, 503]
+    async with running(mosquitto.url) as daemon:
+        await until(lambda: broker_is_missed(daemon))
+        assert [(await get(daemon, path))[0] for path in ("/healthz", "/readyz")] == [200, 503]
         mosquitto.start()
         async with listen(mosquitto.url) as listener:
             await state(listener, "ready")
@@ -57,11 +57,11 @@ async def test_a_broker_that_forgets_everything_gets_the_plan_again(mosquitto):
             assert (await send(listener, delay("e2", 500, "08:02")))["seq"] == plan["seq"] + 1
 
 
-async def test_a_link_that_hangs_is_replaced(mosquitto):
-    async with running(Endpoint(mosquitto.url, keepalive_s=2)) as service:
-        await until(lambda: service.status().state == "ready")
+async def test_a_client_that_hangs_is_replaced(mosquitto):
+    async with running(Endpoint(mosquitto.url, keepalive_s=2)) as daemon:
+        await until(lambda: daemon.status().state == "ready")
         mosquitto.send(signal.SIGSTOP)
-        await until(lambda: broker_is_missed(service))
+        await until(lambda: broker_is_missed(daemon))
         mosquitto.send(signal.SIGCONT)
         async with listen(mosquitto.url) as listener:
             await send(listener, delay("e1"))
@@ -72,7 +72,7 @@ async def test_without_state_seq_rises_and_events_sent_meanwhile_are_planned(mos
     async with ready(mosquitto.url) as (_, listener):
         before = await send(listener, delay("e1"))
     async with listen(mosquitto.url) as listener:
-        await listener.link.publish(TOPICS.events, delay("meanwhile", 500))
+        await listener.client.publish(TOPICS.events, delay("meanwhile", 500))
         async with running(mosquitto.url):
             await plan_for(listener, "meanwhile")
         numbers = [plan["seq"] for plan in listener.all(TOPICS.plan)]
@@ -84,14 +84,14 @@ async def test_a_silent_feed_degrades_until_it_speaks(mosquitto):
     async with listen(mosquitto.url) as listener, running(mosquitto.url, feed_silence_s=1):
         await listener.next(TOPICS.plan)
         assert (await state(listener, "degraded", because="silent"))["feed_age_s"] is None
-        await listener.link.publish(TOPICS.events, event("heartbeat"))
+        await listener.client.publish(TOPICS.events, event("heartbeat"))
         assert (await state(listener, "ready"))["feed_age_s"] is not None
 
 
 async def test_a_solver_error_leaves_the_last_plan_up_and_is_retried(mosquitto, monkeypatch):
     async with ready(mosquitto.url) as (_, listener):
         monkeypatch.setattr(Dispatcher, "replan", lambda *_: 1 / 0)
-        await listener.link.publish(TOPICS.events, delay("e1"))
+        await listener.client.publish(TOPICS.events, delay("e1"))
         assert (await state(listener, "degraded", because="ZeroDivisionError"))["seq"] == 1
         monkeypatch.undo()
         assert (await plan_for(listener, "e1"))["seq"] == 2
@@ -104,7 +104,7 @@ async def test_an_overrun_is_reported_while_it_lasts(mosquitto, monkeypatch):
         monkeypatch.setattr(
             Dispatcher, "replan", lambda *given: released.wait(PATIENCE_S) and replan(*given)
         )
-        await listener.link.publish(TOPICS.events, delay("e1"))
+        await listener.client.publish(TOPICS.events, delay("e1"))
         await state(listener, "degraded", because="overrun")
         released.set()
         await plan_for(listener, "e1")
@@ -118,7 +118,7 @@ async def test_a_disk_that_takes_no_more_loses_nothing(mosquitto, tmp_path):
         async with listen(mosquitto.url) as listener:
             await state(listener, "ready")
             limit_files(20)  # part of a record
-            await listener.link.publish(TOPICS.events, delay("e1"))
+            await listener.client.publish(TOPICS.events, delay("e1"))
             await state(listener, "degraded", because="cannot write the journal")
             limit_files(500)  # the record, but no snapshot
             await state(listener, "degraded", because="cannot save the plan")
@@ -156,17 +156,17 @@ async def test_after_a_kill_the_facts_and_commitments_stand(mosquitto, tmp_path)
 async def test_kills_under_a_running_feed_lose_and_repeat_nothing(mosquitto, tmp_path):
     chance, sent = random.Random(1), []
 
-    async def feed(link):
+    async def feed(client):
         while True:
             number = len(sent)
             sent.append(f"e{number}")
-            await link.publish(TOPICS.events, delay(sent[-1], 100 + number % 300, number / 100))
+            await client.publish(TOPICS.events, delay(sent[-1], 100 + number % 300, number / 100))
             await asyncio.sleep(0.01)
 
     with process(mosquitto.url, tmp_path, "--state", str(tmp_path / "state")) as daemon:
-        async with listen(mosquitto.url) as listener, connect(mosquitto.url) as link:
+        async with listen(mosquitto.url) as listener, connect(mosquitto.url) as client:
             await state(listener, "ready")
-            feeding = asyncio.create_task(feed(link))
+            feeding = asyncio.create_task(feed(client))
             for wanted in ("starting", "ready"):
                 await asyncio.sleep(chance.uniform(0, 0.3))
                 daemon.kill()
@@ -174,7 +174,7 @@ async def test_kills_under_a_running_feed_lose_and_repeat_nothing(mosquitto, tmp
                 daemon.start()
                 await listener.next(TOPICS.status, lambda s, w=wanted: s["state"] in (w, "ready"))
             feeding.cancel()
-            await link.publish(TOPICS.events, delay("last", 900, "08:05", "a/#+"))
+            await client.publish(TOPICS.events, delay("last", 900, "08:05", "a/#+"))
             await plan_for(listener, "last")
     assert [one.id for one in read_recording(tmp_path / "state", AREA).events] == [*sent, "last"]
     for plan, following in pairwise(listener.all(TOPICS.plan)):

@@ -27,11 +27,13 @@ async def test_there_is_an_example_of_every_event_and_all_are_accepted(mosquitto
     examples = re.search(r"```json\n(.*?)```", MANUAL, re.DOTALL)[1].encode().splitlines()
     assert {type(decode_event(example)) for example in examples} == set(EVENT_TYPES.values())
     topics = Topics("junction")
-    async with ready(mosquitto.url, load_scenario("junction"), budget_s=1) as (service, listener):
-        await listener.link.publish(topics.what_if, re.findall(r"-m '(.*?)'", MANUAL, re.DOTALL)[1])
+    async with ready(mosquitto.url, load_scenario("junction"), budget_s=1) as (daemon, listener):
+        await listener.client.publish(
+            topics.what_if, re.findall(r"-m '(.*?)'", MANUAL, re.DOTALL)[1]
+        )
         assert (await listener.next(topics.reply("q1")))["error"] is None
         for example in examples:
-            await listener.link.publish(topics.events, example)
-        await until(lambda: sum(msgspec.structs.astuple(service.status().counts)) == len(examples))
-        await until(lambda: service.status().settled)
-        assert service.status().counts == Counts(accepted=len(examples))
+            await listener.client.publish(topics.events, example)
+        await until(lambda: sum(msgspec.structs.astuple(daemon.status().counts)) == len(examples))
+        await until(lambda: daemon.status().settled)
+        assert daemon.status().counts == Counts(accepted=len(examples))

@@ -6,8 +6,8 @@ from aiohttp.test_utils import TestClient, TestServer
 from msgspec.structs import replace
 
 from rescheduler.view import LiveView
+from rescheduler.view.frames import TrainEncoder
 from rescheduler.view.live import ADVICE_KEPT, PLANS_KEPT
-from rescheduler.view.sketches import Sketcher
 from tests.view.plans import AREA, plans_for
 
 T1, T2 = "2026-03-02/T1", "2026-03-02/T2"
@@ -83,8 +83,8 @@ async def test_a_browser_that_is_far_behind_or_lost_gets_the_whole_plan(view, cl
 async def test_a_train_is_encoded_only_when_asked_for_and_only_once(
     view, client, plans, monkeypatch
 ):
-    encoded, sketch = [], Sketcher.sketch
-    monkeypatch.setattr(Sketcher, "sketch", lambda *both: encoded.append(both) or sketch(*both))
+    encoded, encode = [], TrainEncoder.encode
+    monkeypatch.setattr(TrainEncoder, "encode", lambda *both: encoded.append(both) or encode(*both))
     for plan in plans[:3]:
         view.published(plan)
     assert not encoded

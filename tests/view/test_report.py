@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.events import Delay, SectionClosed
 from rescheduler.view import Findings, write_report
-from rescheduler.view.findings import Result, Score
+from rescheduler.view.report import Result, Score
 from tests.builders import DAY, at, layout, scenario, train
 from tests.cli.commands import rescheduler
 from tests.view.plans import AREA, plans_for

@@ -10,7 +10,7 @@ from rescheduler.daemon.mqtt.client import Message
 from rescheduler.daemon.store.journal import Entry
 from rescheduler.railway.events import Event, Heartbeat, Position
 
-MAX_QUESTIONS = 16
+MAX_WHAT_IFS = 16
 
 
 class Delivery(NamedTuple):
@@ -21,8 +21,6 @@ class Delivery(NamedTuple):
 
 
 class WhatIfRequest(NamedTuple):
-    """A what-if request."""
-
     id: str
     events: list[Event]
 
@@ -32,10 +30,10 @@ class Inbox:
 
     def __init__(self) -> None:
         self.received = 0
-        self.questions: deque[WhatIfRequest] = deque()
-        self.stirred = threading.Event()
+        self.has_news = False  # an event waits that is no routine report
+        self.what_ifs: deque[WhatIfRequest] = deque()
+        self.wakeup = threading.Event()
         self._deliveries: list[Delivery] = []
-        self._news = False
         self._lock = threading.Lock()
 
     def __len__(self) -> int:
@@ -45,31 +43,26 @@ class Inbox:
         routine = Position | Heartbeat
         with self._lock:
             self._deliveries += deliveries
-            self._news |= any(not isinstance(item.entry.event, routine) for item in deliveries)
+            self.has_news |= any(not isinstance(item.entry.event, routine) for item in deliveries)
             self.received += len(deliveries)
-        self.stirred.set()
+        self.wakeup.set()
 
-    def ask(self, question: WhatIfRequest) -> bool:
+    def add_what_if(self, request: WhatIfRequest) -> bool:
         """False if too many wait already."""
-        if len(self.questions) >= MAX_QUESTIONS:
+        if len(self.what_ifs) >= MAX_WHAT_IFS:
             return False
-        self.questions.append(question)
-        self.stirred.set()
+        self.what_ifs.append(request)
+        self.wakeup.set()
         return True
 
     def take(self) -> list[Delivery]:
         with self._lock:
-            taken, self._deliveries, self._news = self._deliveries, [], False
+            taken, self._deliveries, self.has_news = self._deliveries, [], False
         return taken
 
-    @property
-    def has_news(self) -> bool:
-        """Whether an event waits that is no routine report."""
-        return self._news
-
-    def pressing(self, patience_s: float) -> bool:
+    def is_urgent(self, max_wait_s: float) -> bool:
         """Whether to break off other work. Most reports fit the plan, so they can wait a little."""
         with self._lock:
-            if self._news or not self._deliveries:
-                return self._news
-            return time.monotonic() - self._deliveries[0].message.arrival > patience_s
+            if self.has_news or not self._deliveries:
+                return self.has_news
+            return time.monotonic() - self._deliveries[0].message.arrival > max_wait_s

@@ -10,19 +10,19 @@ import msgspec
 import structlog
 from msgspec import Raw, Struct
 
-from rescheduler.daemon.flow.inbox import MAX_QUESTIONS, Delivery, WhatIfRequest
+from rescheduler.daemon.flow.inbox import MAX_WHAT_IFS, Delivery, WhatIfRequest
 from rescheduler.daemon.flow.shared import Shared
 from rescheduler.daemon.mqtt.client import BrokerClient, Message, matches
 from rescheduler.daemon.mqtt.messages import Answer
 from rescheduler.daemon.mqtt.topics import Topics
 from rescheduler.formats.feeds import Adapter
-from rescheduler.formats.native.events import MAX_EVENT_BYTES, decode_event
+from rescheduler.formats.native.events import check_size, decode_event
 from rescheduler.railway.errors import EventError
 from rescheduler.railway.events import Event
 from rescheduler.railway.layout import Name
 
 DISK_RETRY_S = 1.0
-BACKLOG_POLL_S = 0.01
+INBOX_POLL_S = 0.01
 
 log = structlog.get_logger()
 
@@ -44,26 +44,26 @@ class Intake:
     ) -> None:
         self.busy = False
         self.subscriptions = [topics.all_events, topics.what_if, *(topic for topic, _ in feeds)]
-        self._config, self._ledger, self._backlog, self._outbox, self._health = shared
+        self._config, self._deduplicator, self._inbox, self._outbox, self._health = shared
         self._topics = topics
         self._feeds = feeds
         self._now = now
         self._writer = ThreadPoolExecutor(1, "journal")
 
-    async def run(self, link: BrokerClient) -> None:
+    async def run(self, client: BrokerClient) -> None:
         """What arrives during one write to disk goes into the next."""
         while True:
             self.busy = False
-            messages = await link.receive()
+            messages = await client.receive()
             self.busy = True
-            while len(self._backlog) >= self._config.max_queued:
-                await asyncio.sleep(BACKLOG_POLL_S)
+            while len(self._inbox) >= self._config.max_queued:
+                await asyncio.sleep(INBOX_POLL_S)
             found = [(event, message) for message in messages for event in self._read(message)]
             if found:
                 await self._commit(found)
             for message in messages:
-                link.acknowledge(message)
-            self._report_dropped(link)
+                client.acknowledge(message)
+            self._report_dropped(client)
             await asyncio.sleep(0)  # a flood must not keep plans from being published
 
     def close(self) -> None:
@@ -76,10 +76,10 @@ class Intake:
             if adapter := self._adapter(topic):
                 return self._translate(adapter, message)
             if topic == self._topics.what_if:
-                self._ask(_fresh(message))
+                self._queue_what_if(_unless_retained(message))
             elif topic == own or topic.startswith(f"{own}/"):
-                event = decode_event(_fresh(message))
-                self._health.heard = message.arrival
+                event = decode_event(_unless_retained(message))
+                self._health.last_heard = message.arrival
                 return [event]
         except EventError as error:
             self._outbox.reject(message, str(error))
@@ -108,21 +108,20 @@ class Intake:
         if not results:
             self._health.count("passed_over")
         if not results or len(faults) < len(results):
-            self._health.heard = message.arrival
+            self._health.last_heard = message.arrival
         return [result for result in results if not isinstance(result, EventError)]
 
-    def _ask(self, payload: bytes) -> None:
-        if len(payload) > MAX_EVENT_BYTES:
-            raise EventError(f"too large: {len(payload)} bytes, and the limit is {MAX_EVENT_BYTES}")
+    def _queue_what_if(self, payload: bytes) -> None:
+        check_size(payload)
         try:
-            request = msgspec.json.decode(payload, type=_Request)
+            asked = msgspec.json.decode(payload, type=_Request)
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
             raise EventError(f"not a what-if request: {error}") from None
-        name = str(request.id)
+        name = str(asked.id)
         try:
-            question = WhatIfRequest(name, [decode_event(bytes(event)) for event in request.events])
-            if not self._backlog.ask(question):
-                raise EventError(f"{MAX_QUESTIONS} requests are waiting already")
+            request = WhatIfRequest(name, [decode_event(bytes(event)) for event in asked.events])
+            if not self._inbox.add_what_if(request):
+                raise EventError(f"{MAX_WHAT_IFS} requests are waiting already")
         except EventError as error:
             self._outbox.answer(Answer(name, error=str(error)))
 
@@ -139,22 +138,22 @@ class Intake:
                 return
 
     def _record(self, found: list[tuple[Event, Message]]) -> None:
-        """In the writer's thread, so that a lost link cannot part journalling from queueing."""
+        """In the writer's thread, so that a lost broker cannot part journalling from queueing."""
         now = self._now() if self._config.clock == "wall" else None
-        entries = self._ledger.record([event for event, _ in found], now)
+        entries = self._deduplicator.record([event for event, _ in found], now)
         messages = dict(reversed(found))
-        self._backlog.add([Delivery(entry, messages[entry.event]) for entry in entries])
+        self._inbox.add([Delivery(entry, messages[entry.event]) for entry in entries])
         self._health.count("repeated", len(found) - len(entries))
 
-    def _report_dropped(self, link: BrokerClient) -> None:
-        if dropped := link.dropped:
-            link.dropped = 0
+    def _report_dropped(self, client: BrokerClient) -> None:
+        if dropped := client.dropped:
+            client.dropped = 0
             self._health.count("rejected", dropped - 1)
             nothing = Message("", b"", False, time.monotonic(), 0, 0)
             self._outbox.reject(nothing, f"the queue was full: {dropped} QoS 0 messages were lost")
 
 
-def _fresh(message: Message) -> bytes:
+def _unless_retained(message: Message) -> bytes:
     if message.retained:
         raise EventError("a retained message is old news; publish without the retain flag")
     return message.payload

@@ -1,4 +1,4 @@
-"""All that waits to be published. It outlives connections."""
+"""All that waits to be published, encoded. It outlives sessions with the broker."""
 
 import asyncio
 import contextlib
@@ -6,23 +6,53 @@ import datetime as dt
 import time
 from collections import deque
 from collections.abc import Callable
+from typing import NamedTuple
 
 import msgspec
 import structlog
+from msgspec import Raw
 
-from rescheduler.daemon.flow.plan_encoder import EncodedPlan
 from rescheduler.daemon.mqtt.client import BrokerClient, Message
 from rescheduler.daemon.mqtt.messages import Answer, Rejection
 from rescheduler.daemon.mqtt.topics import Topics
 from rescheduler.daemon.runtime.health import Health
+from rescheduler.railway.plan import Plan, TrainPlan
 
 MAX_WAITING_PLANS = 16
 MAX_WAITING_NOTICES = 10_000
-AT_ONCE = 50
+BATCH = 50
 QUOTED_BYTES = 1000
 LOGGED_REJECTIONS_A_SECOND = 10
 
 log = structlog.get_logger()
+
+
+class EncodedPlan(NamedTuple):
+    """A plan, and each train's part by id. `arrival` is that of the oldest event it answers."""
+
+    plan: Plan
+    payload: bytes
+    trains: dict[str, bytes]
+    arrival: float | None
+
+
+class PlanEncoder:
+    """Encodes plans, and each train only once while it stays the same object."""
+
+    def __init__(self) -> None:
+        self._encoder = msgspec.json.Encoder()
+        self._known: dict[int, tuple[TrainPlan, bytes]] = {}  # holding a train keeps its id() ours
+
+    def encode(self, plan: Plan, arrival: float | None = None) -> EncodedPlan:
+        self._known = {
+            id(train): self._known.get(id(train)) or (train, self._encoder.encode(train))
+            for train in plan.trains
+        }
+        parts = [Raw(self._known[id(train)][1]) for train in plan.trains]
+        payload = self._encoder.encode(msgspec.structs.replace(plan, trains=parts))
+        # Where two days' runs of a train are in one plan, its topic has the earlier.
+        latest_first = sorted(self._known.values(), key=lambda known: known[0].date, reverse=True)
+        return EncodedPlan(plan, payload, {train.id: part for train, part in latest_first}, arrival)
 
 
 class Outbox:
@@ -44,8 +74,8 @@ class Outbox:
         self._notice_waits = asyncio.Event()
         self._logged: deque[float] = deque([-1.0], maxlen=LOGGED_REJECTIONS_A_SECOND)
 
-    def offer(self, edition: EncodedPlan) -> None:
-        call_soon(self._loop, lambda: self._queue_plan(edition))
+    def offer(self, encoded: EncodedPlan) -> None:
+        call_soon(self._loop, lambda: self._queue_plan(encoded))
 
     def reject(self, message: Message, reason: str, event_id: str | None = None) -> None:
         self._health.count("rejected")
@@ -60,51 +90,51 @@ class Outbox:
     def answer(self, answer: Answer) -> None:
         self._notify(self._topics.reply(answer.id), answer)
 
-    async def send_plans(self, link: BrokerClient, above_seq: int) -> None:
+    async def send_plans(self, client: BrokerClient, above_seq: int) -> None:
         """Publish the current plan again, then each new one, but none at or below a `seq`."""
         if self.published and not self._plans:
             self._plans.append(self.published._replace(arrival=None))
         while True:
             while self._plans:
-                edition = self._plans[0]
-                if edition.plan.seq > above_seq:
-                    self.sent_seq = edition.plan.seq
-                    await link.publish(self._topics.plan, edition.payload, retain=True)
-                    self.published = edition
-                    self._on_published(edition)
+                encoded = self._plans[0]
+                if encoded.plan.seq > above_seq:
+                    self.sent_seq = encoded.plan.seq
+                    await client.publish(self._topics.plan, encoded.payload, retain=True)
+                    self.published = encoded
+                    self._on_published(encoded)
                     self._trains_wait.set()
-                if self._plans and self._plans[0] is edition:
+                if self._plans and self._plans[0] is encoded:
                     self._plans.popleft()
             await _next(self._plan_waits)
 
-    async def send_trains(self, link: BrokerClient, retained: dict[str, bytes]) -> None:
-        """Keep the trains' topics, which hold `retained`, in step with the published plan."""
+    async def send_trains(self, client: BrokerClient, retained: dict[str, bytes]) -> None:
+        """Keep the trains' topics, which have `retained`, in step with the published plan."""
         while True:
             await _next(self._trains_wait)
             trains = self.published.trains if self.published else {}
             wanted = {self._topics.train(name): part for name, part in trains.items()}
             changes = [(topic, b"") for topic in retained if topic not in wanted]
             changes += [item for item in wanted.items() if retained.get(item[0]) != item[1]]
-            for start in range(0, len(changes), AT_ONCE):
-                await _publish(link, changes[start : start + AT_ONCE], retain=True)
+            for start in range(0, len(changes), BATCH):
+                await _publish(client, changes[start : start + BATCH], retain=True)
             retained = wanted
 
-    async def send_notices(self, link: BrokerClient) -> None:
+    async def send_notices(self, client: BrokerClient) -> None:
         while True:
             while self._notices:
-                batch = [self._notices.popleft() for _ in range(min(len(self._notices), AT_ONCE))]
+                batch = [self._notices.popleft() for _ in range(min(len(self._notices), BATCH))]
                 try:
-                    await _publish(link, batch, retain=False)
+                    await _publish(client, batch, retain=False)
                 except BaseException:
                     self._notices.extendleft(reversed(batch))
                     raise
             await _next(self._notice_waits)
 
-    def _queue_plan(self, edition: EncodedPlan) -> None:
-        # An overtaken plan is still sent if it names events, as no other plan will.
+    def _queue_plan(self, encoded: EncodedPlan) -> None:
+        # A superseded plan is still sent if it names events, as no other plan will.
         if self._plans and not self._plans[-1].plan.cause:
             self._plans.pop()
-        self._plans.append(edition)
+        self._plans.append(encoded)
         self._plan_waits.set()
 
     def _notify(self, topic: str, notice: Rejection | Answer) -> None:
@@ -123,7 +153,7 @@ async def _next(signal: asyncio.Event) -> None:
     signal.clear()
 
 
-async def _publish(link: BrokerClient, messages: list[tuple[str, bytes]], retain: bool) -> None:
+async def _publish(client: BrokerClient, messages: list[tuple[str, bytes]], retain: bool) -> None:
     async with asyncio.TaskGroup() as group:
         for topic, payload in messages:
-            group.create_task(link.publish(topic, payload, retain=retain))
+            group.create_task(client.publish(topic, payload, retain=retain))

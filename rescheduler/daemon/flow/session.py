@@ -1,4 +1,4 @@
-"""Staying connected: each connection takes events in and sends plans out until it fails."""
+"""The MQTT session: each client takes events in and sends plans out until it fails."""
 
 import asyncio
 import contextlib
@@ -16,8 +16,8 @@ from rescheduler.daemon.mqtt.messages import Status
 from rescheduler.daemon.mqtt.topics import Topics, level
 from rescheduler.railway.errors import InputError
 
-FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.1, 5.0
-STEADY_LINK_S = 1.0
+FIRST_BACKOFF_S, LONGEST_BACKOFF_S = 0.1, 5.0
+STEADY_SESSION_S = 1.0
 
 log = structlog.get_logger()
 
@@ -27,7 +27,7 @@ class _Numbered(msgspec.Struct):
 
 
 class Session:
-    """At each connection, `on_connect` is told the `seq` that further plans must pass."""
+    """`on_connect` is told each time the `seq` that further plans must pass."""
 
     def __init__(
         self,
@@ -46,26 +46,26 @@ class Session:
         self._on_connect = on_connect
 
     async def run(self, stopping: asyncio.Event) -> None:
-        pause_s = FIRST_PAUSE_S
+        backoff_s = FIRST_BACKOFF_S
         while not stopping.is_set():
             began = time.monotonic()
             try:
-                await self._session(stopping)
+                await self._connect_once(stopping)
             except* (BrokerError, InputError) as errors:  # a certificate may be being renewed
                 self._health.fault("broker", f"broker {self._config.broker!r}: {_cause(errors)}")
-                if self.connected and time.monotonic() - began > STEADY_LINK_S:
-                    pause_s = FIRST_PAUSE_S
+                if self.connected and time.monotonic() - began > STEADY_SESSION_S:
+                    backoff_s = FIRST_BACKOFF_S
                 self.connected = False
-                await asyncio.sleep(pause_s * random.uniform(0.5, 1))
-                pause_s = min(2 * pause_s, LONGEST_PAUSE_S)
+                await asyncio.sleep(backoff_s * random.uniform(0.5, 1))
+                backoff_s = min(2 * backoff_s, LONGEST_BACKOFF_S)
 
-    async def _session(self, stopping: asyncio.Event) -> None:
+    async def _connect_once(self, stopping: asyncio.Event) -> None:
         broker, topics, area = self._config.broker, self._topics, self._status().area
         name, capacity = broker.client_id or f"rescheduler-{level(area)}", self._config.max_queued
         will = topics.status, msgspec.json.encode(Status(area=area, state="offline"))
-        async with connect(broker, session=name, will=will, capacity=capacity) as link:
-            await link.subscribe(*self._intake.subscriptions)
-            retained = await link.retained(topics.plan, topics.all_trains)
+        async with connect(broker, session=name, will=will, capacity=capacity) as client:
+            await client.subscribe(*self._intake.subscriptions)
+            retained = await client.retained(topics.plan, topics.all_trains)
             foreign_seq = self._foreign_seq(retained.pop(topics.plan, b""))
             log.info("connected", broker=repr(broker))
             self.connected = True
@@ -73,18 +73,18 @@ class Session:
             self._health.clear("broker")
             async with asyncio.TaskGroup() as group:
                 jobs = (
-                    self._intake.run(link),
-                    self._outbox.send_plans(link, foreign_seq),
-                    self._outbox.send_trains(link, retained),
-                    self._outbox.send_notices(link),
-                    self._send_status(link),
+                    self._intake.run(client),
+                    self._outbox.send_plans(client, foreign_seq),
+                    self._outbox.send_trains(client, retained),
+                    self._outbox.send_notices(client),
+                    self._send_status(client),
                 )
                 tasks = [group.create_task(job) for job in jobs]
                 await stopping.wait()
                 for task in tasks:
                     task.cancel()
-            farewell = msgspec.structs.replace(self._status(), state="offline", reason="stopped")
-            await link.publish(topics.status, msgspec.json.encode(farewell), retain=True)
+            last_status = msgspec.structs.replace(self._status(), state="offline", reason="stopped")
+            await client.publish(topics.status, msgspec.json.encode(last_status), retain=True)
 
     def _foreign_seq(self, retained: bytes) -> int:
         """The number of the broker's plan, if that is ahead of all that we know we sent."""
@@ -94,11 +94,11 @@ class Session:
             return 0
         return seq if seq > self._outbox.sent_seq else 0
 
-    async def _send_status(self, link: BrokerClient) -> None:
+    async def _send_status(self, client: BrokerClient) -> None:
         while True:
             self.status_changed.clear()
             status = msgspec.json.encode(self._status())
-            await link.publish(self._topics.status, status, retain=True)
+            await client.publish(self._topics.status, status, retain=True)
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(self._config.heartbeat_s):
                     await self.status_changed.wait()

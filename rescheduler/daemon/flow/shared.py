@@ -13,7 +13,7 @@ class Shared(NamedTuple):
     """Each part is safe to use from any thread."""
 
     config: Config
-    ledger: Deduplicator
-    backlog: Inbox
+    deduplicator: Deduplicator
+    inbox: Inbox
     outbox: Outbox
     health: Health

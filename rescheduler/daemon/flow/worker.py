@@ -8,14 +8,15 @@ import msgspec
 import structlog
 
 from rescheduler.daemon.flow.inbox import WhatIfRequest
-from rescheduler.daemon.flow.plan_encoder import EncodedPlan, PlanEncoder
+from rescheduler.daemon.flow.outbox import EncodedPlan, PlanEncoder
 from rescheduler.daemon.flow.shared import Shared
 from rescheduler.daemon.mqtt.messages import Answer
 from rescheduler.daemon.runtime import gc_tuning
 from rescheduler.daemon.store.journal import Entry
 from rescheduler.daemon.store.state_folder import Snapshot, StateFolder
 from rescheduler.dispatch import Dispatcher, compile_kernels
-from rescheduler.railway.errors import EventError, InputError
+from rescheduler.formats.io.text import faults_in
+from rescheduler.railway.errors import EventError
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.solver.problem import Limits
@@ -29,7 +30,7 @@ SENDING_S = 0.01  # how long the event loop is left the GIL for a new plan, if n
 LEAST_SEARCH_S = 0.25  # between events; a shorter draft of a large area would only get ready
 TICK_S = 0.25
 RETRY_S = 1.0
-PASSING_FAULT_S = 30.0
+TRANSIENT_FAULT_S = 30.0
 EVENTS_BETWEEN_SNAPSHOTS = 10_000
 
 log = structlog.get_logger()
@@ -46,16 +47,16 @@ class Worker:
         self.first_seq: int | None = None  # of the first that this run has found or confirmed
         self.settled: int | None = None  # how many of the events received call for nothing more
         self.solving_since: float | None = None
-        self.stepped: float | None = None  # when it last came round its loop
+        self.last_loop: float | None = None  # when it last came round its loop
         self._scenario = scenario
-        self._config, self._ledger, self._backlog, self._outbox, self._health = shared
+        self._config, self._deduplicator, self._inbox, self._outbox, self._health = shared
         self._snapshot = snapshot
-        self._state = state
-        self._press = PlanEncoder()
+        self._state_folder = state
+        self._encoder = PlanEncoder()
         self._current: EncodedPlan | None = None
         self._unsaved = False  # the current plan must not be published until it is on disk
         self._applied = self._saved = snapshot.number
-        self._dealt_with = 0
+        self._handled = 0
         self._foreign_seq = 0
         self._plan_due = True
         self._oldest_arrival: float | None = None
@@ -64,36 +65,36 @@ class Worker:
 
     def stop(self) -> None:
         self._stopping = True
-        self._backlog.stirred.set()
+        self._inbox.wakeup.set()
 
     def number_above(self, seq: int) -> None:
         """The broker holds a plan with this `seq` from a run that we have no record of."""
         self._foreign_seq = max(self._foreign_seq, seq)
-        self._backlog.stirred.set()
+        self._inbox.wakeup.set()
 
     def run(self, unapplied: Sequence[Entry]) -> None:
         """Work until stopped, beginning with the journal's entries since the snapshot."""
         self._prepare(unapplied)
         while not self._stopping:
-            self.stepped = time.monotonic()
-            self._backlog.stirred.clear()
+            self.last_loop = time.monotonic()
+            self._inbox.wakeup.clear()
             self._take_events()
             self._keep_plan_current()
-            if self._backlog.questions:
-                self._answer(self._backlog.questions.popleft())
+            if self._inbox.what_ifs:
+                self._answer(self._inbox.what_ifs.popleft())
             elif self._may_improve():
                 self._improve()
             else:
-                self._backlog.stirred.wait(TICK_S)
+                self._inbox.wakeup.wait(TICK_S)
 
     def _prepare(self, unapplied: Sequence[Entry]) -> None:
         log.info("preparing", note="a first start compiles the solver, which takes a while")
         snapshot = self._snapshot
         if snapshot.plan:  # it may have been saved and never sent
-            self._current = self._press.edition(snapshot.plan)
+            self._current = self._encoder.encode(snapshot.plan)
             self._outbox.offer(self._current)
         compile_kernels()
-        try:
+        with faults_in(self._config.state or "scenario"):
             self._dispatcher = Dispatcher(
                 self._scenario,
                 self._config.settings,
@@ -101,24 +102,22 @@ class Worker:
                 facts=snapshot.facts,
                 plan=snapshot.plan,
             )
-        except InputError as error:
-            raise InputError(f"{self._config.state or 'scenario'}: {error}") from None
         self._dispatcher.prepare()
-        self._ledger.strike([entry for entry in unapplied if self._apply(entry)])
-        gc_tuning.settle()
+        self._deduplicator.mark_refused([entry for entry in unapplied if self._apply(entry)])
+        gc_tuning.freeze()
 
     def _take_events(self) -> None:
-        deliveries = self._backlog.take()
+        deliveries = self._inbox.take()
         refused = []
         for entry, message in deliveries:
             if reason := self._apply(entry):
                 refused.append((entry, message, reason))
             elif self._oldest_arrival is None:
                 self._oldest_arrival = message.arrival
-        self._ledger.strike([entry for entry, _, _ in refused])
+        self._deduplicator.mark_refused([entry for entry, _, _ in refused])
         for entry, message, reason in refused:
             self._outbox.reject(message, reason, entry.event.id)
-        self._dealt_with += len(deliveries)
+        self._handled += len(deliveries)
         self._health.count("accepted", len(deliveries) - len(refused))
         if self._config.clock == "wall":
             self._dispatcher.advance(max(dt.datetime.now(dt.UTC), self._dispatcher.now))
@@ -139,18 +138,18 @@ class Worker:
     def _keep_plan_current(self) -> None:
         self._plan_due = self._plan_due or self._needs_plan()
         if self._unsaved and time.monotonic() >= self._retry_at:
-            self._release()
+            self._save_and_publish()
         if self._plan_due and not self._unsaved and time.monotonic() >= self._retry_at:
             with gc_tuning.paused():
                 self._replan()
-                self._backlog.stirred.wait(SENDING_S)
+                self._inbox.wakeup.wait(SENDING_S)
         if self._current and self.seq <= self._foreign_seq:
-            self._issue(self._current.plan, self._current.arrival)
+            self._publish_new(self._current.plan, self._current.arrival)
         if self._applied - self._saved >= EVENTS_BETWEEN_SNAPSHOTS and not self._unsaved:
             self._save()
         if not self._plan_due and not self._unsaved:
             self._oldest_arrival = None
-            self.settled = self._dealt_with
+            self.settled = self._handled
 
     def _needs_plan(self) -> bool:
         try:
@@ -180,7 +179,7 @@ class Worker:
         took_s = time.monotonic() - began
         if took_s > budget_s and not first:
             reason = f"overrun: planning took {took_s:.2f} s of a budget of {budget_s:g} s"
-            self._health.fault("overrun", reason, PASSING_FAULT_S)
+            self._health.fault("overrun", reason, TRANSIENT_FAULT_S)
         else:
             self._health.clear("overrun")
         self._health.clear("solver")
@@ -189,7 +188,7 @@ class Worker:
         if first:
             self.first_seq = self.seq + bool(plan)
         if plan:
-            self._issue(plan, arrival)
+            self._publish_new(plan, arrival)
 
     def _may_improve(self) -> bool:
         idle = not self._plan_due and not self._unsaved
@@ -197,44 +196,44 @@ class Worker:
 
     def _improve(self) -> None:
         def interrupt() -> bool:
-            return self._events_press() or bool(self._backlog.questions)
+            return self._events_are_urgent() or bool(self._inbox.what_ifs)
 
         longest_s = min(self._config.settings.freeze_s, max(self._config.budget_s, LEAST_SEARCH_S))
         deadline = time.monotonic() + LATEST_SHARE * longest_s
         try:
             limits = Limits(min(deadline, self._improve_until), interrupt=interrupt)
-            plan = self._dispatcher.improve(limits, overtaken=lambda: self._backlog.has_news)
+            plan = self._dispatcher.improve(limits, overtaken=lambda: self._inbox.has_news)
         except Exception as error:
             log.exception("improving failed")
-            self._health.fault("solver", f"improving failed: {error!r:.500}", PASSING_FAULT_S)
+            self._health.fault("solver", f"improving failed: {error!r:.500}", TRANSIENT_FAULT_S)
             self._improve_until = 0
             return
         if plan:
-            self._issue(plan, None)
+            self._publish_new(plan, None)
 
-    def _answer(self, question: WhatIfRequest) -> None:
+    def _answer(self, request: WhatIfRequest) -> None:
         deadline = time.monotonic() + LATEST_SHARE * self._config.budget_s
         present = self._current.plan.cost if self._current else None
         try:
-            limits = Limits(deadline, interrupt=self._events_press)
-            plan = self._dispatcher.what_if(question.events, limits)
-            answer = Answer(question.id, plan.cost, present, plan)
+            limits = Limits(deadline, interrupt=self._events_are_urgent)
+            plan = self._dispatcher.what_if(request.events, limits)
+            answer = Answer(request.id, plan.cost, present, plan)
         except EventError as error:
-            answer = Answer(question.id, error=str(error))
+            answer = Answer(request.id, error=str(error))
         except Exception as error:
-            log.exception("what-if failed", id=question.id)
-            answer = Answer(question.id, error=f"internal error: {error!r:.500}")
+            log.exception("what-if failed", id=request.id)
+            answer = Answer(request.id, error=f"internal error: {error!r:.500}")
         self._outbox.answer(answer)
 
-    def _events_press(self) -> bool:
-        return self._stopping or self._backlog.pressing(REPORT_SHARE * self._config.budget_s)
+    def _events_are_urgent(self) -> bool:
+        return self._stopping or self._inbox.is_urgent(REPORT_SHARE * self._config.budget_s)
 
-    def _issue(self, plan: Plan, arrival: float | None) -> None:
+    def _publish_new(self, plan: Plan, arrival: float | None) -> None:
         self.seq = max(self.seq, self._foreign_seq) + 1
-        self._current = self._press.edition(msgspec.structs.replace(plan, seq=self.seq), arrival)
-        self._release()
+        self._current = self._encoder.encode(msgspec.structs.replace(plan, seq=self.seq), arrival)
+        self._save_and_publish()
 
-    def _release(self) -> None:
+    def _save_and_publish(self) -> None:
         """Publish the current plan once a restart is sure to know of it."""
         self._unsaved = not self._save()
         if self._unsaved:
@@ -243,12 +242,12 @@ class Worker:
             self._outbox.offer(self._current)
 
     def _save(self) -> bool:
-        if self._state and self._current:
+        if self._state_folder and self._current:
             dispatcher = self._dispatcher
             now, facts = dispatcher.now, dispatcher.facts
             snapshot = Snapshot(self._applied, now, self._config.settings, facts)
             try:
-                self._state.save(snapshot, self._current.payload)
+                self._state_folder.save(snapshot, self._current.payload)
             except OSError as error:
                 self._health.fault("snapshot", f"cannot save the plan: {error.strerror}")
                 return False

@@ -11,12 +11,12 @@ import structlog
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from rescheduler.daemon.flow.plan_encoder import EncodedPlan
+from rescheduler.daemon.flow.outbox import EncodedPlan
 from rescheduler.daemon.http.metrics import Metrics
 from rescheduler.daemon.mqtt.messages import Status
 from rescheduler.daemon.runtime.config import Http
 from rescheduler.railway.errors import InputError
-from rescheduler.view import LiveView
+from rescheduler.view.live import HEADERS, LiveView
 
 USUAL_PORT = 8642
 CLOSING_S = 1.0
@@ -64,8 +64,8 @@ async def status(request: web.Request) -> web.Response:
 
 @routes.get("/plan")
 async def plan(request: web.Request) -> web.Response:
-    edition = request.app[DAEMON].published
-    return _json(edition.payload) if edition else _json(b"null", UNAVAILABLE)
+    encoded = request.app[DAEMON].published
+    return _json(encoded.payload) if encoded else _json(b"null", UNAVAILABLE)
 
 
 @routes.get("/metrics")
@@ -107,5 +107,4 @@ def _listen(http: Http) -> socket.socket:
 
 
 def _json(body: bytes, code: int = OK) -> web.Response:
-    headers = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
-    return web.Response(body=body, status=code, content_type="application/json", headers=headers)
+    return web.Response(body=body, status=code, content_type="application/json", headers=HEADERS)

@@ -1,4 +1,4 @@
-"""One connection to an MQTT broker. No other module knows of aiomqtt or paho."""
+"""The client of an MQTT broker. No other module knows of aiomqtt or paho."""
 
 import asyncio
 import contextlib
@@ -42,24 +42,24 @@ def matches(pattern: str, topic: str) -> bool:
 
 
 class BrokerClient:
-    """Publishes and receives at QoS 1. Once a call has raised LinkError, connect anew."""
+    """Publishes and receives at QoS 1. Once a call has raised BrokerError, connect anew."""
 
-    def __init__(self, client: aiomqtt.Client, patience_s: float, capacity: int) -> None:
-        self.dropped = 0  # QoS 0 messages that found the inbox full
+    def __init__(self, client: aiomqtt.Client, timeout_s: float, capacity: int) -> None:
+        self.dropped = 0  # QoS 0 messages that found the queue full
         self._client = client
-        self._patience_s = patience_s
+        self._timeout_s = timeout_s
         self._capacity = capacity
-        self._inbox: deque[Message] = deque()
-        self._stirred = asyncio.Event()
+        self._queue: deque[Message] = deque()
+        self._wakeup = asyncio.Event()
         self._failure: str | None = None
-        self._surveyed: tuple[str, ...] = ()
-        self._found: dict[str, bytes] = {}
+        self._retained_filters: tuple[str, ...] = ()
+        self._retained: dict[str, bytes] = {}
         # aiomqtt offers neither late acknowledgement nor messages in batches; paho does.
         self._paho = client._client
         self._paho.on_message = self._on_message
 
     async def subscribe(self, *patterns: str, qos: int = AT_LEAST_ONCE) -> None:
-        async with self._answered():
+        async with self._awaiting_broker():
             codes = await self._client.subscribe([(pattern, qos) for pattern in patterns])
         for pattern, code in zip(patterns, codes, strict=True):
             if getattr(code, "value", code) == REFUSED:
@@ -67,17 +67,17 @@ class BrokerClient:
 
     async def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
         """Return once the broker has acknowledged the message."""
-        async with self._answered():
+        async with self._awaiting_broker():
             await self._client.publish(topic, payload, AT_LEAST_ONCE, retain)
 
     async def receive(self) -> list[Message]:
         """The messages that have arrived, oldest first. Waits until there is one."""
-        while not self._inbox:
+        while not self._queue:
             if self._failure:
                 raise BrokerError(self._failure)
-            self._stirred.clear()
-            await self._stirred.wait()
-        return [self._inbox.popleft() for _ in range(min(len(self._inbox), MAX_BATCH))]
+            self._wakeup.clear()
+            await self._wakeup.wait()
+        return [self._queue.popleft() for _ in range(min(len(self._queue), MAX_BATCH))]
 
     def acknowledge(self, message: Message) -> None:
         """In a persistent session, let the broker forget a message."""
@@ -85,47 +85,47 @@ class BrokerClient:
 
     async def retained(self, *patterns: str) -> dict[str, bytes]:
         """What the broker has stored under some topics, to which we are not subscribed."""
-        self._surveyed = patterns
+        self._retained_filters = patterns
         await self.subscribe(*patterns, qos=0)  # which passes any queue of a persistent session
-        async with self._answered():
+        async with self._awaiting_broker():
             # The broker answers in order, so all that is stored comes before this returns.
             await self._client.unsubscribe(list(patterns))
-        found, self._found, self._surveyed = self._found, {}, ()
+        found, self._retained, self._retained_filters = self._retained, {}, ()
         return {topic: payload for topic, payload in found.items() if payload}
 
     def _on_message(self, _client: Any, _data: Any, message: MQTTMessage) -> None:
-        if any(matches(pattern, message.topic) for pattern in self._surveyed):
-            self._found[message.topic] = bytes(message.payload)
+        if any(matches(pattern, message.topic) for pattern in self._retained_filters):
+            self._retained[message.topic] = bytes(message.payload)
             return
         if self._failure:
             return
-        if len(self._inbox) < self._capacity:
+        if len(self._queue) < self._capacity:
             fields = message.topic, bytes(message.payload), bool(message.retain), time.monotonic()
-            self._inbox.append(Message(*fields, message.mid, message.qos))
-            self._stirred.set()
+            self._queue.append(Message(*fields, message.mid, message.qos))
+            self._wakeup.set()
         elif message.qos:
-            # Left unacknowledged, this and all after it come again on the next connection.
+            # Left unacknowledged, this and all after it come again when we reconnect.
             self._fail(f"the broker sent over {self._capacity} unacknowledged messages")
         else:
             self.dropped += 1
 
     def _fail(self, cause: str) -> None:
         self._failure = self._failure or cause
-        self._stirred.set()
+        self._wakeup.set()
 
     @contextlib.asynccontextmanager
-    async def _answered(self) -> AsyncIterator[None]:
+    async def _awaiting_broker(self) -> AsyncIterator[None]:
         try:
-            async with asyncio.timeout(self._patience_s):
+            async with asyncio.timeout(self._timeout_s):
                 yield
         except TimeoutError:
-            raise BrokerError(f"no answer in {self._patience_s:g} s") from None
+            raise BrokerError(f"no answer in {self._timeout_s:g} s") from None
         except aiomqtt.MqttError as error:
             raise BrokerError(str(error)) from None
 
     async def _watch(self) -> None:
         with contextlib.suppress(aiomqtt.MqttError):
-            await anext(self._client.messages)  # never a message: it ends with the connection
+            await anext(self._client.messages)  # never a message: it ends with the socket
         self._fail("the connection was lost")
 
     @contextlib.asynccontextmanager
@@ -133,14 +133,14 @@ class BrokerClient:
         """After a failure the socket is cut with no goodbye, so the broker sends the will."""
         watcher = asyncio.create_task(self._watch())
         try:
-            async with self._answered():
+            async with self._awaiting_broker():
                 await self._client.__aenter__()
             yield
             with contextlib.suppress(BrokerError):
-                async with self._answered():
+                async with self._awaiting_broker():
                     await self._client.__aexit__(None, None, None)
         finally:
-            # If nobody reads why the connection ended, asyncio logs that as an error.
+            # If nobody reads why the socket closed, asyncio logs that as an error.
             self._client._disconnected.add_done_callback(lambda f: f.cancelled() or f.exception())
             if isinstance(open_socket := self._paho.socket(), socket.socket):
                 with contextlib.suppress(OSError):
@@ -179,7 +179,7 @@ async def connect(
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
     )
     client.pending_calls_threshold = sys.maxsize
-    link = BrokerClient(client, endpoint.keepalive_s, capacity)
-    link._paho.manual_ack_set(session is not None)
-    async with link._opened():
-        yield link
+    broker_client = BrokerClient(client, endpoint.keepalive_s, capacity)
+    broker_client._paho.manual_ack_set(session is not None)
+    async with broker_client._opened():
+        yield broker_client

@@ -129,10 +129,10 @@ def _convert(given: dict[str, Any], source: str) -> Config:
     try:
         return convert(given, Config)
     except InputError as error:
-        raise InputError(*(f"{source}: {_discreet(fault)}" for fault in error.faults)) from None
+        raise InputError(*(f"{source}: {_redacted(fault)}" for fault in error.faults)) from None
 
 
-def _discreet(fault: str) -> str:
+def _redacted(fault: str) -> str:
     """A fault ends with the value found, which under `broker` may be a secret."""
     return re.sub(r" \((?!did you mean).*", "", fault) if fault.startswith("broker") else fault
 

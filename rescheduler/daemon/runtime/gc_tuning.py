@@ -11,7 +11,7 @@ from contextlib import contextmanager
 YOUNG_PER_FULL = 1000  # collections; Python's own number is 10
 
 
-def settle() -> None:
+def freeze() -> None:
     """What is there by now lasts, and need never be walked. Later things are walked seldom."""
     gc.collect()
     gc.freeze()

@@ -10,9 +10,9 @@ import structlog
 
 from rescheduler.daemon.mqtt.messages import Counts
 
-Fault = Literal["broker", "journal", "snapshot", "solver", "overrun", "feed"]
+FaultKind = Literal["broker", "journal", "snapshot", "solver", "overrun", "feed"]
 Outcome = Literal["accepted", "rejected", "repeated", "passed_over"]
-FAULTS: tuple[Fault, ...] = get_args(Fault)
+FAULTS: tuple[FaultKind, ...] = get_args(FaultKind)
 
 log = structlog.get_logger()
 
@@ -21,13 +21,13 @@ class Health:
     """`on_change` is called when a fault begins or ends."""
 
     def __init__(self, on_change: Callable[[], None]) -> None:
-        self.heard: float | None = None  # when the feed last spoke, by the monotonic clock
+        self.last_heard: float | None = None  # when the feed last spoke, by the monotonic clock
         self._on_change = on_change
-        self._faults: dict[Fault, tuple[str, float]] = {}
+        self._faults: dict[FaultKind, tuple[str, float]] = {}
         self._counts = dict.fromkeys(get_args(Outcome), 0)
         self._lock = threading.Lock()
 
-    def fault(self, kind: Fault, reason: str, lasting_s: float = math.inf) -> None:
+    def fault(self, kind: FaultKind, reason: str, lasting_s: float = math.inf) -> None:
         with self._lock:
             before = self._faults.get(kind)
             self._faults[kind] = reason, time.monotonic() + lasting_s
@@ -35,12 +35,12 @@ class Health:
             log.warning("degraded", fault=kind, reason=reason)
             self._on_change()
 
-    def clear(self, kind: Fault) -> None:
+    def clear(self, kind: FaultKind) -> None:
         if self._faults.pop(kind, None):
             log.info("recovered", fault=kind)
             self._on_change()
 
-    def faults(self) -> dict[Fault, str]:
+    def faults(self) -> dict[FaultKind, str]:
         for kind, (_, until) in self._faults.copy().items():
             if until < time.monotonic():
                 self.clear(kind)

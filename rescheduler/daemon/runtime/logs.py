@@ -26,7 +26,7 @@ def configure_logs(level: str = "info", style: str = "auto") -> None:
     formatter = structlog.stdlib.ProcessorFormatter
     handler.setFormatter(formatter(renderer, foreign_pre_chain=stamps))
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
-    logging.getLogger("mqtt").setLevel(logging.CRITICAL)  # a lost link is reported by us
+    logging.getLogger("mqtt").setLevel(logging.CRITICAL)  # a lost broker is reported by us
     logging.getLogger("rescheduler").setLevel(level.upper())
     structlog.configure(
         processors=[*stamps, formatter.wrap_for_formatter],

@@ -34,7 +34,7 @@ class Deduplicator:
                 self._seen.popitem(last=False)
             return entries
 
-    def strike(self, entries: Sequence[Entry]) -> None:
+    def mark_refused(self, entries: Sequence[Entry]) -> None:
         """Note that entries were refused, so that each is judged afresh if it is sent again."""
         if not entries:
             return

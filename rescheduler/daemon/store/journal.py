@@ -98,11 +98,7 @@ def read_entries(folder: Path, after: int) -> list[Entry]:
     return list(entries.values())
 
 
-def files(folder: Path) -> list[Path]:
-    return numbered(folder, PATTERN)
-
-
-def numbered(folder: Path, pattern: str) -> list[Path]:
+def files(folder: Path, pattern: str = PATTERN) -> list[Path]:
     """Oldest first. Stray copies, with more in their names than a number, are left out."""
     return sorted(path for path in folder.glob(pattern) if path.stem.partition("-")[2].isdecimal())
 

@@ -31,7 +31,7 @@ from rescheduler.railway.scenario import Scenario
 
 STATE_VERSION = 1
 IDENTITY, SNAPSHOT, LOCK, STARTS = "state.json", "snapshot.json", "lock", "start-*.json"
-DRAFT = "snapshot.draft"
+TEMPORARY = "snapshot.draft"
 MEGABYTE = 1_000_000
 LARGEST_FILE_MB = 8
 FILES_IN_LIMIT = 4
@@ -111,7 +111,7 @@ class StateFolder:
         if self.journal.last < self.snapshot.number:
             self.journal.last = self.snapshot.number  # the snapshot has what the journal lost
             self._begin_file(self.snapshot.number, (folder / SNAPSHOT).read_bytes())
-            for path in journal.numbered(folder, STARTS)[:-1]:
+            for path in journal.files(folder, STARTS)[:-1]:
                 path.unlink()
 
     def close(self) -> None:
@@ -119,7 +119,7 @@ class StateFolder:
 
     def latest(self, count: int) -> list[Entry]:
         """The entries since the snapshot, and up to `count` before it."""
-        starts = map(journal.first_number, journal.numbered(self.folder, STARTS))
+        starts = map(journal.first_number, journal.files(self.folder, STARTS))
         oldest = min(starts, default=self.snapshot.number)
         return journal.read_entries(self.folder, max(oldest, self.snapshot.number - count))
 
@@ -137,7 +137,7 @@ class StateFolder:
 
     def _prune(self) -> None:
         """Give up the oldest start, and the events that only it needs, while over the limit."""
-        starts, files = journal.numbered(self.folder, STARTS), journal.files(self.folder)
+        starts, files = journal.files(self.folder, STARTS), journal.files(self.folder)
         allowed = self._limit - self._file_size
         while self._limit and len(starts) > 1 and _size(starts + files) > allowed:
             starts.pop(0).unlink()
@@ -153,7 +153,7 @@ def is_state_folder(path: Path) -> bool:
 def read_recording(folder: Path, scenario: Scenario) -> Recording:
     """Read a state folder back, also while its daemon runs. Raises InputError."""
     identity = _identity(folder, scenario.layout)
-    starts = journal.numbered(folder, STARTS) or [folder / SNAPSHOT]
+    starts = journal.files(folder, STARTS) or [folder / SNAPSHOT]
     start = _read_snapshot(starts[0])
     try:
         entries = [(entry.event, entry.now) for entry in journal.read_entries(folder, start.number)]
@@ -206,13 +206,13 @@ def _size(paths: list[Path]) -> int:
 
 def _replace(path: Path, content: bytes) -> None:
     """After a crash, the file holds either all the old content or all the new."""
-    draft = path.with_name(DRAFT)
+    temporary = path.with_name(TEMPORARY)
     try:
-        with draft.open("wb") as file:
+        with temporary.open("wb") as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        temporary.replace(path)
     finally:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
     journal.sync_folder(path.parent)

@@ -7,7 +7,7 @@ from typing import ClassVar
 import msgspec
 
 from rescheduler.formats.feeds.names import Names
-from rescheduler.formats.native.events import YEARS, decode_event
+from rescheduler.formats.native.events import YEARS, check_size, decode_event
 from rescheduler.railway.errors import EventError
 from rescheduler.railway.events import Event
 from rescheduler.railway.scenario import Scenario
@@ -34,10 +34,7 @@ class Adapter(ABC):
     def read(self, payload: bytes, now: dt.datetime) -> list[Event | EventError]:
         """Translate a message, and hold each of its events to the rules for our own."""
         try:
-            if len(payload) > MAX_FEED_BYTES:
-                raise EventError(
-                    f"too large: {len(payload)} bytes, and the limit is {MAX_FEED_BYTES}"
-                )
+            check_size(payload, MAX_FEED_BYTES)
             return [_checked(event) for event in self.translate(payload, now)]
         except EventError as error:
             return [error]

@@ -68,7 +68,7 @@ class _Version(NamedTuple):
     rank: int
 
 
-class Tracking(Adapter):
+class DigitrafficTracking(Adapter):
     """`train-tracking`. Sections are named per station, so the table has `STATION/SECTION`."""
 
     topics = ("train-tracking/#",)
@@ -114,7 +114,7 @@ class Tracking(Adapter):
         return calls[0].place != calls[-1].place == self._boundaries.get(section)
 
 
-class Trains(Adapter):
+class DigitrafficTrains(Adapter):
     """`trains`. Each message restates a whole run, and a higher `version` is newer."""
 
     topics = ("trains/#",)
@@ -129,13 +129,13 @@ class Trains(Adapter):
         if train is None:
             return []
         day, rows = service_date(run.departure_date), _decode(run.time_table_rows, list[_Row])
-        seen = [row.actual_time for row in rows if row.actual_time and self._calls(train, row)]
+        ours = [row for row in rows if self._calls(train, row)]
+        seen = [row.actual_time for row in ours if row.actual_time]
         time = self._time((train.id, day), run.version, max([now, *seen]))
         if time is None:
             return []
         name = f"digitraffic-{run.train_number}-{run.version}"
         about: dict[str, Any] = {"id": name, "time": time, "train": train.id, "date": day}
-        ours = [row for row in rows if self._calls(train, row)]
         served = {self._place(row) for row in ours if not row.cancelled}
         if run.cancelled or (ours and not served):
             return [TrainCancelled(**about)]

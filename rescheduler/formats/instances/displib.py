@@ -13,6 +13,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, Struct
 
 from rescheduler.formats.io.json_files import convert, read_json
+from rescheduler.formats.io.text import faults_in
 from rescheduler.railway.errors import InputError
 from rescheduler.solver import (
     FOREVER,
@@ -63,12 +64,10 @@ class Instance(Strict, frozen=True):
 def read_displib(path: Path) -> Instance:
     """Raises InputError with the place and the cause of each fault."""
     document = read_json(path)
-    try:
+    with faults_in(path):
         instance = convert(document, Instance)
         if faults := list(_faults(instance)):
             raise InputError(*faults)
-    except InputError as error:
-        raise InputError(*(f"{path}: {fault}" for fault in error.faults)) from None
     return instance
 
 
@@ -115,9 +114,9 @@ class DisplibProblem:
         releases = [self._releases(operation) for operation in train]
         builder, last = GraphBuilder(), len(train) - 1
         builder.node(waits=not settled, keeps=releases[0] if settled else ())
-        for index, held in enumerate(releases):
+        for index, locked in enumerate(releases):
             builder.node(
-                waits=index < last, keeps=held if index < last else (), final=index == last
+                waits=index < last, keeps=locked if index < last else (), final=index == last
             )
         before = [(-1, (0,)), *enumerate(operation.successors for operation in train)]
         for index, successors in before:

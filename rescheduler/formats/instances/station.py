@@ -5,6 +5,7 @@ less that sum if each train had the station to itself.
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise, product
@@ -24,10 +25,10 @@ from rescheduler.solver import (
     open_marks,
 )
 
-Piece = tuple[int, int, int]
+Lock = tuple[int, int, int]
 
 
-class Way(NamedTuple):
+class MarkedMove(NamedTuple):
     """What a mark stands for. The train ends `to_end` after its move, if that is its last."""
 
     route: int
@@ -40,8 +41,8 @@ class Pattern:
     """The graph of all trains of one kind with the same routes."""
 
     graph: Graph
-    ways: list[Way]
-    first_locks: list[list[Piece]]  # for each way to start, what it locks whatever the dwell
+    moves_by_mark: list[MarkedMove]
+    first_locks: list[list[Lock]]  # for each way to start, what it locks whatever the dwell
 
 
 class StationProblem:
@@ -56,22 +57,18 @@ class StationProblem:
             _job(index, train, self.patterns[index], opening)
             for index, train in enumerate(self.trains)
         ]
-        self.problem = Problem(station.edges, jobs, self._entry_orders())
+        self.problem = Problem(station.edges, jobs, list(self._entry_precedences()))
         self.unhindered = sum(map(_unhindered, self.trains))
 
-    def _entry_orders(self) -> list[Precedence]:
+    def _entry_precedences(self) -> Iterator[Precedence]:
         """Trains enter over one edge in the order of their earliest times."""
         queues = defaultdict(list)
         for index, train in sorted(enumerate(self.trains), key=lambda pair: pair[1].earliest):
             if train.kind != "origin":
                 queues[train.routes[0].blocks[0].edge].append(index)
-        orders = []
         for first, then in (pair for queue in queues.values() for pair in pairwise(queue)):
             one, other = self.patterns[first], self.patterns[then]
-            orders.append(
-                Precedence(first, _starts(one), then, _starts(other), _headway(one, other))
-            )
-        return orders
+            yield Precedence(first, _starts(one), then, _starts(other), _headway(one, other))
 
     def answer(self, solution: Solution) -> dict[str, Any]:
         """The lower bound is on the sum of the end times."""
@@ -80,10 +77,9 @@ class StationProblem:
             self.trains, self.patterns, solution.paths or (), strict=True
         ):
             marks = pattern.graph.moves["mark"][path.moves].tolist()
-            ways = [
-                (pattern.ways[m], int(t)) for m, t in zip(marks, path.starts, strict=True) if m >= 0
-            ]
-            (first, start), (last, time) = ways[0], ways[-1]
+            timed = zip(marks, path.starts.tolist(), strict=True)
+            taken = [(pattern.moves_by_mark[mark], time) for mark, time in timed if mark >= 0]
+            (first, start), (last, time) = taken[0], taken[-1]
             starts.append(start)
             routes.append(train.numbers[first.route])
             dwells.append(time + (last.to_end or 0) - start - train.routes[first.route].duration)
@@ -122,19 +118,19 @@ def _settled(trains: list[Train]) -> set[Train]:
 
 
 def _job(key: int, train: Train, pattern: Pattern, opening: int) -> Job:
-    marks = open_marks(len(pattern.ways))
+    marks = open_marks(len(pattern.moves_by_mark))
     marks["earliest"][list(_starts(pattern))] = train.earliest
     lateness = tuple(
-        Lateness(mark, _unhindered(train) - way.to_end, 1)
-        for mark, way in enumerate(pattern.ways)
-        if way.to_end is not None
+        Lateness(mark, _unhindered(train) - marked.to_end, 1)
+        for mark, marked in enumerate(pattern.moves_by_mark)
+        if marked.to_end is not None
     )
     start = opening if train.kind == "origin" else train.earliest
     return Job(key, pattern.graph, marks, start, lateness=lateness)
 
 
 def _starts(pattern: Pattern) -> tuple[int, ...]:
-    return tuple(mark for mark, way in enumerate(pattern.ways) if way.starts)
+    return tuple(mark for mark, marked in enumerate(pattern.moves_by_mark) if marked.starts)
 
 
 def _fixed_dwells(kind: Kind, route: Route, routes: tuple[Route, ...]) -> range:
@@ -150,44 +146,44 @@ def _fixed_dwells(kind: Kind, route: Route, routes: tuple[Route, ...]) -> range:
     return range(0)
 
 
-def _pieces(kind: Kind, route: Route, dwell: int) -> list[Piece]:
-    pieces = []
+def _locks(kind: Kind, route: Route, dwell: int) -> list[Lock]:
+    locks = []
     for edge, begin, end, stop, after in route.blocks:
         begin, end = begin + dwell * after, end + dwell * (after or stop)
         begin = 0 if stop and kind == "origin" else begin
-        pieces.append((edge, begin, FOREVER if stop and kind == "dest" else end))
-    return [piece for piece in pieces if piece[1] < piece[2]]
+        locks.append((edge, begin, FOREVER if stop and kind == "dest" else end))
+    return [lock for lock in locks if lock[1] < lock[2]]
 
 
 def _pattern(kind: Kind, routes: tuple[Route, ...], settled: bool) -> Pattern:
     builder = GraphBuilder()
-    ways: list[Way] = []
+    moves_by_mark: list[MarkedMove] = []
     first_locks = []
     chooses_platform = kind == "origin" and not settled
     root = builder.node(waits=not chooses_platform, keeps=_platform(routes[0]) if settled else ())
     platforms = [builder.node(waits=True, keeps=_platform(route)) for route in routes]
     end = builder.node(final=True)
 
-    def add(tail: int, head: int, duration: int, pieces: list[Piece], way: Way) -> None:
-        builder.move(tail, head, duration, pieces, mark=len(ways))
-        ways.append(way)
-        if way.starts:
-            first_locks.append(pieces)
+    def add(tail: int, head: int, duration: int, locks: list[Lock], marked: MarkedMove) -> None:
+        builder.move(tail, head, duration, locks, mark=len(moves_by_mark))
+        moves_by_mark.append(marked)
+        if marked.starts:
+            first_locks.append(locks)
 
     for index, (route, platform) in enumerate(zip(routes, platforms, strict=True)):
         if chooses_platform:
             builder.move(root, platform, 0, [(edge, 0, 0) for edge in _platform(route)])
         for dwell in _fixed_dwells(kind, route, routes):
-            way = Way(index, True, dwell + route.duration)
-            add(platform if chooses_platform else root, end, 0, _pieces(kind, route, dwell), way)
+            marked = MarkedMove(index, True, dwell + route.duration)
+            add(platform if chooses_platform else root, end, 0, _locks(kind, route, dwell), marked)
         if kind in ("pass", "dest") and _platform(route):
             stands, arriving, leaving = _halves(kind, route)
-            add(root, platform, stands + route.least_dwell, arriving, Way(index, True, None))
-            add(platform, end, 0, leaving, Way(index, False, route.duration - stands))
-    return Pattern(builder.build(), ways, first_locks)
+            add(root, platform, stands + route.least_dwell, arriving, MarkedMove(index, True, None))
+            add(platform, end, 0, leaving, MarkedMove(index, False, route.duration - stands))
+    return Pattern(builder.build(), moves_by_mark, first_locks)
 
 
-def _halves(kind: Kind, route: Route) -> tuple[int, list[Piece], list[Piece]]:
+def _halves(kind: Kind, route: Route) -> tuple[int, list[Lock], list[Lock]]:
     """Cut a route at a time when it has all its platform: that time, and the locks either side."""
     stops = [block for block in route.blocks if block.stop]
     stands = min(block.end for block in stops)

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 from msgspec import Meta, Struct, structs
 
 from rescheduler.formats.io.json_files import convert
-from rescheduler.formats.io.text import read_text
+from rescheduler.formats.io.text import faults_in, read_text
 from rescheduler.railway.errors import InputError
 
 Kind = Literal["pass", "origin", "vanish", "dest"]
@@ -70,12 +70,10 @@ class _Fields(Struct):
 def read_station(path: Path) -> Station:
     """Raises InputError with the field and the cause of each fault."""
     text = read_text(path)
-    try:
+    with faults_in(path):
         fields = convert(dict(_assignments(text)), _Fields)
         if faults := list(_length_faults(fields)) or list(_index_faults(fields)):
             raise InputError(*faults)
-    except InputError as error:
-        raise InputError(*(f"{path}: {fault}" for fault in error.faults)) from None
     trains = []
     for name, kind, earliest, listed in zip(
         fields.t_name, fields.t_type, fields.t_est, fields.t_routes, strict=True

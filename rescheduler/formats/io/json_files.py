@@ -12,7 +12,7 @@ from typing import Any, TypeVar, get_args, get_origin
 
 import msgspec
 
-from rescheduler.formats.io.text import read_text
+from rescheduler.formats.io.text import faults_in, read_text
 from rescheduler.railway.errors import InputError, unknown
 
 T = TypeVar("T")
@@ -69,10 +69,8 @@ def read_document(path: Path, kind: type[T], newest: int) -> T:
             f"{path}: format version {version} is not known to this release, "
             f"which reads up to version {newest}"
         )
-    try:
+    with faults_in(path):
         return convert(document, kind, typed_by_hand=True)
-    except InputError as error:
-        raise InputError(*(f"{path}: {fault}" for fault in error.faults)) from None
 
 
 def convert(value: Any, kind: type[T], *, typed_by_hand: bool = False) -> T:

@@ -3,6 +3,8 @@
 import codecs
 import re
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from rescheduler.railway.errors import InputError
@@ -60,6 +62,15 @@ def _encoding(data: bytes) -> str:
     # Text with any sound multi-byte character is UTF-8, and a stray byte in it is a fault.
     sound = data.isascii() or not data.decode("utf-8", "ignore").isascii()
     return "utf-8" if sound else "cp1252"
+
+
+@contextmanager
+def faults_in(source: object) -> Iterator[None]:
+    """Names a file, or other source, before each fault of an InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*(f"{source}: {fault}" for fault in error.faults)) from None
 
 
 def write_text(path: Path, text: str) -> None:

@@ -6,9 +6,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from rescheduler.formats.io.cells import clock_text
-from rescheduler.formats.native.reachability import Reach
+from rescheduler.formats.native.reachability import Reachability
 from rescheduler.railway.errors import unknown
-from rescheduler.railway.layout import Place
+from rescheduler.railway.layout import Layout, Place
 from rescheduler.railway.network import Network
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Call, Train
@@ -22,7 +22,7 @@ class Fault(NamedTuple):
     cause: str
 
 
-class Link(NamedTuple):
+class Dependency(NamedTuple):
     """A train's call that depends on `other`, which must call at the same place."""
 
     train: Train
@@ -53,21 +53,21 @@ def timetable_faults(
     places = {place.id: place for place in scenario.layout.places}
     types = [kind.id for kind in scenario.layout.train_types]
     faults = [fault for train in scenario.trains for fault in _own_faults(train, places, types)]
-    unsound = {fault.train for fault in faults}
-    sound = {train.id: train for train in scenario.trains if train.id not in unsound}
-    names = {*listed, *unsound, *sound}
-    links = []
-    for link in (link for train in scenario.trains for link in _links(train)):
-        if link.other not in names:
-            faults.append(link.fault(f"{link.field}: {unknown('train', link.other, names)}"))
-        elif link.train.id in sound and link.other in sound:
-            if cause := _link_fault(link, sound[link.other], places[link.place]):
-                faults.append(link.fault(cause))
+    faulty = {fault.train for fault in faults}
+    valid = {train.id: train for train in scenario.trains if train.id not in faulty}
+    names = {*listed, *faulty, *valid}
+    dependencies = []
+    for dep in (dep for train in scenario.trains for dep in _dependencies(train)):
+        if dep.other not in names:
+            faults.append(dep.fault(f"{dep.field}: {unknown('train', dep.other, names)}"))
+        elif dep.train.id in valid and dep.other in valid:
+            if cause := _dependency_fault(dep, valid[dep.other], places[dep.place]):
+                faults.append(dep.fault(cause))
             else:
-                links.append(link)
-    faults += [*_shared_successors(links), *_cycles(links, sound)]
+                dependencies.append(dep)
+    faults += [*_shared_successors(dependencies), *_cycles(dependencies, valid)]
     if follow_track:
-        faults += _track_faults(Reach(Network(scenario.layout)), sound, links)
+        faults += _track_faults(scenario.layout, valid, dependencies)
     return faults
 
 
@@ -108,28 +108,28 @@ def _call_faults(call: Call, places: dict[str, Place]) -> Iterator[str]:
         yield f"it cannot reverse at {call.place} without a stop"
 
 
-def _links(train: Train) -> Iterator[Link]:
+def _dependencies(train: Train) -> Iterator[Dependency]:
     last = len(train.calls) - 1
     for index, field in ((last, "becomes"), (last, "joins"), (0, "splits_from")):
         if other := getattr(train, field):
-            yield Link(train, index, field, other)
+            yield Dependency(train, index, field, other)
     for index, call in enumerate(train.calls):
-        yield from (Link(train, index, "connects_from", c.train) for c in call.connections)
+        yield from (Dependency(train, index, "connects_from", c.train) for c in call.connections)
 
 
-def _link_fault(link: Link, other: Train, place: Place) -> str | None:
-    said = f"{link.field} names {other.id}"
-    meeting = link.meeting(other)
-    if other is link.train:
-        return f"{link.field} names the train itself"
+def _dependency_fault(dep: Dependency, other: Train, place: Place) -> str | None:
+    said = f"{dep.field} names {other.id}"
+    meeting = dep.meeting(other)
+    if other is dep.train:
+        return f"{dep.field} names the train itself"
     if meeting is None:
-        verb = {"becomes": "start at", "joins": "leave from"}.get(link.field, "arrive at")
+        verb = {"becomes": "start at", "joins": "leave from"}.get(dep.field, "arrive at")
         return f"{said}, which does not {verb} {place.id}"
-    if link.field == "connects_from" and link.call == len(link.train.calls) - 1:
+    if dep.field == "connects_from" and dep.call == len(dep.train.calls) - 1:
         return f"{said}, but the train ends at {place.id}"
-    if not (_stands(link.train, link.call, place) and _stands(other, meeting, place)):
+    if not (_stands(dep.train, dep.call, place) and _stands(other, meeting, place)):
         return f"{said}, but the two do not both stop at {place.id}"
-    if not set(link.train.days) & set(other.days):
+    if not set(dep.train.days) & set(other.days):
         return f"{said}, which never runs on the same day"
     return None
 
@@ -138,32 +138,32 @@ def _stands(train: Train, index: int, place: Place) -> bool:
     return not place.boundary if index in (0, len(train.calls) - 1) else train.calls[index].stop
 
 
-def _shared_successors(links: list[Link]) -> Iterator[Fault]:
+def _shared_successors(dependencies: list[Dependency]) -> Iterator[Fault]:
     """A service's stock comes from one train on any day."""
     sources: dict[tuple[str, int], str] = {}
-    for link in links:
-        if link.field not in ("becomes", "splits_from"):
+    for dep in dependencies:
+        if dep.field not in ("becomes", "splits_from"):
             continue
-        pair = (link.train.id, link.other)
-        source, formed = pair if link.field == "becomes" else reversed(pair)
-        rivals = {sources.setdefault((formed, day), source) for day in link.train.days} - {source}
+        pair = (dep.train.id, dep.other)
+        source, formed = pair if dep.field == "becomes" else reversed(pair)
+        rivals = {sources.setdefault((formed, day), source) for day in dep.train.days} - {source}
         if rivals:
-            yield link.fault(f"{formed} is formed from both {min(rivals)} and {source}")
+            yield dep.fault(f"{formed} is formed from both {min(rivals)} and {source}")
 
 
-def _cycles(links: list[Link], trains: dict[str, Train]) -> Iterator[Fault]:
+def _cycles(dependencies: list[Dependency], trains: dict[str, Train]) -> Iterator[Fault]:
     """Finds trains that each wait for the next. A node is a train leaving one of its calls."""
     order: TopologicalSorter[tuple[str, int]] = TopologicalSorter()
     for train in trains.values():
         for earlier, later in pairwise(range(len(train.calls))):
             order.add((train.id, later), (train.id, earlier))
-    for link in links:
-        own, other = link.train.id, link.other
-        meeting = link.meeting(trains[other]) or 0
-        if link.field in ("becomes", "joins"):
-            order.add((other, meeting), (own, link.call))
-        elif link.field == "splits_from" or _firm(link):
-            order.add((own, link.call), (other, meeting - 1))
+    for dep in dependencies:
+        own, other = dep.train.id, dep.other
+        meeting = dep.meeting(trains[other]) or 0
+        if dep.field in ("becomes", "joins"):
+            order.add((other, meeting), (own, dep.call))
+        elif dep.field == "splits_from" or _firm(dep):
+            order.add((own, dep.call), (other, meeting - 1))
     try:
         order.prepare()
     except CycleError as error:
@@ -174,30 +174,30 @@ def _cycles(links: list[Link], trains: dict[str, Train]) -> Iterator[Fault]:
         yield Fault(names[0], nodes[0][1], cause)
 
 
-def _firm(link: Link) -> bool:
-    connections = link.train.calls[link.call].connections
-    return any(c.train == link.other and c.break_cost_s is None for c in connections)
+def _firm(dep: Dependency) -> bool:
+    connections = dep.train.calls[dep.call].connections
+    return any(c.train == dep.other and c.break_cost_s is None for c in connections)
 
 
-def _track_faults(reach: Reach, trains: dict[str, Train], links: list[Link]) -> Iterator[Fault]:
-    usable = {}
+def _track_faults(
+    layout: Layout, trains: dict[str, Train], deps: list[Dependency]
+) -> Iterator[Fault]:
+    reach, usable = Reachability(Network(layout)), {}
     for train in trains.values():
         arrivals = reach.calls(train)
         if arrivals[-1]:
             usable[train.id] = [{step.section for step in steps} for steps in arrivals]
         else:
-            yield Fault(train.id, len(arrivals) - 1, _out_of_reach(reach, train, len(arrivals) - 1))
-    for link in links:
-        if link.field != "connects_from" and link.train.id in usable and link.other in usable:
-            theirs = usable[link.other][link.meeting(trains[link.other]) or 0]
-            if not usable[link.train.id][link.call] & theirs:
-                cause = (
-                    f"no platform at {link.place} can take both {link.train.id} and {link.other}"
-                )
-                yield link.fault(f"{link.field} names {link.other}, but {cause}")
+            yield Fault(train.id, len(arrivals) - 1, _unreachable(reach, train, len(arrivals) - 1))
+    for dep in deps:
+        if dep.field != "connects_from" and dep.train.id in usable and dep.other in usable:
+            theirs = usable[dep.other][dep.meeting(trains[dep.other]) or 0]
+            if not usable[dep.train.id][dep.call] & theirs:
+                cause = f"no platform at {dep.place} can take both {dep.train.id} and {dep.other}"
+                yield dep.fault(f"{dep.field} names {dep.other}, but {cause}")
 
 
-def _out_of_reach(reach: Reach, train: Train, index: int) -> str:
+def _unreachable(reach: Reachability, train: Train, index: int) -> str:
     place = reach.network.places[train.calls[index].place]
     if reach.tracks(train, index):
         return f"no track leads from {train.calls[index - 1].place} to {place.id}"

@@ -29,8 +29,7 @@ _SPACE = re.compile(r"\s*")
 
 def decode_event(payload: bytes) -> Event:
     """One message's event. Raises EventError with the cause."""
-    if len(payload) > MAX_EVENT_BYTES:
-        raise EventError(f"too large: {len(payload)} bytes, and the limit is {MAX_EVENT_BYTES}")
+    check_size(payload)
     if _too_deep(payload):
         raise EventError(f"nested more than {MAX_NESTING} deep")
     try:
@@ -42,6 +41,11 @@ def decode_event(payload: bytes) -> Event:
     except ValueError as error:
         raise EventError(f"not JSON: {error}") from None
     return _event(message)
+
+
+def check_size(payload: bytes, limit: int = MAX_EVENT_BYTES) -> None:
+    if len(payload) > limit:
+        raise EventError(f"too large: {len(payload)} bytes, and the limit is {limit}")
 
 
 def _too_deep(payload: bytes) -> bool:

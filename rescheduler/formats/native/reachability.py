@@ -9,7 +9,7 @@ from rescheduler.railway.timetable import Call, Train
 Steps = frozenset[Step]
 
 
-class Reach:
+class Reachability:
     """Follows a sound layout. A signal with listed routes may be passed only by one of them."""
 
     def __init__(self, network: Network) -> None:

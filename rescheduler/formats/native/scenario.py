@@ -6,8 +6,12 @@ from pathlib import Path
 from rescheduler.formats.native.consistency import timetable_faults
 from rescheduler.formats.native.events import numbered_events
 from rescheduler.formats.native.layout import layout_faults, read_layout, write_layout
-from rescheduler.formats.native.spelling import as_in_layout
-from rescheduler.formats.native.timetable import Timetable, read_timetable, write_timetable
+from rescheduler.formats.native.timetable import (
+    Timetable,
+    read_timetable,
+    respelt_as,
+    write_timetable,
+)
 from rescheduler.railway.errors import InputError, unknown
 from rescheduler.railway.events import Event, TrainAdded
 from rescheduler.railway.scenario import Scenario
@@ -65,7 +69,7 @@ def load_scenario(source: str | Path, timetable: Path | None = None) -> Scenario
         layout = read_layout(layout_path)
     except InputError as error:
         raise InputError(*error.faults, *table.faults) from None
-    scenario = Scenario(layout, as_in_layout(table.trains, layout))
+    scenario = Scenario(layout, respelt_as(table.trains, layout))
     faults = [f"{layout_path}: {fault}" for fault in layout_faults(layout)]
     found = timetable_faults(scenario, table.lines, follow_track=not faults)
     faults += table.faults
@@ -94,14 +98,16 @@ def check_scenario(source: str | Path, timetable: Path | None = None) -> Scenari
     # The recording names the trains of the scenario's own timetable, not another's.
     if timetable is None:
         faults += (
-            f"{recording}, line {line}: {cause}" for line, cause in _strangers(events, scenario)
+            f"{recording}, line {line}: {cause}" for line, cause in _unknown_names(events, scenario)
         )
     if faults:
         raise InputError(*faults)
     return scenario
 
 
-def _strangers(events: list[tuple[int, Event]], scenario: Scenario) -> Iterator[tuple[int, str]]:
+def _unknown_names(
+    events: list[tuple[int, Event]], scenario: Scenario
+) -> Iterator[tuple[int, str]]:
     """Names in a recording that the scenario lacks."""
     added = (event.train for _, event in events if isinstance(event, TrainAdded))
     known = {

@@ -1,18 +1,21 @@
 """timetable.csv: one row for each call, in the order in which the train makes them."""
 
-from collections.abc import Callable, Iterable, Iterator
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from msgspec import structs
+from msgspec.structs import asdict, replace
 
 from rescheduler.formats.io import cells
 from rescheduler.formats.io.csv_files import Row, read_table, write_table
 from rescheduler.formats.io.json_files import convert
-from rescheduler.formats.native.midnight import past_midnight
 from rescheduler.railway.errors import InputError
-from rescheduler.railway.timetable import Call, Connection, Train
+from rescheduler.railway.layout import Layout
+from rescheduler.railway.timetable import DAY_S, Call, Connection, Train
 
+# A clock that goes back by more than this has passed midnight. By less, it is a slip.
+STEP_BACK_S = DAY_S // 2
 LIST_SEPARATOR = "|"
 
 
@@ -152,6 +155,71 @@ def _build(fields: dict[str, Any], kind: type[Any], causes: list[str]) -> Any:
         return None
 
 
+def past_midnight(trains: list[Train]) -> tuple[Train, ...]:
+    """Reads `00:10` after `23:50` as `24:10`, within a train and from one service to its next."""
+    rolled = {train.id: _rolled(train, 0) for train in trains}
+    handovers = [(train.id, train.becomes) for train in trains if train.becomes in rolled]
+    handovers += [(train.splits_from, train.id) for train in trains if train.splits_from in rolled]
+    # Each round carries the new day at least one service further along a unit's chain.
+    for _ in handovers:
+        before = dict(rolled)
+        for earlier, later in handovers:
+            start = next(iter(_times(rolled[earlier])), 0)
+            if start < 2 * DAY_S:
+                rolled[later] = _rolled(rolled[later], start)
+        if rolled == before:
+            break
+    return tuple(rolled.values())
+
+
+def _times(train: Train) -> list[int]:
+    pairs = ((call.arrival_s, call.departure_s) for call in train.calls)
+    return [time for pair in pairs for time in pair if time is not None]
+
+
+def _rolled(train: Train, latest: int) -> Train:
+    def roll(time: int | None) -> int | None:
+        nonlocal latest
+        if time is not None:
+            latest = time = time + DAY_S if time < latest - STEP_BACK_S else time
+        return time
+
+    calls = tuple(
+        replace(call, arrival_s=roll(call.arrival_s), departure_s=roll(call.departure_s))
+        for call in train.calls
+    )
+    return replace(train, calls=calls, leave_by_s=roll(train.leave_by_s))
+
+
+def respelt_as(trains: Iterable[Train], layout: Layout) -> tuple[Train, ...]:
+    """Spreadsheets turn `Fork` into `FORK` and `01` into `1.0`. Undoes that where it is sure."""
+    types = {kind.id for kind in layout.train_types}
+    tracks = {place.id: {track.id for track in place.tracks} for place in layout.places}
+
+    def respelt(call: Call) -> Call:
+        place = _layout_name(call.place, tracks)
+        return replace(
+            call, place=place, track=call.track and _layout_name(call.track, tracks.get(place, ()))
+        )
+
+    return tuple(
+        replace(train, type=_layout_name(train.type, types), calls=tuple(map(respelt, train.calls)))
+        for train in trains
+    )
+
+
+def _layout_name(name: str, known: Collection[str]) -> str:
+    if name in known:
+        return name
+    alike = [other for other in known if _normalised(other) == _normalised(name)]
+    return alike[0] if len(alike) == 1 else name
+
+
+def _normalised(name: str) -> str:
+    number = re.fullmatch(r"0*(\d+)(?:[.,]0+)?", name)
+    return number[1] if number else " ".join(name.casefold().split())
+
+
 def write_timetable(path: Path, trains: Iterable[Train]) -> None:
     """Writes the columns that are in use, with a train's own fields in its first row."""
     rows = []
@@ -165,7 +233,7 @@ def write_timetable(path: Path, trains: Iterable[Train]) -> None:
 
 def _call_cells(call: Call) -> dict[str, object]:
     row = _cells(call, CALL_COLUMNS)
-    if _implies_stop(structs.asdict(call)):
+    if _implies_stop(asdict(call)):
         row["stop"] = _yes_or_no(call.stop)
     feeders = [_cells(connection, CONNECTION_COLUMNS) for connection in call.connections]
     for name in CONNECTION_COLUMNS:

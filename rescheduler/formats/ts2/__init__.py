@@ -8,6 +8,7 @@ import msgspec
 from msgspec.structs import replace
 
 from rescheduler.formats.io.json_files import convert
+from rescheduler.formats.io.text import faults_in
 from rescheduler.formats.native.consistency import timetable_faults
 from rescheduler.formats.native.layout import layout_faults
 from rescheduler.formats.ts2.document import Document, bands, read_ts2
@@ -36,7 +37,7 @@ def import_ts2(
     path = Path(file)
     document = read_ts2(path)
     warnings: list[str] = []
-    try:
+    with faults_in(path):
         places = Places(Items(document))
         services = Services(places)
         trains = services.trains()
@@ -49,9 +50,7 @@ def import_ts2(
         layout = convert(msgspec.to_builtins(layout), Layout)
         if faults := layout_faults(layout):
             raise InputError(*faults)
-    except InputError as error:
-        raise InputError(*(f"{path}: {fault}" for fault in error.faults)) from None
-    warnings += (f"{text} ({n} times)" if n > 1 else text for text, n in services.remarks.items())
+    warnings += (f"{text} ({n} times)" if n > 1 else text for text, n in services.warnings.items())
     return _without_faults(Scenario(layout, trains), warnings), warnings
 
 
@@ -77,8 +76,8 @@ def _with_track(
     items = places.items
     blocks = trace_blocks(items, warnings)
     used = used_steps(items, blocks.values(), _starts(places, trains))
-    inner = (spots for place, spots in places.tracks.items() if place not in places.boundaries)
-    sections = Sections(items, {spot.item for spots in inner for spot in spots.values()}, used)
+    inner = (markers for place, markers in places.tracks.items() if place not in places.boundaries)
+    sections = Sections(items, {m.item for markers in inner for m in markers.values()}, used)
     longest: dict[str, float] = {}
     for train in trains:
         length_m = items.document.train_types[train.type].length
@@ -100,8 +99,8 @@ def _starts(places: Places, trains: tuple[Train, ...]) -> Iterator[Step]:
             head = places.head(unit)
             yield (places.items.way_out(head.reversed()) or [head.reversed()])[-1].reversed()
     for place in {train.calls[-1].place for train in trains if train.becomes}:
-        for spot in places.tracks[place].values():
-            yield from (Step(spot.item, True), Step(spot.item, False))
+        for marker in places.tracks[place].values():
+            yield from (Step(marker.item, True), Step(marker.item, False))
 
 
 def _without_faults(scenario: Scenario, warnings: list[str]) -> Scenario:

@@ -12,7 +12,7 @@ from rescheduler.railway.network import Step
 PLATFORM_GROUP = "platform"
 
 
-class Spot(NamedTuple):
+class Marker(NamedTuple):
     """The item that stands for a track.
 
     At a boundary it is the line's last, and trains are timed `overrun_s` before they get there.
@@ -23,11 +23,11 @@ class Spot(NamedTuple):
 
 
 class Places:
-    """`tracks` has each place's spots by track code."""
+    """`tracks` has each place's markers by track code."""
 
     def __init__(self, items: Items) -> None:
         self.items = items
-        self.tracks: dict[str, dict[str, Spot]] = {}
+        self.tracks: dict[str, dict[str, Marker]] = {}
         self.boundaries: set[str] = set()
         marked: dict[str, dict[str, list[str]]] = {}
         for name, item in items.all.items():
@@ -36,12 +36,14 @@ class Places:
                 marked.setdefault(item.place_code, {}).setdefault(code, []).append(name)
         inner = set(self._inner_places())
         for place, tracks in marked.items():
-            ends = {code: spot for code, names in tracks.items() if (spot := self._end(names))}
+            ends = {code: marker for code, names in tracks.items() if (marker := self._end(names))}
             if ends and place not in inner:
                 self.boundaries.add(place)
                 self.tracks[place] = ends
             else:
-                self.tracks[place] = {c: Spot(max(n, key=items.length)) for c, n in tracks.items()}
+                self.tracks[place] = {
+                    c: Marker(max(n, key=items.length)) for c, n in tracks.items()
+                }
         self._platforms = {
             (item.place_code, item.track_code)
             for item in items.document.track_items.values()
@@ -56,12 +58,12 @@ class Places:
                 if line.must_stop or 0 < index < last:
                     yield line.place_code
 
-    def _end(self, names: list[str]) -> Spot | None:
+    def _end(self, names: list[str]) -> Marker | None:
         items = self.items
         ways = (items.way_out(Step(name, forward)) for name in names for forward in (True, False))
         way = [step.section for step in max(ways, key=len)]
         overrun_s = sum(items.length(name) / items.speed(name) for name in way)
-        return Spot(way[-1], round(overrun_s)) if way else None
+        return Marker(way[-1], round(overrun_s)) if way else None
 
     def head(self, unit: Unit) -> Step:
         name, behind = unit.train_head.track_item, unit.train_head.previous
@@ -75,11 +77,11 @@ class Places:
         behind = self.items.way_out(head.reversed())
         for name in (head.section, *(step.section for step in behind[-1:])):
             for place, tracks in self.tracks.items():
-                for code, spot in tracks.items():
-                    if spot.item == name and (name == head.section or place in self.boundaries):
+                for code, marker in tracks.items():
+                    if marker.item == name and (name == head.section or place in self.boundaries):
                         return place, code
         place = f"ENTRY {head.section}"
-        self.tracks[place] = {"1": Spot((behind or [head])[-1].section)}
+        self.tracks[place] = {"1": Marker((behind or [head])[-1].section)}
         if behind:
             self.boundaries.add(place)
         return place, "1"
@@ -97,17 +99,17 @@ class Places:
         """`longest` has the longest train that stops at each place where any does."""
         items = self.items.document.track_items.values()
         names = {item.place_code: item.name for item in items if item.kind == "Place"}
-        for place, spots in self.tracks.items():
+        for place, markers in self.tracks.items():
             limited = place in longest and any(
-                self.length(place, c) >= longest[place] for c in spots
+                self.length(place, c) >= longest[place] for c in markers
             )
             tracks = (
                 Track(
                     code,
-                    section(spots[code].item),
+                    section(markers[code].item),
                     (self.length(place, code) or None) if limited else None,
                     self.group(place, code),
                 )
-                for code in sorted(spots, key=lambda code: (not code.isdigit(), len(code), code))
+                for code in sorted(markers, key=lambda code: (not code.isdigit(), len(code), code))
             )
             yield Place(place, tuple(tracks), place in self.boundaries, names.get(place) or "")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from msgspec.structs import replace
 
 from rescheduler.formats.io import cells
-from rescheduler.formats.native.midnight import past_midnight
+from rescheduler.formats.native.timetable import past_midnight
 from rescheduler.formats.ts2.document import Line, Service, Unit, bands
 from rescheduler.formats.ts2.places import Places
 from rescheduler.railway.errors import InputError
@@ -24,11 +24,11 @@ def clock(text: str | None) -> int | None:
 
 
 class Services:
-    """Builds the trains. `remarks` counts each thing that had to be changed or left out."""
+    """Builds the trains. `warnings` counts each thing that had to be changed or left out."""
 
     def __init__(self, places: Places) -> None:
         self.places, self.document = places, places.items.document
-        self.remarks: Counter[str] = Counter()
+        self.warnings: Counter[str] = Counter()
         dwells = bands(self.document.options.default_minimum_stop_time)
         self._dwell_s = max(0, min((band.from_s for band in dwells), default=SHORTEST_STOP_S))
         self._start_s = clock(self.document.options.current_time) or 0
@@ -40,9 +40,9 @@ class Services:
             try:
                 trains += list(self._chain(unit))
             except InputError as error:
-                self.remarks[f"the train of service {unit.service_code} is left out: {error}"] += 1
+                self.warnings[f"the train of service {unit.service_code} is left out: {error}"] += 1
         if idle := [name for name in self.document.services if name not in self._taken]:
-            self.remarks[f"no train runs these services: {', '.join(idle)}"] += 1
+            self.warnings[f"no train runs these services: {', '.join(idle)}"] += 1
         return past_midnight(trains)
 
     def _chain(self, unit: Unit) -> Iterator[Train]:
@@ -73,12 +73,12 @@ class Services:
             return None
         if name in self._taken or name not in self.document.services:
             cause = "another train runs it" if name in self._taken else "there is no such service"
-            self.remarks[f"a train does not take up service {name}: {cause}"] += 1
+            self.warnings[f"a train does not take up service {name}: {cause}"] += 1
             return None
         self._taken.add(name)
         for action in self.document.services[name].post_actions:
             if action.action_code not in ("SET_SERVICE", "REVERSE"):
-                self.remarks[f"the action {action.action_code} is not imported"] += 1
+                self.warnings[f"the action {action.action_code} is not imported"] += 1
         return name
 
     def _calls(
@@ -110,10 +110,10 @@ class Services:
     def _call(self, line: Line, length_m: float) -> Call | None:
         place, track = line.place_code, line.track_code or None
         if place not in self.places.tracks:
-            self.remarks[f"no track is marked as place {place}, so calls there are left out"] += 1
+            self.warnings[f"no track is marked as place {place}, so calls there are left out"] += 1
             return None
         if track and track not in self.places.tracks[place]:
-            self.remarks[f"{place} has no track {track}, so its other tracks are used"] += 1
+            self.warnings[f"{place} has no track {track}, so its other tracks are used"] += 1
             track = None
         arrival_s = clock(line.scheduled_arrival_time)
         departure_s = clock(line.scheduled_departure_time)
@@ -130,8 +130,8 @@ class Services:
     def _fitting(self, place: str, track: str | None, length_m: float) -> str | None:
         fits = [c for c in self.places.tracks[place] if self.places.length(place, c) >= length_m]
         if not fits:
-            self.remarks[f"trains overhang all platforms at {place}, so lengths are left out"] += 1
+            self.warnings[f"trains overhang all platforms at {place}, so lengths are left out"] += 1
         elif track and track not in fits:
-            self.remarks[f"track {track} at {place} is too short, so a longer one is used"] += 1
+            self.warnings[f"track {track} at {place} is too short, so a longer one is used"] += 1
             return None
         return track

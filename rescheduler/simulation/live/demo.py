@@ -10,9 +10,9 @@ from typing import NamedTuple
 import msgspec
 from msgspec.structs import replace
 
+from rescheduler.daemon.daemon import Daemon
 from rescheduler.daemon.mqtt.endpoint import Endpoint
 from rescheduler.daemon.runtime.config import Config, Http
-from rescheduler.daemon.service import Daemon
 from rescheduler.railway.events import Event, Heartbeat, Position, TrainLeft
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario

@@ -1,11 +1,11 @@
-// Everything on the screen, for one picture at one time, and what the user has chosen in it.
+// Everything on the screen, for one plan at one time, and what the user has chosen in it.
 
-import { drawBlocking } from "./blocking.js";
-import { byId, html, show, showMenu } from "./dom.js";
+import { byId, html, show, showMenu } from "./common/dom.js";
+import { duration } from "./common/times.js";
+import { drawBlocking } from "./diagrams/blocking.js";
+import { drawPlatforms } from "./diagrams/platforms.js";
+import { TrackDiagram } from "./diagrams/track.js";
 import { drawAdvice, drawAttention, drawOrders } from "./lists.js";
-import { drawPlatforms } from "./platforms.js";
-import { TrackDiagram } from "./track.js";
-import { duration } from "./words.js";
 
 export class Board {
   #shown = null;
@@ -32,12 +32,12 @@ export class Board {
   }
 
   /** `figures` are triples of a name, a value and a mood, shown after the plan's own. */
-  show(picture, now, figures) {
-    const { plan } = picture;
-    const running = picture.trains().filter((train) => train.until > now);
+  show(planState, now, figures) {
+    const { plan } = planState;
+    const running = planState.trains().filter((train) => train.until > now);
     show(byId("figures"), [...planFigures(plan, running), ...figures].map(figure));
     const same = plan === this.#shown?.plan && now === this.#shown.now;
-    this.#shown = { picture, plan, now };
+    this.#shown = { planState, plan, now };
     if (!same) this.#draw();
   }
 
@@ -65,13 +65,13 @@ export class Board {
 
   #draw() {
     const { area } = this;
-    const { picture, now } = this.#shown;
-    const { plan, advice } = picture;
-    const trains = picture.trains();
+    const { planState, now } = this.#shown;
+    const { plan, advice } = planState;
+    const trains = planState.trains();
     const running = trains.filter((train) => train.until > now);
     const chosen = this.#choose(trains, running, now);
     const held = new Set((plan?.held ?? []).map(({ id, date }) => `${date}/${id}`));
-    const scene = { now, plan, advice, trains, chosen, held, closures: picture.closures(now) };
+    const scene = { now, plan, advice, trains, chosen, held, closures: planState.closures(now) };
     show(byId("clock"), area.clock.second(now));
     show(byId("day"), `${area.clock.day(now)} · ${area.clock.zone}`);
     const listed = trains.filter((train) => train.until > now || train === chosen);

@@ -1,7 +1,7 @@
 // A whole run's results, beside those of the baselines.
 
-import { byId, html, show, svg } from "./dom.js";
-import { duration, milliseconds } from "./words.js";
+import { byId, html, show, svg } from "./common/dom.js";
+import { duration, milliseconds } from "./common/times.js";
 
 const cells = (tag, values) => values.map((value) => html(tag, {}, value));
 

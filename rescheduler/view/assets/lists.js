@@ -1,7 +1,7 @@
 // The page's words: what needs attention, what to do next, and what the plans have said.
 
-import { byId, html, show } from "./dom.js";
-import { isMoved } from "./trains.js";
+import { byId, html, show } from "./common/dom.js";
+import { isMoved } from "./model/trains.js";
 
 const LEAST_WAIT_S = 10;
 

@@ -1,24 +1,24 @@
 // The live page: asks the daemon what has changed, and says plainly when it does not answer.
 
-import { Area } from "./area.js";
 import { Board } from "./board.js";
-import { embeddedData } from "./dom.js";
-import { Picture } from "./picture.js";
-import { duration, milliseconds, unix } from "./words.js";
+import { embeddedData } from "./common/dom.js";
+import { duration, milliseconds, unix } from "./common/times.js";
+import { Area } from "./model/area.js";
+import { PlanState } from "./model/plan_state.js";
 
 const POLL_MS = 500;
 const QUIET_MS = 4000;
 
-const { chart, instance } = await embeddedData();
-const area = new Area(chart);
+const { diagram, instance } = await embeddedData();
+const area = new Area(diagram);
 const board = new Board(area);
-let picture = new Picture(area);
+let planState = new PlanState(area);
 let answered = Date.now();
 
 async function ask() {
   const signal = AbortSignal.timeout(QUIET_MS);
   try {
-    const response = await fetch(`view?after=${picture.plan?.seq ?? ""}`, { signal });
+    const response = await fetch(`view?after=${planState.plan?.seq ?? ""}`, { signal });
     return response.ok ? await response.json() : null;
   } catch {
     return null;
@@ -26,10 +26,10 @@ async function ask() {
 }
 
 function showUpdate({ status, latency_s, frame, whole }) {
-  if (whole) picture = new Picture(area);
-  if (frame) picture.apply(frame);
+  if (whole) planState = new PlanState(area);
+  if (frame) planState.apply(frame);
   const refused = status.counts?.rejected ?? 0;
-  board.show(picture, Math.floor(unix(status.clock)), [
+  board.show(planState, Math.floor(unix(status.clock)), [
     ["Latency", milliseconds(latency_s == null ? null : 1000 * latency_s)],
     ["Feed heard", status.feed_age_s == null ? "never" : `${duration(status.feed_age_s)} ago`],
     ["Refused", String(refused), refused ? "warn" : ""],
@@ -41,7 +41,7 @@ function showUpdate({ status, latency_s, frame, whole }) {
 
 function showSilence() {
   const silence = duration((Date.now() - answered) / 1000);
-  const words = `The daemon has not answered for ${silence}. Do not rely on this picture.`;
+  const words = `The daemon has not answered for ${silence}. Do not rely on this planState.`;
   board.showState("No contact", "bad", words);
 }
 

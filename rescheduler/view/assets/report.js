@@ -1,33 +1,33 @@
 // A finished run: the slider picks a time, and the page shows the plan that stood then.
 
-import { Area } from "./area.js";
 import { Board } from "./board.js";
+import { byId, embeddedData, show } from "./common/dom.js";
+import { duration, milliseconds, unix } from "./common/times.js";
 import { drawComparison, verdict } from "./comparison.js";
-import { byId, embeddedData, show } from "./dom.js";
-import { Picture } from "./picture.js";
-import { duration, milliseconds, unix } from "./words.js";
+import { Area } from "./model/area.js";
+import { PlanState } from "./model/plan_state.js";
 
 const PLAY_TICK_MS = 100;
 const PLAY_STEP_S = 3;
 
-const { chart, findings, frames, plans, interval_s } = await embeddedData();
-const area = new Area(chart);
+const { diagram, findings, frames, plans, interval_s } = await embeddedData();
+const area = new Area(diagram);
 const board = new Board(area);
 const slider = byId("slider");
 const times = frames.map((frame) => unix(frame.plan.time));
 const advised = times.filter((_, index) => frames[index].advice.length);
 const outcome = verdict(findings);
-let picture = new Picture(area);
+let planState = new PlanState(area);
 let applied = 0;
 let player = null;
 
 function seek(time) {
   slider.value = time;
   const now = slider.valueAsNumber;
-  if (applied && times[applied - 1] > now) [picture, applied] = [new Picture(area), 0];
-  while (times[applied] <= now) picture.apply(frames[applied++]);
+  if (applied && times[applied - 1] > now) [planState, applied] = [new PlanState(area), 0];
+  while (times[applied] <= now) planState.apply(frames[applied++]);
   slider.setAttribute("aria-valuetext", area.clock.second(now));
-  board.show(picture, now, [
+  board.show(planState, now, [
     ["Median latency", milliseconds(findings.latency?.median_ms)],
     ...(outcome ? [["Knock-on against baseline", outcome.change, outcome.mood]] : []),
   ]);
@@ -37,7 +37,7 @@ function seek(time) {
 function showStanding(now) {
   const kind = findings.simulated ? "Simulated run" : "Replay";
   const [fault] = findings.faults;
-  const unplanned = interval_s && now > (unix(picture.plan?.horizon) ?? Infinity);
+  const unplanned = interval_s && now > (unix(planState.plan?.horizon) ?? Infinity);
   if (fault) board.showState(kind, "bad", `This run failed: ${fault}`);
   else if (unplanned) board.showState(kind, "warn", "The plans for this time were thinned out.");
   else board.showState(kind, "", null);

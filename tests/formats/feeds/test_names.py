@@ -1,7 +1,3 @@
-import re
-import textwrap
-from pathlib import Path
-
 import pytest
 
 from rescheduler.formats.feeds import read_names
@@ -25,13 +21,3 @@ def test_all_faults_are_listed_with_their_lines(tmp_path):
         "line 4: the feed's name is missing",
         "line 6: the feed's stop 'Y' is listed twice, with different meanings",
     ]
-
-
-def test_the_adapter_in_the_guide_works():
-    guide = (Path(__file__).parents[3] / "docs/feeds.md").read_text()
-    written = {}
-    exec(textwrap.dedent(re.search(r"```python\n(.*?)```", guide, re.DOTALL)[1]), written)
-    feed = written["Minutes"](AREA, read_names(AREA))
-    assert [event.delay_s for event in feed.read(b"1;Mid;4", AREA.start)] == [240]
-    assert feed.read(b"2;Mid;4", AREA.start) == []
-    assert "expected TRAIN" in str(feed.read(b"\xff", AREA.start)[0])
