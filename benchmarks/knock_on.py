@@ -15,12 +15,14 @@ from typing import NamedTuple
 
 from rescheduler.dispatch import Settings, compile_kernels
 from rescheduler.formats.ts2 import import_ts2
-from rescheduler.simulation.results.reference_runs import ReferenceRuns
+from rescheduler.simulation.inputs.script import build_script, starting_at
 from rescheduler.simulation.results.run_log import RunLog
-from rescheduler.simulation.results.scoring import with_baselines
-from rescheduler.simulation.runs.closed_loop import close_loop
-from rescheduler.simulation.runs.in_process import InProcessDispatcher, SolveBudget
-from rescheduler.simulation.script.script import starting_at, write_script
+from rescheduler.simulation.results.scoring import ReferenceRuns
+from rescheduler.simulation.runs.closed_loop import (
+    InProcessDispatcher,
+    SolveBudget,
+    run_closed_loop,
+)
 
 
 class Window(NamedTuple):
@@ -41,7 +43,7 @@ WINDOWS = {
 class Case(NamedTuple):
     file: Path
     window: Window
-    thinking: SolveBudget
+    budget: SolveBudget
 
 
 class Result(NamedTuple):
@@ -55,14 +57,14 @@ def run(case: Case) -> Result:
     begin = dt.datetime.combine(scenario.layout.start.date(), case.window.begin, scenario.zone)
     scenario = starting_at(scenario, begin)
     duration_s = round(case.window.hours * 3600)
-    script = write_script(scenario, duration_s, seed=case.thinking.seed, entry_delays=True)
-    desk = InProcessDispatcher(
-        RunLog(scenario), case.thinking, Settings(horizon_s=case.window.horizon_s)
+    script = build_script(scenario, duration_s, seed=case.budget.seed, entry_delays=True)
+    dispatcher = InProcessDispatcher(
+        RunLog(scenario), case.budget, Settings(horizon_s=case.window.horizon_s)
     )
-    scores = with_baselines(ReferenceRuns(script), close_loop(script, desk))
+    scores = ReferenceRuns(script).with_baselines(run_closed_loop(script, dispatcher))
     faults = [f"{score.control}: {fault}" for score in scores for fault in score.faults]
     return Result(
-        len(scores[0].trains), [s.knock_on_s for s in scores], desk.ledger.faults + faults
+        len(scores[0].trains), [s.knock_on_s for s in scores], dispatcher.log.faults + faults
     )
 
 
@@ -73,14 +75,14 @@ def row(name: object, knock_on_s: list[int]) -> str:
 
 
 def table(cases: list[Case], results: list[Result]) -> None:
-    file, (begin, hours, horizon_s), thinking = cases[0]
+    file, (begin, hours, horizon_s), budget = cases[0]
     print(f"\n{file.stem}: {results[0].services} services, {hours:g} h from {begin:%H:%M}")
-    limit = f"budget {thinking.budget_s:g} s" if thinking.work is None else f"work {thinking.work}"
+    limit = f"budget {budget.budget_s:g} s" if budget.work is None else f"work {budget.work}"
     print(f"horizon {horizon_s} s, {limit}\n")
     print("| Seed | Dispatcher, s | Timetable order, s | First come, s | Against the better |")
     print("|---|---|---|---|---|")
     for case, result in zip(cases, results, strict=True):
-        print(row(case.thinking.seed, result.knock_on_s))
+        print(row(case.budget.seed, result.knock_on_s))
     columns = zip(*(result.knock_on_s for result in results), strict=True)
     print(row("all", [sum(column) for column in columns]), flush=True)
 

@@ -34,22 +34,21 @@ def demo(
 
 async def _demo(speed: float, *, keep_running: bool, as_json: bool) -> None:
     from rescheduler.daemon.mqtt.topics import Topics
-    from rescheduler.simulation.live import console
-    from rescheduler.simulation.live.demo import Performance, open_stage
+    from rescheduler.simulation.live.demo import DemoRun, demo_daemon
 
     story = err if as_json else out
     scenario = load_scenario(SCENARIO)
     disruption = read_events(scenario_folder(SCENARIO) / EVENTS_FILE)
-    async with open_stage(scenario) as stage:
+    async with demo_daemon(scenario) as daemon:
         story.print(
             f"The daemon is serving {SCENARIO!r}. Its trains are simulated, "
-            f"at {speed:g} times real time.\n  Watch it at {stage.http}\n"
-            f"  Broker: {stage.broker}, topics {Topics(scenario.layout.area).root}/#",
+            f"at {speed:g} times real time.\n  Watch it at {daemon.http}\n"
+            f"  Broker: {daemon.broker}, topics {Topics(scenario.layout.area).root}/#",
             soft_wrap=True,
         )
         for day in count() if keep_running else [0]:
-            performance = Performance(stage, disruption, day)
-            async for scene in performance.play(speed):
-                story.print("\n".join(console.scene(scene, scenario.zone)), soft_wrap=True)
+            run = DemoRun(daemon, disruption, day)
+            async for response in run.play(speed):
+                story.print("\n".join(response.lines(scenario.zone)), soft_wrap=True)
             story.print()
-            finish(performance.summary(), as_json=as_json)
+            finish(run.summary(), as_json=as_json)

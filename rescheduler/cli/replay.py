@@ -46,8 +46,9 @@ def replay(
     from rescheduler.daemon.runtime.config import load_config
     from rescheduler.simulation.live.broadcast import broadcast
     from rescheduler.simulation.results.run_folder import REPORT_FILE, recording_to
+    from rescheduler.simulation.results.run_log import RunLog
     from rescheduler.simulation.runs import replay as replaying
-    from rescheduler.simulation.runs.in_process import SolveBudget
+    from rescheduler.simulation.runs.closed_loop import SolveBudget
 
     if speed and not broker:
         raise typer.BadParameter("it needs --broker", param_hint="--speed")
@@ -55,17 +56,19 @@ def replay(
     loaded, own = load_scenario(scenario), scenario_folder(scenario) / EVENTS_FILE
     recording = replaying.load_recording(loaded, events or (own if own.exists() else None))
     endpoint = load_config(broker_url=broker).broker if broker else None
-    with recording_to(out, events=False) as records, showing_progress() as progress:
+    with recording_to(out, events=False) as folder, showing_progress() as progress:
+        log = RunLog(recording.scenario, folder, progress)
         if endpoint is None:
             load_kernels()
-            thinking = SolveBudget(budget, work, seed)
-            summary = replaying.replay(recording, thinking, records, duration_s, progress)
+            effort = SolveBudget(budget, work, seed)
+            summary = replaying.replay(recording, effort, log, duration_s)
         else:
             try:
-                summary = asyncio.run(broadcast(recording, endpoint, speed or 1, records, progress))
+                summary = asyncio.run(broadcast(recording, endpoint, speed or 1, log))
             except BrokerError as error:
                 raise InputError(f"broker {endpoint!r}: {error}") from None
-        records.close(recording.scenario, summary)
+        if folder:
+            folder.close(recording.scenario, summary)
     if out:
         err.print(f"Wrote {out / REPORT_FILE}, with the plans and the summary beside it.")
     finish(summary, as_json=as_json)

@@ -55,7 +55,7 @@ def showing_progress() -> Iterator[Callable[[str, float], None]]:
 
 def finish(summary: "Summary", *, as_json: bool) -> None:
     """Prints a summary, and exits with 1 if it has faults."""
-    from rescheduler.simulation.live import console
+    from rescheduler.simulation.results import console
 
     if as_json:
         print_json(summary)

@@ -45,33 +45,35 @@ def soak(
     as_json: JsonOption = False,
 ) -> None:
     """Simulate seeded days of trouble, and exit with 1 if an invariant is broken."""
-    from rescheduler.simulation.live import crashes
+    from rescheduler.simulation.live import crash_test
     from rescheduler.simulation.results.run_folder import REPORT_FILE, recording_to
+    from rescheduler.simulation.results.run_log import RunLog
     from rescheduler.simulation.runs import soak as soaking
-    from rescheduler.simulation.runs.in_process import SolveBudget
+    from rescheduler.simulation.runs.closed_loop import SolveBudget
 
     loaded, duration_s = load_scenario(scenario), whole_seconds(hours)
     live = daemon or bool(kills or restarts)
-    if live and out and (out / crashes.STATE_FOLDER).exists():
+    if live and out and (out / crash_test.STATE_FOLDER).exists():
         raise InputError(f"{out}: holds the state of an earlier soak; choose another folder")
     signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
     signal.signal(signal.SIGTERM, _interrupt)
     with _kept_on_failure(out) as folder:
-        with recording_to(folder, events=True) as records, showing_progress() as progress:
+        with recording_to(folder, events=True) as files, showing_progress() as progress:
+            log = RunLog(loaded, files, progress)
             if live:
-                trial = soaking.Trial(loaded, duration_s, seed, records)
-                blows = crashes.Crashes(
+                trial = soaking.Soak(log, duration_s, seed)
+                crashes = crash_test.CrashSettings(
                     scenario, folder, kills, restarts, budget or DAEMON_BUDGET_S
                 )
-                summary = asyncio.run(crashes.soak_daemon(trial, blows, progress))
+                summary = asyncio.run(crash_test.soak_daemon(trial, crashes))
             else:
                 load_kernels()
-                thinking = (
+                effort = (
                     SolveBudget(budget, None, seed) if budget else SolveBudget(work=work, seed=seed)
                 )
-                summary = soaking.soak(loaded, duration_s, thinking, records, progress)
-            if kept := bool(out or summary.faults):
-                records.close(loaded, summary)
+                summary = soaking.soak(log, duration_s, effort)
+            if (kept := bool(out or summary.faults)) and files:
+                files.close(loaded, summary)
         if kept:
             err.print(
                 f"Wrote {folder / REPORT_FILE}, with the recording and the summary beside it."

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from itertools import count
 from math import inf
 
+from rescheduler.dispatch.state.times import seconds
 from rescheduler.railway.events import SectionClosed, SectionReopened
 from rescheduler.railway.network import Network, Step
-from rescheduler.simulation.engine.motion import Stretch
+from rescheduler.simulation.engine.motion import LockedStep
 from rescheduler.simulation.engine.units import Obstacle, Unit
-from rescheduler.simulation.script.script import TrackEvent
-from rescheduler.simulation.script.workings import seconds
+from rescheduler.simulation.inputs.script import TrackEvent
 
 
 class Interlocking:
@@ -54,22 +54,22 @@ class Interlocking:
                     return holder
         return None
 
-    def lock(self, unit: Unit, steps: Iterable[Step]) -> list[Stretch]:
+    def lock(self, unit: Unit, steps: Iterable[Step]) -> list[LockedStep]:
         """A speed restriction binds the trains that lock its section while it stands."""
-        stretches = []
+        locked = []
         for step in steps:
             self.holders[step.section].append(unit)
             section = self.network.sections[step.section]
             limit_mps = min(section.max_speed_mps, self._restrictions.get(section.id, inf))
             block = self.network.locking(section.id) == "block"
-            stretches.append(Stretch(step, section.length_m, limit_mps, block))
-        return stretches
+            locked.append(LockedStep(step, section.length_m, limit_mps, block))
+        return locked
 
-    def free(self, unit: Unit, stretches: Iterable[Stretch], now: int) -> None:
+    def free(self, unit: Unit, locked: Iterable[LockedStep], now: int) -> None:
         signalling = self.network.layout.signalling
-        for stretch in stretches:
-            time = now + (signalling.clearing_s if stretch.block else signalling.release_s)
-            heapq.heappush(self._releases, (time, next(self._tie), stretch.step.section, unit))
+        for locked_step in locked:
+            time = now + (signalling.clearing_s if locked_step.block else signalling.release_s)
+            heapq.heappush(self._releases, (time, next(self._tie), locked_step.step.section, unit))
 
     @property
     def next_release(self) -> float:

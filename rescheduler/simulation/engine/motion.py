@@ -1,6 +1,7 @@
 """One train's movement along the track that is locked for it, a second at a time."""
 
 from bisect import bisect_left, bisect_right
+from collections import deque
 from math import inf, sqrt
 from typing import NamedTuple
 
@@ -9,8 +10,8 @@ from rescheduler.railway.network import Step
 from rescheduler.simulation.engine.routes import OUTSIDE, TOUCHING_M
 
 
-class Stretch(NamedTuple):
-    """A locked step. With `block`, it stays locked until the tail has left its whole hop."""
+class LockedStep(NamedTuple):
+    """A locked step. With `block`, it stays locked until the tail has left its whole route."""
 
     step: Step
     length_m: float
@@ -21,44 +22,44 @@ class Stretch(NamedTuple):
 class Motion:
     """Positions are metres along `track`, which begins and may end with the world outside.
 
-    `head` and `tail` index the stretches that the two ends of the train are on.
+    `head` and `tail` index the steps that the two ends of the train are on.
     """
 
     def __init__(self, kind: TrainType) -> None:
         self.kind = kind
-        self.effort = 1.0
+        self.performance = 1.0
         self.position = 0.0
         self.speed = 0.0
         self.clear()
 
     def clear(self) -> None:
         """Forgets all track."""
-        self.track = [Stretch(OUTSIDE, 0, self.kind.max_speed_mps)]
+        self.track = [LockedStep(OUTSIDE, 0, self.kind.max_speed_mps)]
         self.ends = [0.0]
         self.head = self.tail = 0
         self._limit = self.kind.max_speed_mps
-        self._frees: list[list[Stretch]] = [[]]  # once the tail has cleared each stretch
-        # On each stretch, the most that speed² + 2 * braking * position may be, and up to where.
+        self._frees: list[list[LockedStep]] = [[]]  # once the tail has cleared each step
+        # On each step, the most that speed² + 2 * braking * position may be, and up to where.
         self._curves = [(inf, inf)]
 
     @property
     def under(self) -> list[Step]:
         """The track that the train is on."""
-        steps = (stretch.step for stretch in self.track[self.tail : self.head + 1])
+        steps = (entry.step for entry in self.track[self.tail : self.head + 1])
         return [step for step in steps if step is not OUTSIDE]
 
     @property
-    def locked(self) -> list[Stretch]:
-        return [stretch for frees in self._frees[self.tail :] for stretch in frees]
+    def locked(self) -> list[LockedStep]:
+        return [entry for frees in self._frees[self.tail :] for entry in frees]
 
-    def extend(self, stretches: list[Stretch]) -> None:
-        """Adds one hop's track."""
-        for stretch in stretches:
-            self.track.append(stretch)
-            self.ends.append(self.ends[-1] + stretch.length_m)
-            self._frees.append([] if stretch.block or stretch.step is OUTSIDE else [stretch])
+    def extend(self, entries: list[LockedStep]) -> None:
+        """Adds one route's track."""
+        for entry in entries:
+            self.track.append(entry)
+            self.ends.append(self.ends[-1] + entry.length_m)
+            self._frees.append([] if entry.block or entry.step is OUTSIDE else [entry])
             self._curves.append((inf, inf))
-        self._frees[-1] += [stretch for stretch in stretches if stretch.block]
+        self._frees[-1] += [entry for entry in entries if entry.block]
         braking = self.kind.braking_mps2
         for index in range(len(self.track) - 1, self.head, -1):
             begin = self.ends[index - 1]
@@ -66,19 +67,19 @@ class Motion:
             self._curves[index - 1] = min(self._curves[index], (curve, begin))
 
     def stand(self, position: float) -> None:
-        """Puts the train on the one hop that it has."""
+        """Puts the train on the one route that it has."""
         self.position, self.head, self.tail = position, len(self.track) - 1, 1
         self._find_limit()
 
-    def turn(self) -> list[Stretch]:
+    def turn(self) -> list[LockedStep]:
         """Changes ends where it stands, and gives the locked track that is not under it."""
         under = [s for s in self.track[self.tail : self.head + 1] if s.step is not OUTSIDE]
         spare = self.locked
-        for stretch in under:
-            spare.remove(stretch)
+        for entry in under:
+            spare.remove(entry)
         position = self.ends[self.head] - self.position + self.kind.length_m
         self.clear()
-        self.extend([stretch._replace(step=stretch.step.reversed()) for stretch in under[::-1]])
+        self.extend([entry._replace(step=entry.step.reversed()) for entry in under[::-1]])
         self.stand(min(position, self.ends[-1]))
         return spare
 
@@ -109,8 +110,8 @@ class Motion:
             self.position, self.speed = stop_at, 0.0
             return
         self.speed = min(
-            speed + self.kind.acceleration_mps2 * self.effort,
-            max(min(self._limit * self.effort, cruise_mps), speed - braking),
+            speed + self.kind.acceleration_mps2 * self.performance,
+            max(min(self._limit * self.performance, cruise_mps), speed - braking),
         )
         # The second is taken as a whole, so a limit that begins within it binds at its end.
         reach, index = self.position + (speed + self.speed) / 2, self.head
@@ -130,9 +131,9 @@ class Motion:
         if self.head == first:
             return []
         self._find_limit()
-        return [stretch.step for stretch in self.track[first + 1 : self.head + 1]]
+        return [entry.step for entry in self.track[first + 1 : self.head + 1]]
 
-    def move_tail(self) -> list[Stretch]:
+    def move_tail(self) -> list[LockedStep]:
         """The track that may be freed, now that the tail has moved on."""
         first, rear = self.tail, self.position - self.kind.length_m + TOUCHING_M
         while self.tail < self.head and rear >= self.ends[self.tail]:
@@ -140,8 +141,39 @@ class Motion:
         if self.tail == first:
             return []
         self._find_limit()
-        return [stretch for frees in self._frees[first : self.tail] for stretch in frees]
+        return [entry for frees in self._frees[first : self.tail] for entry in frees]
 
     def _find_limit(self) -> None:
-        limits = (stretch.limit_mps for stretch in self.track[self.tail : self.head + 1])
+        limits = (entry.limit_mps for entry in self.track[self.tail : self.head + 1])
         self._limit = min(self.kind.max_speed_mps, *limits)
+
+
+LATE_S = 2  # a driver who is this far behind the advice makes up time
+NEAR_M = 1.0
+
+
+class Waypoint(NamedTuple):
+    """To be at `position` at `arrival`, leave at `departure`, and go on at up to `cruise_mps`."""
+
+    position: float
+    arrival: float
+    departure: float
+    cruise_mps: float
+
+
+class DriverAdvice(deque[Waypoint]):
+    """The points ahead, and the last one passed. With none, the driver goes as fast as allowed."""
+
+    def departure(self, position: float) -> float:
+        """Until when to wait here."""
+        here = (waypoint for waypoint in self if abs(waypoint.position - position) < NEAR_M)
+        return max((p.departure for p in here if p.departure > p.arrival), default=-inf)
+
+    def cruise_mps(self, position: float, now: int) -> float:
+        """The advised speed, unless that would bring the train to the next point too late."""
+        while len(self) > 1 and self[1].position < position + NEAR_M:
+            self.popleft()
+        if len(self) < 2 or position < self[0].position - NEAR_M or not self[0].cruise_mps:
+            return inf
+        left_s = (self[1].position - position) / self[0].cruise_mps
+        return inf if now + left_s > self[1].arrival + LATE_S else self[0].cruise_mps

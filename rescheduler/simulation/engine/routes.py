@@ -1,4 +1,4 @@
-"""A unit's way over the track, as the hops in which its routes are set."""
+"""A unit's path over the track, as the routes that are set for it one by one."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -9,46 +9,46 @@ TOUCHING_M = 1e-3
 OUTSIDE = Step("", True)
 
 
-class Hop(NamedTuple):
+class Route(NamedTuple):
     """Track that is locked in one go, up to a signal or a reversal. With no steps, a reversal.
 
-    `point` is the first of the duty's points that lies beyond it. `stops` pairs an index in `steps`
-    with the point at which the train stops there. `rank` is its turn among all trains' hops. A
-    train that is put on the track stands with its head `short_m` before the hop's end.
+    `visit` is the working's first visit beyond it. `stops` pairs an index in `steps` with the visit
+    at which the train stops there. `rank` is its turn among all trains' routes. A train
+    that is put on the track stands with its head `short_m` before the route's end.
     """
 
     steps: tuple[Step, ...]
-    point: int
+    visit: int
     stops: tuple[tuple[int, int], ...] = ()
     leaves: bool = False
     rank: int = 0
     short_m: float = 0
 
 
-class Pace(NamedTuple):
-    """One step of a way, or None for a reversal. If `stop`, it ends at the point before `point`."""
+class RouteStep(NamedTuple):
+    """One step of a path, or None for a reversal. If `stop`, it ends at the visit `visit - 1`."""
 
     step: Step | None
-    point: int
+    visit: int
     stop: bool = False
     rank: int = 0
 
 
-def cut(network: Network, paces: Iterable[Pace], *, leaves: bool) -> list[Hop]:
-    """Cuts a way into hops: at signals, at reversals, and where the rank changes."""
-    groups: list[list[Pace]] = []
-    for pace in paces:
+def into_routes(network: Network, parts: Iterable[RouteStep], *, leaves: bool) -> list[Route]:
+    """Cuts a path into routes: at signals, at reversals, and where the rank changes."""
+    groups: list[list[RouteStep]] = []
+    for part in parts:
         last = groups[-1][-1] if groups else None
-        plain = last and last.step and pace.step and last.step not in network.signals
-        if last and plain and last.rank == pace.rank:
-            groups[-1].append(pace)
+        plain = last and last.step and part.step and last.step not in network.signals
+        if last and plain and last.rank == part.rank:
+            groups[-1].append(part)
         else:
-            groups.append([pace])
+            groups.append([part])
     return [
-        Hop(
-            tuple(pace.step for pace in group if pace.step),
-            group[-1].point,
-            tuple((index, pace.point - 1) for index, pace in enumerate(group) if pace.stop),
+        Route(
+            tuple(part.step for part in group if part.step),
+            group[-1].visit,
+            tuple((index, part.visit - 1) for index, part in enumerate(group) if part.stop),
             leaves and group is groups[-1],
             group[0].rank,
         )

@@ -1,4 +1,4 @@
-"""A unit of stock as it works through its duty."""
+"""A unit of stock as it works through its working."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -7,11 +7,10 @@ from math import inf
 from typing import NamedTuple
 
 from rescheduler.railway.network import Step
-from rescheduler.simulation.engine.advice import Advice
-from rescheduler.simulation.engine.motion import Motion
-from rescheduler.simulation.engine.routes import Hop
-from rescheduler.simulation.script.draws import Luck
-from rescheduler.simulation.script.workings import Duty, Service
+from rescheduler.simulation.engine.motion import DriverAdvice, Motion
+from rescheduler.simulation.engine.routes import Route
+from rescheduler.simulation.inputs.draws import Perturbation
+from rescheduler.simulation.inputs.workings import Service, Working
 
 
 class Obstacle(NamedTuple):
@@ -25,32 +24,32 @@ class Obstacle(NamedTuple):
 NO_WAY = Obstacle("it has been given no way on")
 
 
-class Halt(NamedTuple):
-    """A stop within the locked track: the index of its stretch, and of its point."""
+class PendingStop(NamedTuple):
+    """A stop within the locked track: the index of its step, and of its visit."""
 
-    stretch: int
-    point: int
+    step: int
+    visit: int
 
 
 @dataclass(eq=False, slots=True)
 class Unit:
-    """The first `taken` of `hops` have been locked. The driver may run up to `authority`."""
+    """The first `taken` of `routes` have been locked. The driver may run up to `authority`."""
 
-    duty: Duty
-    luck: list[Luck]
+    working: Working
+    perturbations: list[Perturbation]
     motion: Motion
     service: Service
-    last_point: int  # lowered by a cancellation
-    hops: Sequence[Hop] = ()
+    last_visit: int  # lowered by a cancellation
+    routes: Sequence[Route] = ()
     taken: int = 0
-    point: int = 0  # the first that lies beyond the locked track
+    visit: int = 0  # the first that lies beyond the locked track
     authority: float = 0.0
     clearing: deque[tuple[int, float]] = field(default_factory=deque)  # (when, next authority)
-    halts: deque[Halt] = field(default_factory=deque)
+    stops: deque[PendingStop] = field(default_factory=deque)
     standing_at: int | None = None
     has_turned: bool = False
     arrivals: dict[int, int] = field(default_factory=dict)
-    advice: Advice | None = None
+    advice: DriverAdvice | None = None
     host: "Unit | None" = None  # whose platform it may share
     obstacle: Obstacle | None = None
     waiting_since: int | None = None
@@ -59,9 +58,9 @@ class Unit:
     gone: bool = False
 
     @classmethod
-    def of(cls, duty: Duty, luck: list[Luck]) -> "Unit":
-        first = duty.services[0]
-        return cls(duty, luck, Motion(first.type), first, len(duty.points) - 1)
+    def of(cls, working: Working, perturbations: list[Perturbation]) -> "Unit":
+        first = working.services[0]
+        return cls(working, perturbations, Motion(first.type), first, len(working.visits) - 1)
 
     @property
     def name(self) -> str:
@@ -70,19 +69,19 @@ class Unit:
     @property
     def appears(self) -> int:
         """When it really reaches its boundary, or is ready to be put on its platform."""
-        late_s = self.luck[0].not_before - (self.duty.points[0].due or 0)
-        return self.duty.start + max(late_s, 0)
+        late_s = self.perturbations[0].not_before - (self.working.visits[0].due or 0)
+        return self.working.start + max(late_s, 0)
 
     @property
-    def next_hop(self) -> Hop | None:
-        return self.hops[self.taken] if self.taken < len(self.hops) else None
+    def next_route(self) -> Route | None:
+        return self.routes[self.taken] if self.taken < len(self.routes) else None
 
     @property
     def locked_steps(self) -> list[Step]:
         """From the tail to the end of the locked track."""
         track = self.motion.track[max(self.motion.tail, 1) :]
-        return [stretch.step for stretch in track]
+        return [step.step for step in track]
 
-    def will_reach(self, point: int) -> bool:
-        """Whether it has yet to arrive at a point, and is going to."""
-        return point not in self.arrivals and point <= self.last_point and not self.gone
+    def will_reach(self, visit: int) -> bool:
+        """Whether it has yet to arrive at a visit, and is going to."""
+        return visit not in self.arrivals and visit <= self.last_visit and not self.gone

@@ -11,63 +11,56 @@ from rescheduler.daemon.mqtt.endpoint import Endpoint
 from rescheduler.daemon.mqtt.messages import Rejection
 from rescheduler.daemon.mqtt.topics import Topics
 from rescheduler.railway.plan import Plan
-from rescheduler.simulation.results.run_folder import RunFolder
 from rescheduler.simulation.results.run_log import RunLog
 from rescheduler.simulation.results.summary import Summary
-from rescheduler.simulation.runs.closed_loop import Progress, unwatched
 from rescheduler.simulation.runs.replay import Recording, as_planned
 
 LINGER_S = 3.0  # for the answer to the last event
 
 
 async def broadcast(
-    recording: Recording,
-    broker: Endpoint | str,
-    speed: float,
-    records: RunFolder | None = None,
-    progress: Progress = unwatched,
+    recording: Recording, broker: Endpoint | str, speed: float, log: RunLog
 ) -> Summary:
-    """The events go out unchanged, `speed` times as fast as they happened. Raises LinkError."""
-    ledger = RunLog(recording.scenario, records)
+    """The events go out unchanged, `speed` times as fast as they happened. Raises BrokerError."""
     topics = Topics(recording.scenario.layout.area)
-    async with connect(broker) as link:
-        await link.subscribe(topics.plan, topics.rejected)
-        listener = _Listener(link, topics, ledger)
+    async with connect(broker) as client:
+        await client.subscribe(topics.plan, topics.rejected)
+        listener = _Listener(client, topics, log)
         began = time.monotonic()
         times = [now or event.time for event, now in recording.entries]
         for index, event in enumerate(recording.events):
             await listener.listen(began + (times[index] - times[0]).total_seconds() / speed)
             if event.id:
                 listener.sent[event.id] = time.monotonic()
-            await link.publish(topics.events, msgspec.json.encode(event))
-            ledger.accepted(event)
-            progress("Sending", (index + 1) / len(times))
+            await client.publish(topics.events, msgspec.json.encode(event))
+            log.accepted(event)
+            log.progress("Sending", (index + 1) / len(times))
         await listener.listen(time.monotonic() + LINGER_S)
-    silent = [] if ledger.last else [f"no new plan came on {topics.plan}: is a daemon serving it?"]
-    score = as_planned(ledger, recording.events)
-    return ledger.summary([score], simulated=False, seed=0, warnings=silent)
+    silent = [] if log.last else [f"no new plan came on {topics.plan}: is a daemon serving it?"]
+    score = as_planned(log, recording.events)
+    return log.summary([score], simulated=False, seed=0, warnings=silent)
 
 
 class _Listener:
     """Latency runs from sending an event to the plan that names it as a cause."""
 
-    def __init__(self, link: BrokerClient, topics: Topics, ledger: RunLog) -> None:
+    def __init__(self, client: BrokerClient, topics: Topics, log: RunLog) -> None:
         self.sent: dict[str, float] = {}
-        self._link, self._topics, self._ledger = link, topics, ledger
+        self._client, self._topics, self._log = client, topics, log
 
     async def listen(self, until: float) -> None:
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(until - time.monotonic()):
                 while True:
-                    for message in await self._link.receive():
+                    for message in await self._client.receive():
                         with contextlib.suppress(msgspec.DecodeError):
                             self._note(message)
 
     def _note(self, message: Message) -> None:
         if message.topic == self._topics.rejected:
-            self._ledger.rejected(msgspec.json.decode(message.payload, type=Rejection).reason)
+            self._log.rejected(msgspec.json.decode(message.payload, type=Rejection).reason)
         elif message.topic == self._topics.plan and not message.retained:
-            plan, last = msgspec.json.decode(message.payload, type=Plan), self._ledger.last
+            plan, last = msgspec.json.decode(message.payload, type=Plan), self._log.last
             if last is None or plan.seq != last.seq:
                 sent = [self.sent.pop(name) for name in plan.cause if name in self.sent]
-                self._ledger.published(plan, message.arrival - min(sent) if sent else None)
+                self._log.published(plan, message.arrival - min(sent) if sent else None)

@@ -3,9 +3,10 @@
 import asyncio
 import contextlib
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 from datetime import timedelta
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import msgspec
 from msgspec.structs import replace
@@ -13,20 +14,21 @@ from msgspec.structs import replace
 from rescheduler.daemon.daemon import Daemon
 from rescheduler.daemon.mqtt.endpoint import Endpoint
 from rescheduler.daemon.runtime.config import Config, Http
+from rescheduler.dispatch.state.times import seconds, span, stamp
+from rescheduler.railway import events
 from rescheduler.railway.events import Event, Heartbeat, Position, TrainLeft
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import DAY_S
-from rescheduler.simulation.engine.deadlock_watch import Supervisor
-from rescheduler.simulation.feed.describer import Feed
+from rescheduler.simulation.engine.watchdog import Watchdog
+from rescheduler.simulation.feed.describer import Describer
+from rescheduler.simulation.inputs.script import build_script, starting_at
+from rescheduler.simulation.inputs.workings import ServiceKey
 from rescheduler.simulation.live.brokers import embedded_broker
-from rescheduler.simulation.live.remote import Remote, marker, reach
-from rescheduler.simulation.results.reference_runs import ReferenceRuns
+from rescheduler.simulation.live.remote_daemon import RemoteDaemon, connect_daemon, marker
 from rescheduler.simulation.results.run_log import RunLog
-from rescheduler.simulation.results.scoring import TIMETABLE_ORDER, scores, with_baselines
+from rescheduler.simulation.results.scoring import TIMETABLE_ORDER, ReferenceRuns
 from rescheduler.simulation.results.summary import Summary
-from rescheduler.simulation.script.script import starting_at, write_script
-from rescheduler.simulation.script.workings import Key, moment, seconds
 
 BUDGET_S = 0.5
 TRAFFIC_S = 1800  # trains that start within this time take part
@@ -35,14 +37,14 @@ ROUTINE = Heartbeat | Position | TrainLeft
 STARTING_POLL_S = 0.05
 
 
-class Scene(NamedTuple):
+class Response(NamedTuple):
     """A disturbance, and the daemon's answer, beside what timetable order would make of it.
 
     Both delays are totals over all trains, as expected from the disturbances so far. If timetable
     order would leave trains standing for good, `stuck` counts them.
     """
 
-    events: list[Event]
+    news: list[Event]
     plan: Plan | None
     changes: list[str]
     latency_s: float
@@ -50,18 +52,47 @@ class Scene(NamedTuple):
     baseline_delay_s: int
     stuck: int
 
+    def lines(self, zone: ZoneInfo) -> Iterator[str]:
+        yield ""
+        for event in self.news:
+            yield f"{event.time.astimezone(zone):%H:%M:%S}  {_in_words(event)}"
+        if self.plan is None:
+            yield "  The plan stands."
+        else:
+            yield f"  Plan {self.plan.seq}, after {self.latency_s * 1000:.0f} ms:"
+            yield from (f"    {change}" for change in self.changes or ["no train is affected"])
+            yield from (f"    {held.id} is held: {held.reason}" for held in self.plan.held)
+        saved_s = self.baseline_delay_s - self.delay_s
+        verdict = f"{span(abs(saved_s))} {'saved against' if saved_s >= 0 else 'more than in'}"
+        if self.stuck:
+            verdict = f"{self.stuck} trains would be stuck in"
+        yield f"  Expected delay of all trains: {span(self.delay_s)}; {verdict} timetable order."
 
-class Stage(NamedTuple):
-    """A running daemon."""
 
+def _in_words(event: events.Event) -> str:
+    match event:
+        case events.Delay():
+            where = f" at {event.place}" if event.place else ""
+            return f"{event.train} is {span(round(event.delay_s))} late{where}"
+        case events.SectionClosed():
+            return f"{event.section} is closed"
+        case events.SectionReopened():
+            return f"{event.section} is open again"
+        case events.SpeedRestriction(max_speed_mps=float(limit_mps)):
+            return f"{event.section} is restricted to {limit_mps:g} m/s"
+        case _:
+            return str(event.__struct_config__.tag).replace("_", " ")
+
+
+class DemoDaemon(NamedTuple):
     scenario: Scenario
     broker: str
     http: str
-    remote: Remote
+    remote: RemoteDaemon
 
 
 @contextlib.asynccontextmanager
-async def open_stage(scenario: Scenario) -> AsyncIterator[Stage]:
+async def demo_daemon(scenario: Scenario) -> AsyncIterator[DemoDaemon]:
     """Starts the broker and the daemon on free loopback ports, and waits for the first plan."""
     async with embedded_broker() as broker:
         config = Config(budget_s=BUDGET_S, clock="feed", broker=Endpoint(broker), http=Http(port=0))
@@ -71,31 +102,31 @@ async def open_stage(scenario: Scenario) -> AsyncIterator[Stage]:
             while not service.http_url and not serving.done():
                 await asyncio.sleep(STARTING_POLL_S)
             if service.http_url:
-                async with reach(scenario.layout.area, broker, service.http_url) as remote:
-                    yield Stage(scenario, broker, service.http_url, remote)
+                async with connect_daemon(scenario.layout.area, broker, service.http_url) as remote:
+                    yield DemoDaemon(scenario, broker, service.http_url, remote)
         finally:
             service.stop()
             await serving
 
 
-class Performance:
+class DemoRun:
     """One playing of a disruption, `day` days after the scenario's start."""
 
-    def __init__(self, stage: Stage, events: list[Event], day: int = 0) -> None:
-        self._remote = stage.remote
-        self._scenario = starting_at(stage.scenario, stage.scenario.start + timedelta(days=day))
-        self._events = [_days_later(event, day) for event in events]
-        self._script = write_script(self._scenario, TRAFFIC_S, self._events, seed=SEED)
-        self._feed = Feed(self._script, prefix=f"sim-{day}-")
-        self._supervisor = Supervisor(self._feed.world)
-        self._ledger = RunLog(self._scenario)
+    def __init__(self, daemon: DemoDaemon, disruption: list[Event], day: int = 0) -> None:
+        self._remote = daemon.remote
+        self._scenario = starting_at(daemon.scenario, daemon.scenario.start + timedelta(days=day))
+        self._events = [_days_later(event, day) for event in disruption]
+        self._script = build_script(self._scenario, TRAFFIC_S, self._events, seed=SEED)
+        self._feed = Describer(self._script, prefix=f"sim-{day}-")
+        self._watchdog = Watchdog(self._feed.simulator)
+        self._log = RunLog(self._scenario)
 
-    async def play(self, speed: float) -> AsyncIterator[Scene]:
+    async def play(self, speed: float) -> AsyncIterator[Response]:
         """Simulated time passes at up to `speed` times the real, and waits for the daemon."""
         await self._exchange([])
         began = time.monotonic()
         told: list[Event] = []
-        while self._supervisor.goes_on():
+        while self._watchdog.is_running():
             batch = self._feed.next_batch()
             due = began + (self._feed.now - self._script.start) / speed
             await asyncio.sleep(due - time.monotonic())
@@ -103,7 +134,7 @@ class Performance:
             news: list[Event] = [event for event in batch if not isinstance(event, ROUTINE)]
             if news:
                 told += news
-                yield Scene(news, plan, changes, latency_s, *self._compared(told))
+                yield Response(news, plan, changes, latency_s, *self._compared(told))
 
     async def _exchange(self, batch: list[Event]) -> tuple[Plan | None, list[str], float]:
         end = marker(self._feed.now - (not batch))
@@ -111,27 +142,27 @@ class Performance:
         await self._remote.send(map(msgspec.json.encode, [*batch, end]))
         plan, changes, latency_s = None, [], 0.0
         for event in batch:
-            self._ledger.accepted(event)
+            self._log.accepted(event)
         for plan, arrival in await self._remote.plans(end):
-            changes += [line for lines in self._ledger.news(plan) for line in lines]
+            changes += [line for lines in self._log.news(plan) for line in lines]
             latency_s = max(arrival - began, 0)
-            self._ledger.published(plan, latency_s if batch else None)
+            self._log.published(plan, latency_s if batch else None)
             self._feed.follow(plan)
         return plan, changes, latency_s
 
     def _compared(self, told: list[Event]) -> tuple[int, int, int]:
         """The baseline is spared the overstays, since the plan cannot know of those to come."""
-        yardsticks = ReferenceRuns(write_script(self._scenario, TRAFFIC_S, told))
-        (baseline,) = scores(yardsticks, {TIMETABLE_ORDER: yardsticks.timetable_order()})
-        planned = (self._ledger.delays.get(Key(t.id, t.date), 0) for t in baseline.trains)
+        references = ReferenceRuns(build_script(self._scenario, TRAFFIC_S, told))
+        (baseline,) = references.scores({TIMETABLE_ORDER: references.timetable_order()})
+        planned = (self._log.delays.get(ServiceKey(t.id, t.date), 0) for t in baseline.trains)
         return sum(max(delay_s, 0) for delay_s in planned), baseline.delay_s, baseline.held
 
     def summary(self) -> Summary:
-        results = with_baselines(ReferenceRuns(self._script), self._supervisor.outcome())
-        return self._ledger.summary(results, simulated=True, seed=SEED)
+        results = ReferenceRuns(self._script).with_baselines(self._watchdog.outcome())
+        return self._log.summary(results, simulated=True, seed=SEED)
 
 
 def _days_later(event: Event, days: int) -> Event:
     if not days:
         return event
-    return replace(event, time=moment(seconds(event.time) + days * DAY_S), id=f"{event.id}-{days}")
+    return replace(event, time=stamp(seconds(event.time) + days * DAY_S), id=f"{event.id}-{days}")

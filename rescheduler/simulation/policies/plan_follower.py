@@ -5,19 +5,20 @@ from itertools import accumulate
 from math import inf
 from typing import NamedTuple
 
+from rescheduler.dispatch.state.times import seconds
 from rescheduler.railway.network import Network, Step
 from rescheduler.railway.plan import Plan, Run, TrainPlan
-from rescheduler.simulation.engine.advice import Advice, Advised
-from rescheduler.simulation.engine.control import Control, Queues
 from rescheduler.simulation.engine.interlocking import Interlocking
-from rescheduler.simulation.engine.routes import Hop, Pace, body, cut, turned
+from rescheduler.simulation.engine.motion import DriverAdvice, Waypoint
+from rescheduler.simulation.engine.policy import Policy, SectionQueues
+from rescheduler.simulation.engine.routes import Route, RouteStep, body, into_routes, turned
 from rescheduler.simulation.engine.units import NO_WAY, Obstacle, Unit
-from rescheduler.simulation.script.workings import Duty, Feeder, Key, Point, Service, seconds
+from rescheduler.simulation.inputs.workings import Feeder, Service, ServiceKey, Visit, Working
 
 NEAR_M = 0.5
 
 
-class Course(NamedTuple):
+class PlannedRun(NamedTuple):
     """A plan's run, on the track: where each step ends, and when it is to be locked."""
 
     run: Run
@@ -26,8 +27,8 @@ class Course(NamedTuple):
     ranks: list[int]
 
 
-def courses(network: Network, train: TrainPlan) -> list[Course]:
-    laid = []
+def planned_runs(network: Network, train: TrainPlan) -> list[PlannedRun]:
+    runs = []
     for run in train.runs:
         first = Step(run.sections[0], run.direction == "forward")
         steps = [first, *network.walk(first, run.sections[1:])]
@@ -42,17 +43,17 @@ def courses(network: Network, train: TrainPlan) -> list[Course]:
         ranks = [min([seconds(run.points[0].arrival), *taken.values()])]
         for step in steps:
             ranks.append(taken.get(step.section, ranks[-1]))
-        laid.append(Course(run, steps, ends, ranks[1:]))
-    return laid
+        runs.append(PlannedRun(run, steps, ends, ranks[1:]))
+    return runs
 
 
-def platform(network: Network, train: TrainPlan, point: Point, index: int) -> set[str]:
-    """The sections of the track by which a plan has a train arrive at its duty's point `index`."""
-    name = train.calls[index - point.arriving.first].platform
-    return {track.section for track in network.places[point.place].tracks if track.id == name}
+def platform_sections(network: Network, train: TrainPlan, visit: Visit, index: int) -> set[str]:
+    """The sections of the track by which a plan has a train arrive at its visit `index`."""
+    name = train.calls[index - visit.arriving.first].platform
+    return {track.section for track in network.places[visit.place].tracks if track.id == name}
 
 
-class Follower(Control):
+class PlanFollower(Policy):
     """A route is set when the train needs it, it is the train's turn, and the plan's time has come.
 
     A train that the plan has on other track than is locked for it gets no more routes, until its
@@ -60,166 +61,160 @@ class Follower(Control):
     """
 
     def __init__(self) -> None:
-        self._trains: dict[Key, TrainPlan] = {}
-        self._courses: dict[Key, list[Course]] = {}
-        self._broken: set[tuple[Key, str]] = set()
+        self._trains: dict[ServiceKey, TrainPlan] = {}
+        self._runs: dict[ServiceKey, list[PlannedRun]] = {}
+        self._broken: set[tuple[ServiceKey, str]] = set()
 
-    def take_charge(self, interlocking: Interlocking, units: dict[Duty, Unit]) -> None:
-        super().take_charge(interlocking, units)
-        self._queues = Queues(interlocking.fouled)
-        self._units = {
-            service.key: unit for duty, unit in units.items() for service in duty.services
-        }
+    def attach(self, interlocking: Interlocking, units: dict[Working, Unit]) -> None:
+        super().attach(interlocking, units)
+        self._queues = SectionQueues(interlocking.fouled)
+        self._units = {s.key: unit for working, unit in units.items() for s in working.services}
 
     def follow(self, plan: Plan) -> None:
-        trains = {Key(train.id, train.date): train for train in plan.trains}
+        trains = {ServiceKey(train.id, train.date): train for train in plan.trains}
         changed = [key for key in self._trains if key not in trains]
-        changed += [
-            key for key, train in trains.items() if not _alike(train, self._trains.get(key))
-        ]
+        changed += [key for key in trains if not _same_path(trains[key], self._trains.get(key))]
         self._trains = trains
-        self._broken = {(Key(c.train, c.date), c.feeder) for c in plan.broken_connections}
+        self._broken = {(ServiceKey(c.train, c.date), c.feeder) for c in plan.broken_connections}
         for key in changed:
-            self._courses.pop(key, None)
+            self._runs.pop(key, None)
         for unit in dict.fromkeys(self._units[key] for key in changed if key in self._units):
-            if not unit.gone and unit.last_point >= 0:
-                unit.hops, unit.taken, unit.advice = _Reading(self, unit).hops(), 0, None
-                self._queues.join(unit, unit.hops)
+            if not unit.gone and unit.last_visit >= 0:
+                unit.routes, unit.taken, unit.advice = _RouteReader(self, unit).routes(), 0, None
+                self._queues.join(unit, unit.routes)
 
-    def planned(self, service: Service) -> tuple[TrainPlan | None, list[Course]]:
+    def planned(self, service: Service) -> tuple[TrainPlan | None, list[PlannedRun]]:
         train = self._trains.get(service.key)
-        if train and service.key not in self._courses:
-            self._courses[service.key] = courses(self.interlocking.network, train)
-        return train, self._courses.get(service.key, [])
+        if train and service.key not in self._runs:
+            self._runs[service.key] = planned_runs(self.interlocking.network, train)
+        return train, self._runs.get(service.key, [])
 
     def obstacle(self, unit: Unit, now: int) -> Obstacle | None:
-        hop = unit.next_hop
-        if hop is None:
+        route = unit.next_route
+        if route is None:
             return NO_WAY
-        if hop.rank > now:
-            return Obstacle("the plan sets its route later", until=hop.rank)
-        return self._queues.obstacle(unit, hop)
+        if route.rank > now:
+            return Obstacle("the plan sets its route later", until=route.rank)
+        return self._queues.obstacle(unit, route)
 
-    def took(self, unit: Unit, hop: Hop) -> None:
-        self._queues.served(unit, hop)
+    def route_set(self, unit: Unit, route: Route) -> None:
+        self._queues.served(unit, route)
         unit.advice = unit.advice or None
 
     def forget(self, unit: Unit) -> None:
         self._queues.leave(unit)
 
-    def advice(self, unit: Unit) -> Advice:
+    def advice(self, unit: Unit) -> DriverAdvice:
         motion = unit.motion
         index = min(max(motion.head, 1), len(motion.track) - 1)
-        for course in self.planned(unit.service)[1]:
-            if motion.track[index].step in course.steps:
-                shift = (
-                    motion.ends[index] - course.ends[course.steps.index(motion.track[index].step)]
-                )
-                return Advice(
-                    Advised(
+        for planned in self.planned(unit.service)[1]:
+            if (step := motion.track[index].step) in planned.steps:
+                shift = motion.ends[index] - planned.ends[planned.steps.index(step)]
+                return DriverAdvice(
+                    Waypoint(
                         point.distance_m + shift,
                         point.arrival.timestamp(),
                         (point.departure or point.arrival).timestamp(),
                         point.cruise_mps,
                     )
-                    for point in course.run.points
+                    for point in planned.run.points
                 )
-        return Advice()
+        return DriverAdvice()
 
     def couples(self, guest: Unit, index: int) -> bool:
         """A plan that has given it up has the guest lock a platform of its own."""
-        point = guest.duty.points[index]
-        train = self._trains.get(point.arriving.key)
+        visit = guest.working.visits[index]
+        train = self._trains.get(visit.arriving.key)
         if train is None:
             return True
-        own = platform(self.interlocking.network, train, point, index)
+        own = platform_sections(self.interlocking.network, train, visit, index)
         return not any(lock.section in own for lock in train.locks)
 
     def patience_s(self, unit: Unit, feeder: Feeder) -> float:
         return 0 if (unit.service.key, feeder.service.key.id) in self._broken else inf
 
 
-def _alike(train: TrainPlan, other: TrainPlan | None) -> bool:
+def _same_path(train: TrainPlan, other: TrainPlan | None) -> bool:
     return train is other or (
         other is not None and (train.locks, train.runs) == (other.locks, other.runs)
     )
 
 
-class _Reading:
-    """Reads a unit's hops from its plan, from the end of its locked track, one stop at a time."""
+class _RouteReader:
+    """Reads a unit's routes from its plan, from the end of its locked track, one stop at a time."""
 
-    def __init__(self, follower: Follower, unit: Unit) -> None:
+    def __init__(self, follower: PlanFollower, unit: Unit) -> None:
         self.follower = follower
         self.network = follower.interlocking.network
         self.unit = unit
         self.under = tuple(unit.locked_steps)
-        self.may_turn = unit.standing_at is not None or bool(unit.halts)
+        self.may_turn = unit.standing_at is not None or bool(unit.stops)
         self.leaves = False
 
-    def hops(self) -> list[Hop]:
-        first = [] if self.unit.begun or self.unit.duty.enters else self._placing()
-        if not self.under and not self.unit.duty.enters:
+    def routes(self) -> list[Route]:
+        first = [] if self.unit.begun or self.unit.working.enters else self._placement()
+        if not self.under and not self.unit.working.enters:
             return []
-        paces = list(self._paces())
-        return first + cut(self.network, paces, leaves=self.leaves)
+        parts = list(self._route_steps())
+        return first + into_routes(self.network, parts, leaves=self.leaves)
 
-    def _placing(self) -> list[Hop]:
-        for course in self.follower.planned(self.unit.service)[1][:1]:
-            head_m = course.run.points[0].distance_m
-            head = next((i for i, end in enumerate(course.ends) if end > head_m - NEAR_M), 0)
-            self.under, self.may_turn = tuple(course.steps[: head + 1]), True
-            short_m = max(course.ends[head] - head_m, 0)
-            return [Hop(self.under, 1, ((head, 0),), rank=course.ranks[head], short_m=short_m)]
+    def _placement(self) -> list[Route]:
+        for planned in self.follower.planned(self.unit.service)[1][:1]:
+            head_m = planned.run.points[0].distance_m
+            head = next((i for i, end in enumerate(planned.ends) if end > head_m - NEAR_M), 0)
+            self.under, self.may_turn = tuple(planned.steps[: head + 1]), True
+            short_m = max(planned.ends[head] - head_m, 0)
+            return [Route(self.under, 1, ((head, 0),), rank=planned.ranks[head], short_m=short_m)]
         return []
 
-    def _paces(self) -> Iterator[Pace]:
-        points = self.unit.duty.points
-        begin = max(self.unit.point, 1)
-        for index in range(begin, self.unit.last_point + 1):
-            if points[index].stop or index == len(points) - 1:
-                paces, arrives = self._leg(begin, index)
-                yield from paces
+    def _route_steps(self) -> Iterator[RouteStep]:
+        visits = self.unit.working.visits
+        begin = max(self.unit.visit, 1)
+        for index in range(begin, self.unit.last_visit + 1):
+            if visits[index].stop or index == len(visits) - 1:
+                parts, arrives = self._leg(begin, index)
+                yield from parts
                 if not arrives:
                     return
-                begin, self.leaves = index + 1, not points[index].stop
+                begin, self.leaves = index + 1, not visits[index].stop
 
-    def _leg(self, begin: int, index: int) -> tuple[list[Pace], bool]:
-        """The paces to the stop or exit `index`, or as far as the plan goes; and if it arrives."""
-        point = self.unit.duty.points[index]
-        train, laid = self.follower.planned(point.arriving)
+    def _leg(self, begin: int, index: int) -> tuple[list[RouteStep], bool]:
+        """The steps to the stop or exit `index`, or as far as the plan goes; and if it arrives."""
+        visit = self.unit.working.visits[index]
+        train, runs = self.follower.planned(visit.arriving)
         if train is None:
             return [], False
-        goals = platform(self.network, train, point, index)
-        unfinished: list[Pace] = []
-        for turn, course, first in self._onward(laid, begin):
-            paces = [Pace(None, begin)] if turn else []
-            for step, rank in zip(course.steps[first:], course.ranks[first:], strict=True):
-                if step.section in goals and (point.stop or not self.network.linked(step)):
-                    paces.append(Pace(step, index + 1, point.stop, rank))
-                    self._move(paces, begin, point.arriving.type.length_m)
-                    return paces, True
-                paces.append(Pace(step, begin, rank=rank))
-            if course is laid[-1]:
-                unfinished = paces
+        goals = platform_sections(self.network, train, visit, index)
+        unfinished: list[RouteStep] = []
+        for turn, planned, first in self._onward(runs, begin):
+            parts = [RouteStep(None, begin)] if turn else []
+            for step, rank in zip(planned.steps[first:], planned.ranks[first:], strict=True):
+                if step.section in goals and (visit.stop or not self.network.linked(step)):
+                    parts.append(RouteStep(step, index + 1, visit.stop, rank))
+                    self._move(parts, begin, visit.arriving.type.length_m)
+                    return parts, True
+                parts.append(RouteStep(step, begin, rank=rank))
+            if planned is runs[-1]:
+                unfinished = parts
         return unfinished, False
 
-    def _onward(self, laid: list[Course], begin: int) -> Iterator[tuple[bool, Course, int]]:
-        """Each course that goes on from the unit's head, as it stands or after a reversal."""
+    def _onward(self, runs: list[PlannedRun], begin: int) -> Iterator[tuple[bool, PlannedRun, int]]:
+        """Each run that goes on from the unit's head, as it stands or after a reversal."""
         if not self.under:
-            yield from ((False, course, 0) for course in laid[:1])
+            yield from ((False, planned, 0) for planned in runs[:1])
             return
         for turn, under in ((False, self.under), (True, self._turned(begin)))[: 1 + self.may_turn]:
-            for course in laid:
-                if under[-1] in course.steps:
-                    yield turn, course, course.steps.index(under[-1]) + 1
+            for planned in runs:
+                if under[-1] in planned.steps:
+                    yield turn, planned, planned.steps.index(under[-1]) + 1
 
     def _turned(self, begin: int) -> tuple[Step, ...]:
         if self.unit.standing_at == begin - 1:
             return turned(self.unit.motion.under)
-        length_m = self.unit.duty.points[begin - 1].arriving.type.length_m
+        length_m = self.unit.working.visits[begin - 1].arriving.type.length_m
         return turned(body(self.network, self.under, length_m))
 
-    def _move(self, paces: list[Pace], begin: int, length_m: float) -> None:
-        under = self.under if paces[0].step else self._turned(begin)
-        steps = tuple(pace.step for pace in paces if pace.step)
+    def _move(self, parts: list[RouteStep], begin: int, length_m: float) -> None:
+        under = self.under if parts[0].step else self._turned(begin)
+        steps = tuple(part.step for part in parts if part.step)
         self.under, self.may_turn = body(self.network, under + steps, length_m), True

@@ -38,19 +38,6 @@ class PlanLine(msgspec.Struct, frozen=True):
 
 
 class RunFolder:
-    """Keeps nothing: for a run with no folder."""
-
-    def event(self, event: Event) -> None:
-        """The event was accepted."""
-
-    def plan(self, plan: Plan) -> None:
-        """The plan was published."""
-
-    def close(self, scenario: Scenario, summary: Summary) -> None:
-        """The run is over."""
-
-
-class _Folder(RunFolder):
     def __init__(self, folder: Path, events: BinaryIO | None, plans: gzip.GzipFile) -> None:
         self._folder, self._events, self._plans = folder, events, plans
         self._trains: dict[Name, TrainPlan] = {}
@@ -81,10 +68,10 @@ class _Folder(RunFolder):
 
 
 @contextmanager
-def recording_to(folder: Path | None, *, events: bool) -> Iterator[RunFolder]:
+def recording_to(folder: Path | None, *, events: bool) -> Iterator[RunFolder | None]:
     """With `events`, the run's own feed is kept too, as a recording that `replay` takes."""
     if folder is None:
-        yield RunFolder()
+        yield None
         return
     if events and (folder / LAYOUT_FILE).exists():
         raise InputError(f"{folder}: this is a scenario, whose {EVENTS_FILE} would be overwritten")
@@ -94,7 +81,7 @@ def recording_to(folder: Path | None, *, events: bool) -> Iterator[RunFolder]:
             gzip.GzipFile(folder / PLANS_FILE, "wb", COMPRESSION, mtime=0) as plans,
             (folder / EVENTS_FILE).open("wb") if events else nullcontext() as feed,
         ):
-            yield _Folder(folder, feed, plans)
+            yield RunFolder(folder, feed, plans)
     except OSError as error:
         raise InputError(
             f"{error.filename or folder}: cannot be written: {error.strerror}"

@@ -1,28 +1,34 @@
 """The account of a run, kept as events and plans go by. It keeps no plan but the last."""
 
 from array import array
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import datetime
 
 from rescheduler.railway.events import Event
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
+from rescheduler.simulation.inputs.workings import ServiceKey
 from rescheduler.simulation.results.run_folder import RunFolder
 from rescheduler.simulation.results.scoring import Score
 from rescheduler.simulation.results.summary import Latency, Summary
-from rescheduler.simulation.script.workings import Key
 
 REJECTIONS_KEPT = 20
+
+# Is told what is being done, and the share of it that is done.
+Progress = Callable[[str, float], None]
 
 
 class RunLog:
     """`delays` has each train's lateness in the last plan that held it."""
 
-    def __init__(self, scenario: Scenario, records: RunFolder | None = None) -> None:
+    def __init__(
+        self, scenario: Scenario, folder: RunFolder | None = None, progress: Progress | None = None
+    ) -> None:
         self.scenario = scenario
-        self.records = records or RunFolder()
+        self.folder = folder
+        self.progress: Progress = progress or (lambda task, share: None)
         self.last: Plan | None = None
-        self.delays: dict[Key, int] = {}
+        self.delays: dict[ServiceKey, int] = {}
         self.faults: list[str] = []
         self._end: datetime = scenario.start
         self._events = self._rejected = self._plans = self._changes = 0
@@ -32,7 +38,8 @@ class RunLog:
     def accepted(self, event: Event) -> None:
         self._events += 1
         self._end = max(self._end, event.time)
-        self.records.event(event)
+        if self.folder:
+            self.folder.event(event)
 
     def rejected(self, cause: str) -> None:
         self._rejected += 1
@@ -44,11 +51,14 @@ class RunLog:
             self.faults.append(f"plan {plan.seq} came after plan {self.last.seq}")
         self._plans += 1
         self._changes += len(self.news(plan))
-        self.delays.update((Key(train.id, train.date), train.delay_s) for train in plan.trains)
+        self.delays.update(
+            (ServiceKey(train.id, train.date), train.delay_s) for train in plan.trains
+        )
         if latency_s is not None:
             self._latencies_s.append(latency_s)
         self.last = plan
-        self.records.plan(plan)
+        if self.folder:
+            self.folder.plan(plan)
 
     def news(self, plan: Plan) -> list[tuple[str, ...]]:
         """For each train that a plan tells of a change, what it says that the last plan did not."""

@@ -2,13 +2,19 @@
 
 import datetime as dt
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
 from typing import Literal
 
 from msgspec import Struct
 
-from rescheduler.simulation.engine.outcome import Outcome
-from rescheduler.simulation.results.reference_runs import ReferenceRuns
-from rescheduler.simulation.script.workings import Key
+from rescheduler.simulation.engine.interlocking import EmptyRailway
+from rescheduler.simulation.engine.simulator import Outcome, Simulator
+from rescheduler.simulation.engine.watchdog import run
+from rescheduler.simulation.inputs.script import RUN_ON_S, Script
+from rescheduler.simulation.inputs.workings import ServiceKey
+from rescheduler.simulation.policies import baselines
+from rescheduler.simulation.policies.router import Router
 
 DISPATCHER = "dispatcher"
 TIMETABLE_ORDER = "timetable order"
@@ -71,37 +77,74 @@ def knock_on(delay_s: int, own_delay_s: int) -> int:
     return max(delay_s - max(own_delay_s, 0), 0)
 
 
-def scores(yardsticks: ReferenceRuns, outcomes: Mapping[str, Outcome]) -> list[Score]:
-    """A held train counts as late until the longest of the runs stopped."""
-    until = max(outcome.stopped for outcome in outcomes.values())
-    cancelled = {service.key for _, service in yardsticks.script.cancellations}
-    alone = yardsticks.alone
+class ReferenceRuns:
+    """A script run without the dispatcher: by each train alone, and by the baselines."""
 
-    def result(key: Key, due: int, outcome: Outcome) -> TrainResult:
-        if key in cancelled:
-            return TrainResult(*key, "cancelled", 0, 0)
-        delay_s = max(outcome.ends.get(key, until) - due, 0)
-        knock_on_s = knock_on(delay_s, alone.ends.get(key, until) - due)
-        fate: Fate = "finished" if key in outcome.ends else "held"
-        reason = outcome.held.get(key, "")
-        return TrainResult(*key, fate, delay_s, knock_on_s, reason, yardsticks.priorities[key])
+    def __init__(self, script: Script) -> None:
+        self.script = script
+        self.priorities = {s.key: s.train.priority for w in script.workings for s in w.services}
+        self._router = Router(script.network)
 
-    return [
-        Score.of(
-            control,
-            [result(key, due, outcome) for key, due in yardsticks.due.items()],
-            outcome.missed_connections,
-            tuple(outcome.faults),
+    @cached_property
+    def alone(self) -> Outcome:
+        """Each unit meets its own disturbances, and no other train."""
+        return self._alone(self.script)
+
+    @cached_property
+    def due(self) -> dict[ServiceKey, int]:
+        """When each measured service should end: by the timetable, or else running unhindered."""
+        services = [service for working in self.script.measured for service in working.services]
+        timed = {service.key: service.due for service in services if service.due is not None}
+        unhindered = (
+            {} if len(timed) == len(services) else self._alone(self.script.undisturbed()).ends
         )
-        for control, outcome in outcomes.items()
-    ]
+        times = unhindered | timed
+        return {service.key: times[service.key] for service in services if service.key in times}
 
+    def first_come_first_served(self) -> Outcome:
+        return run(Simulator(self.script, baselines.FirstComeFirstServed(self._router)))
 
-def with_baselines(yardsticks: ReferenceRuns, outcome: Outcome) -> list[Score]:
-    """The dispatcher's score, and then those of the baselines under the same script."""
-    outcomes = {
-        DISPATCHER: outcome,
-        TIMETABLE_ORDER: yardsticks.timetable_order(),
-        FIRST_COME: yardsticks.first_come_first_served(),
-    }
-    return scores(yardsticks, outcomes)
+    def timetable_order(self) -> Outcome:
+        """The order is that of an undisturbed day, in which added trains have a path too."""
+        rehearsal = baselines.FirstComeFirstServed(self._router)
+        longer = replace(self.script.undisturbed(), end=self.script.end + RUN_ON_S)
+        run(Simulator(longer, rehearsal))
+        return run(Simulator(self.script, baselines.TimetableOrder(rehearsal.log)))
+
+    def scores(self, outcomes: Mapping[str, Outcome]) -> list[Score]:
+        """A held train counts as late until the longest of the runs stopped."""
+        until = max(outcome.stopped for outcome in outcomes.values())
+        cancelled = {service.key for _, service in self.script.cancellations}
+        alone = self.alone
+
+        def result(key: ServiceKey, due: int, outcome: Outcome) -> TrainResult:
+            if key in cancelled:
+                return TrainResult(*key, "cancelled", 0, 0)
+            delay_s = max(outcome.ends.get(key, until) - due, 0)
+            knock_on_s = knock_on(delay_s, alone.ends.get(key, until) - due)
+            fate: Fate = "finished" if key in outcome.ends else "held"
+            reason = outcome.held.get(key, "")
+            return TrainResult(*key, fate, delay_s, knock_on_s, reason, self.priorities[key])
+
+        return [
+            Score.of(
+                control,
+                [result(key, due, outcome) for key, due in self.due.items()],
+                outcome.missed_connections,
+                tuple(outcome.faults),
+            )
+            for control, outcome in outcomes.items()
+        ]
+
+    def with_baselines(self, outcome: Outcome) -> list[Score]:
+        """The dispatcher's score, and then those of the baselines under the same script."""
+        outcomes = {
+            DISPATCHER: outcome,
+            TIMETABLE_ORDER: self.timetable_order(),
+            FIRST_COME: self.first_come_first_served(),
+        }
+        return self.scores(outcomes)
+
+    def _alone(self, script: Script) -> Outcome:
+        policy = baselines.Unhindered(self._router)
+        return run(Simulator(script, policy, EmptyRailway(script.network)))

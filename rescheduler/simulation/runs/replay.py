@@ -6,27 +6,29 @@ from pathlib import Path
 
 from rescheduler.daemon.store.state_folder import is_state_folder, read_recording
 from rescheduler.dispatch import Facts, Settings
+from rescheduler.dispatch.state.times import seconds
 from rescheduler.formats import read_events
 from rescheduler.railway.events import Event, Position, TrainLeft
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import DAY_S
-from rescheduler.simulation.results.reference_runs import ReferenceRuns
-from rescheduler.simulation.results.run_folder import RunFolder
+from rescheduler.simulation.inputs.script import RUN_ON_S, build_script, starting_at
+from rescheduler.simulation.inputs.workings import ServiceKey
 from rescheduler.simulation.results.run_log import RunLog
 from rescheduler.simulation.results.scoring import (
     DISPATCHER,
     Fate,
+    ReferenceRuns,
     Score,
     TrainResult,
     knock_on,
-    with_baselines,
 )
 from rescheduler.simulation.results.summary import Summary
-from rescheduler.simulation.runs.closed_loop import Progress, close_loop, unwatched
-from rescheduler.simulation.runs.in_process import InProcessDispatcher, SolveBudget
-from rescheduler.simulation.script.script import RUN_ON_S, starting_at, write_script
-from rescheduler.simulation.script.workings import Key, seconds
+from rescheduler.simulation.runs.closed_loop import (
+    InProcessDispatcher,
+    SolveBudget,
+    run_closed_loop,
+)
 
 AFTERMATH_S = 3600  # trains that start this long after the last disturbance are still simulated
 
@@ -76,50 +78,39 @@ def _on_the_day(scenario: Scenario, events: list[Event]) -> Scenario:
 
 
 def replay(
-    recording: Recording,
-    thinking: SolveBudget,
-    records: RunFolder | None = None,
-    duration_s: int | None = None,
-    progress: Progress = unwatched,
+    recording: Recording, budget: SolveBudget, log: RunLog, duration_s: int | None = None
 ) -> Summary:
     """`duration_s` is for how long trains keep starting, if they are simulated."""
-    ledger = RunLog(recording.scenario, records)
-    progress("Preparing", 0)
-    desk = InProcessDispatcher(
-        ledger, thinking, recording.settings, recording.facts, recording.plan
+    log.progress("Preparing", 0)
+    dispatcher = InProcessDispatcher(
+        log, budget, recording.settings, recording.facts, recording.plan
     )
     if recording.needs_simulator:
-        return _simulate(recording, desk, thinking.seed, duration_s, progress)
+        return _simulate(recording, dispatcher, budget.seed, duration_s)
     for index, (event, now) in enumerate(recording.entries):
         # Events of one instant are taken together, as the daemon takes those that queue up.
-        if seconds(now or event.time) > seconds(desk.dispatcher.now):
-            desk.settle()
-        desk.take(event, now)
-        progress("Replaying", index / len(recording.entries))
-    desk.settle()
-    return ledger.summary(
-        [as_planned(ledger, recording.events)], simulated=False, seed=thinking.seed
-    )
+        if seconds(now or event.time) > seconds(dispatcher.dispatcher.now):
+            dispatcher.plan_if_due()
+        dispatcher.take(event, now)
+        log.progress("Replaying", index / len(recording.entries))
+    dispatcher.plan_if_due()
+    return log.summary([as_planned(log, recording.events)], simulated=False, seed=budget.seed)
 
 
 def _simulate(
-    recording: Recording,
-    desk: InProcessDispatcher,
-    seed: int,
-    duration_s: int | None,
-    progress: Progress,
+    recording: Recording, dispatcher: InProcessDispatcher, seed: int, duration_s: int | None
 ) -> Summary:
     scenario, events = recording.scenario, recording.events
     duration_s = duration_s or (_span_s(scenario, events) + AFTERMATH_S if events else DAY_S)
-    script = write_script(scenario, duration_s, events, seed=seed)
-    outcome = close_loop(script, desk, progress)
-    progress("Running the baselines", 1)
-    scores = with_baselines(ReferenceRuns(script), outcome)
+    script = build_script(scenario, duration_s, events, seed=seed)
+    outcome = run_closed_loop(script, dispatcher)
+    dispatcher.log.progress("Running the baselines", 1)
+    scores = ReferenceRuns(script).with_baselines(outcome)
     warnings = list(script.warnings)
     if untold := [event for event in events if seconds(event.time) > outcome.stopped]:
         first = min(event.time for event in untold).isoformat()
         warnings.append(f"the run ended before {len(untold)} of the events, the first at {first}")
-    return desk.ledger.summary(scores, simulated=True, seed=seed, warnings=warnings)
+    return dispatcher.log.summary(scores, simulated=True, seed=seed, warnings=warnings)
 
 
 def _span_s(scenario: Scenario, events: list[Event]) -> int:
@@ -131,24 +122,24 @@ def _span_s(scenario: Scenario, events: list[Event]) -> int:
     return end - start
 
 
-def as_planned(ledger: RunLog, events: list[Event]) -> Score:
+def as_planned(log: RunLog, events: list[Event]) -> Score:
     """Each train's delay in the last plan that held it. Its own part is what was reported of it."""
-    earlier = starting_at(ledger.scenario, ledger.scenario.start - timedelta(seconds=RUN_ON_S))
+    earlier = starting_at(log.scenario, log.scenario.start - timedelta(seconds=RUN_ON_S))
     disturbances = [event for event in events if not isinstance(event, Position | TrainLeft)]
-    script = write_script(earlier, _span_s(earlier, events) + RUN_ON_S, disturbances)
-    yardsticks = ReferenceRuns(script)
+    script = build_script(earlier, _span_s(earlier, events) + RUN_ON_S, disturbances)
+    references = ReferenceRuns(script)
     cancelled = {service.key for _, service in script.cancellations}
-    held = {Key(t.id, t.date): t.reason for t in ledger.last.held} if ledger.last else {}
+    held = {ServiceKey(t.id, t.date): t.reason for t in log.last.held} if log.last else {}
 
-    def result(key: Key) -> TrainResult:
+    def result(key: ServiceKey) -> TrainResult:
         if key in cancelled:
             return TrainResult(*key, "cancelled", 0, 0)
-        delay_s = max(ledger.delays.get(key, 0), 0)
-        due, alone = yardsticks.due.get(key), yardsticks.alone.ends.get(key)
+        delay_s = max(log.delays.get(key, 0), 0)
+        due, alone = references.due.get(key), references.alone.ends.get(key)
         knock_on_s = knock_on(delay_s, alone - due) if due and alone else 0
         fate: Fate = "held" if key in held else "finished"
         return TrainResult(
-            *key, fate, delay_s, knock_on_s, held.get(key, ""), yardsticks.priorities.get(key, 1)
+            *key, fate, delay_s, knock_on_s, held.get(key, ""), references.priorities.get(key, 1)
         )
 
-    return Score.of(DISPATCHER, [result(key) for key in {**ledger.delays, **held}])
+    return Score.of(DISPATCHER, [result(key) for key in {**log.delays, **held}])

@@ -6,41 +6,38 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from rescheduler.dispatch.state.times import seconds
 from rescheduler.formats import decode_event
 from rescheduler.railway.errors import EventError
 from rescheduler.railway.events import Event
 from rescheduler.railway.plan import Plan
-from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import DAY_S, HOUR_S
-from rescheduler.simulation.engine.outcome import Outcome
+from rescheduler.simulation.engine.simulator import Outcome
 from rescheduler.simulation.feed.incidents import incidents
-from rescheduler.simulation.feed.noise import Noise, Report
-from rescheduler.simulation.results.reference_runs import ReferenceRuns
-from rescheduler.simulation.results.run_folder import RunFolder
+from rescheduler.simulation.feed.noise import FeedMessage, Noise
+from rescheduler.simulation.inputs.script import build_script
 from rescheduler.simulation.results.run_log import RunLog
-from rescheduler.simulation.results.scoring import with_baselines
+from rescheduler.simulation.results.scoring import ReferenceRuns
 from rescheduler.simulation.results.summary import Memory, Summary
-from rescheduler.simulation.runs.closed_loop import Progress, close_loop, unwatched
-from rescheduler.simulation.runs.in_process import InProcessDispatcher, SolveBudget
-from rescheduler.simulation.script.script import write_script
-from rescheduler.simulation.script.workings import seconds
+from rescheduler.simulation.runs.closed_loop import (
+    InProcessDispatcher,
+    SolveBudget,
+    run_closed_loop,
+)
 from rescheduler.verify import Checker
 
 MEMORY_EVERY_S = 6 * HOUR_S
 MEMORY_GROWTH = 0.10  # from the end of the first day
 
 
-class Trial:
+class Soak:
     """What both kinds of soak share: the script, the noise, and the watch on plans and memory."""
 
-    def __init__(
-        self, scenario: Scenario, duration_s: int, seed: int, records: RunFolder | None
-    ) -> None:
-        self.seed = seed
-        trouble = incidents(write_script(scenario, duration_s), seed)
-        self.script = write_script(scenario, duration_s, trouble, seed=seed, entry_delays=True)
+    def __init__(self, log: RunLog, duration_s: int, seed: int) -> None:
+        self.log, self.seed, scenario = log, seed, log.scenario
+        trouble = incidents(build_script(scenario, duration_s), seed)
+        self.script = build_script(scenario, duration_s, trouble, seed=seed, entry_delays=True)
         self.noise = Noise(seed)
-        self.ledger = RunLog(scenario, records)
         self.injected = Counter(str(event.__struct_config__.tag) for event in self.script.events)
         self._checker = Checker(scenario)
         self._checked: Plan | None = None
@@ -48,10 +45,10 @@ class Trial:
 
     def check(self, plan: Plan) -> None:
         faults = self._checker.check(plan, self._checked)
-        self.ledger.faults += [f"plan {plan.seq}: {fault}" for fault in faults]
+        self.log.faults += [f"plan {plan.seq}: {fault}" for fault in faults]
         self._checked = plan
 
-    def weigh(self, process: int, now: int, *, last: bool = False) -> None:
+    def sample_memory(self, process: int, now: int, *, last: bool = False) -> None:
         """Notes a process's memory now and then, where the system tells it."""
         if last or now - self.script.start >= len(self._memory) * MEMORY_EVERY_S:
             pages = Path(f"/proc/{process}/statm")
@@ -66,57 +63,51 @@ class Trial:
     def check_memory(self) -> None:
         later = [memory for memory in self._memory if memory.hours * HOUR_S >= DAY_S]
         if later and later[-1].megabytes > later[0].megabytes * (1 + MEMORY_GROWTH):
-            self.ledger.faults.append(
+            self.log.faults.append(
                 f"memory grew from {later[0].megabytes:g} MB after the first day to "
                 f"{later[-1].megabytes:g} MB at the end"
             )
 
-    def summary(self, outcome: Outcome, progress: Progress) -> Summary:
-        progress("Running the baselines", 1)
-        scores = with_baselines(ReferenceRuns(self.script), outcome)
-        summary = self.ledger.summary(
+    def summary(self, outcome: Outcome) -> Summary:
+        self.log.progress("Running the baselines", 1)
+        scores = ReferenceRuns(self.script).with_baselines(outcome)
+        summary = self.log.summary(
             scores, simulated=True, seed=self.seed, warnings=self.script.warnings
         )
         injected = dict(sorted((self.injected + self.noise.counts).items()))
         return replace(summary, memory=tuple(self._memory), injected=injected)
 
 
-def soak(
-    scenario: Scenario,
-    duration_s: int,
-    thinking: SolveBudget,
-    records: RunFolder | None = None,
-    progress: Progress = unwatched,
-) -> Summary:
+def soak(log: RunLog, duration_s: int, budget: SolveBudget) -> Summary:
     """Stops at the first breach, so that the recording ends with what caused it."""
-    progress("Preparing", 0)
-    trial = Trial(scenario, duration_s, thinking.seed, records)
-    desk = InProcessDispatcher(trial.ledger, thinking)
+    log.progress("Preparing", 0)
+    trial = Soak(log, duration_s, budget.seed)
+    dispatcher = InProcessDispatcher(log, budget)
 
     def exchange(batch: list[Event]) -> Plan | None:
-        for report in trial.noise.spoil(batch):
-            _deliver(report, desk)
-        if plan := desk.settle():
+        for message in trial.noise.corrupt(batch):
+            _deliver(message, dispatcher)
+        if plan := dispatcher.plan_if_due():
             trial.check(plan)
-        trial.weigh(os.getpid(), seconds(batch[0].time))
+        trial.sample_memory(os.getpid(), seconds(batch[0].time))
         return plan
 
-    outcome = close_loop(trial.script, desk, progress, exchange)
-    trial.weigh(os.getpid(), outcome.stopped, last=True)
+    outcome = run_closed_loop(trial.script, dispatcher, exchange)
+    trial.sample_memory(os.getpid(), outcome.stopped, last=True)
     trial.check_memory()
-    return trial.summary(outcome, progress)
+    return trial.summary(outcome)
 
 
-def _deliver(report: Report, desk: InProcessDispatcher) -> None:
-    """A true report must be taken. Rubbish must be refused, and leave no trace."""
-    dispatcher, ledger = desk.dispatcher, desk.ledger
-    before = None if report.id else (dispatcher.now, dispatcher.facts)
+def _deliver(message: FeedMessage, runner: InProcessDispatcher) -> None:
+    """A true report must be taken. A malformed one must be refused, and leave no trace."""
+    dispatcher, log = runner.dispatcher, runner.log
+    before = None if message.id else (dispatcher.now, dispatcher.facts)
     try:
-        refusal = desk.take(decode_event(report.payload))
+        refusal = runner.take(decode_event(message.payload))
     except EventError as error:
-        ledger.rejected(refusal := str(error))
-    text = report.payload[:300].decode(errors="replace")
-    if report.id and refusal:
-        ledger.faults.append(f"a true report was refused ({refusal}): {text}")
+        log.rejected(refusal := str(error))
+    text = message.payload[:300].decode(errors="replace")
+    if message.id and refusal:
+        log.faults.append(f"a true report was refused ({refusal}): {text}")
     elif before and (not refusal or before != (dispatcher.now, dispatcher.facts)):
-        ledger.faults.append(f"a malformed report was taken, or changed the facts: {text}")
+        log.faults.append(f"a malformed report was taken, or changed the facts: {text}")

@@ -10,10 +10,11 @@ from rescheduler.railway.errors import InputError
 from rescheduler.railway.events import Delay, Position, SectionClosed
 from rescheduler.simulation.live.broadcast import broadcast
 from rescheduler.simulation.live.brokers import free_port
-from rescheduler.simulation.live.remote import marker, reach
+from rescheduler.simulation.live.remote_daemon import connect_daemon, marker
 from rescheduler.simulation.live.subprocesses import serve_process
 from rescheduler.simulation.results.run_folder import PLANS_FILE, read_plans, recording_to
-from rescheduler.simulation.runs.in_process import SolveBudget
+from rescheduler.simulation.results.run_log import RunLog
+from rescheduler.simulation.runs.closed_loop import SolveBudget
 from rescheduler.simulation.runs.replay import load_recording, replay
 from rescheduler.verify import Checker
 from tests.brokers import mosquitto  # noqa: F401
@@ -21,12 +22,13 @@ from tests.builders import at, line, scenario, train
 
 JUNCTION = load_scenario("junction")
 DISRUPTION = scenario_folder("junction") / "events.jsonl"
-THINKING = SolveBudget(work=40)
+BUDGET = SolveBudget(work=40)
 
 
 def replayed(area, events, folder):
-    with recording_to(folder, events=False) as records:
-        return replay(load_recording(area, events), THINKING, records)
+    with recording_to(folder, events=False) as files:
+        recording = load_recording(area, events)
+        return replay(recording, BUDGET, RunLog(recording.scenario, files))
 
 
 def recorded(folder, *events):
@@ -87,9 +89,10 @@ async def test_a_live_daemon_is_fed_and_its_state_folder_replays(mosquitto, tmp_
     flags = "--clock", "feed", "--state", str(state), "--budget", "0.1"
     events = read_events(DISRUPTION)
     with serve_process("junction", mosquitto.url, tmp_path / "log", *flags, http_port=port):
-        async with reach("junction", mosquitto.url, f"http://127.0.0.1:{port}") as remote:
+        async with connect_daemon("junction", mosquitto.url, f"http://127.0.0.1:{port}") as remote:
             await remote.plans()
-            summary = await broadcast(load_recording(JUNCTION, DISRUPTION), mosquitto.url, 1000)
+            recording = load_recording(JUNCTION, DISRUPTION)
+            summary = await broadcast(recording, mosquitto.url, 1000, RunLog(JUNCTION))
             await remote.plans(marker(int(events[-1].time.timestamp()) - 1))
     assert (summary.events, summary.rejected, summary.faults) == (len(events), 0, ())
     again = await asyncio.to_thread(replayed, JUNCTION, state, tmp_path / "again")

@@ -1,62 +1,85 @@
 """The simulated railway: trains ask for routes, drive, stop, turn and leave.
 
 Only units that move, or are about to, are stepped. The others sleep until a set time, or until
-the unit that they wait for stirs, and time skips ahead while all of them do.
+the unit that they wait for moves on, and time skips ahead while all of them do.
 """
 
 from collections import deque
+from dataclasses import dataclass, field
 from math import ceil, inf
 
+from rescheduler.dispatch.state.times import seconds, stamp
 from rescheduler.railway.events import SectionClosed
 from rescheduler.railway.network import Step
 from rescheduler.simulation.engine import departures
-from rescheduler.simulation.engine.advice import Advice
-from rescheduler.simulation.engine.control import Control
-from rescheduler.simulation.engine.event_queue import Agenda
 from rescheduler.simulation.engine.interlocking import Interlocking
-from rescheduler.simulation.engine.motion import Stretch
-from rescheduler.simulation.engine.outcome import Observer, Outcome
-from rescheduler.simulation.engine.routes import OUTSIDE, TOUCHING_M, Hop
-from rescheduler.simulation.engine.units import NO_WAY, Halt, Obstacle, Unit
-from rescheduler.simulation.script.script import Script
-from rescheduler.simulation.script.workings import Service, moment, seconds
+from rescheduler.simulation.engine.motion import DriverAdvice, LockedStep
+from rescheduler.simulation.engine.policy import Policy
+from rescheduler.simulation.engine.routes import OUTSIDE, TOUCHING_M, Route
+from rescheduler.simulation.engine.units import NO_WAY, Obstacle, PendingStop, Unit
+from rescheduler.simulation.engine.wake_queue import WakeQueue
+from rescheduler.simulation.inputs.script import Script
+from rescheduler.simulation.inputs.workings import Service, ServiceKey
 
-WARM_UP_S = 120  # a train that is due at the very start has been approaching before it
+
+@dataclass
+class Outcome:
+    """When each service reached its end, and all that went wrong."""
+
+    ends: dict[ServiceKey, int] = field(default_factory=dict)
+    cancelled: set[ServiceKey] = field(default_factory=set)
+    held: dict[ServiceKey, str] = field(default_factory=dict)
+    missed_connections: int = 0
+    faults: list[str] = field(default_factory=list)
+    stopped: int = 0
+
+
+class Observer:
+    """Is told of what a look at the track would miss."""
+
+    def arrived(self, unit: Unit, now: int) -> None:
+        """The unit has come to a stand at a stop, and has not yet turned or changed service."""
+
+    def left(self, unit: Unit, now: int) -> None:
+        """The unit has left the area, or was taken off."""
+
+
+LEAD_IN_S = 120  # a train that is due at the very start has been approaching before it
 RETRY_S = 15  # a unit that is refused a route asks again this often, at least
 REMOVAL_S = 300  # a cancelled train stands for this long before it is taken off
 
 
-class World:
-    """Acts out a script under a control. `now` is the last second that has been simulated."""
+class Simulator:
+    """Acts out a script under a policy. `now` is the last second that has been simulated."""
 
     def __init__(
-        self, script: Script, control: Control, interlocking: Interlocking | None = None
+        self, script: Script, policy: Policy, interlocking: Interlocking | None = None
     ) -> None:
         self.script = script
-        self.control = control
+        self.policy = policy
         self.interlocking = interlocking or Interlocking(script.network)
         self.observer = Observer()
         self.outcome = Outcome()
-        self.now = self.last_movement = script.start - WARM_UP_S
-        self.units = {duty: Unit.of(duty, script.luck[duty]) for duty in script.duties}
+        self.now = self.last_movement = script.start - LEAD_IN_S
+        self.units = {w: Unit.of(w, script.perturbations[w]) for w in script.workings}
         self.present: dict[Unit, None] = {}  # on the track, or asking to be
-        self.unfinished = {self.units[duty] for duty in script.measured}
+        self.unfinished = {self.units[working] for working in script.measured}
         signalling = script.network.layout.signalling
         self._lead_s = signalling.route_setting_s + signalling.sighting_s
         self._changes = deque(script.changes)
         self._cancellations = deque(script.cancellations)
-        self._agenda = Agenda()
-        control.take_charge(self.interlocking, self.units)
+        self._queue = WakeQueue()
+        policy.attach(self.interlocking, self.units)
         for unit in self.units.values():
             self._sleep(unit, unit.appears - self._approach_s(unit))
 
     @property
     def next_time(self) -> float:
         """The next second in which anything can happen."""
-        if self._agenda.awake:
+        if self._queue.awake:
             return self.now + 1
         times = (
-            self._agenda.next_alarm,
+            self._queue.next_alarm,
             seconds(self._changes[0].time) if self._changes else inf,
             self._cancellations[0][0] if self._cancellations else inf,
             self.interlocking.next_release,
@@ -77,64 +100,64 @@ class World:
             self._tick()
         self.now = until
 
-    def stir(self) -> None:
+    def wake_all(self) -> None:
         """Something has changed for all: every unit that waits looks again."""
         for unit in self.present:
-            self._agenda.wake(unit)
+            self._queue.wake(unit)
 
     def _tick(self) -> None:
         """The second that ends at `now`: trains move, and then routes are set for the next."""
-        for unit in list(self._agenda.awake):
+        for unit in list(self._queue.awake):
             self._drive(unit)
-        self._disturb()
+        self._apply_script()
         for unit in self.interlocking.release(self.now):
-            self._agenda.stirred(unit)
-        self._agenda.ring(self.now)
-        for unit in sorted(self._agenda.awake, key=lambda unit: unit.waiting_since or self.now):
-            self._attend(unit)
+            self._queue.notify(unit)
+        self._queue.wake_due(self.now)
+        for unit in sorted(self._queue.awake, key=lambda unit: unit.waiting_since or self.now):
+            self._serve(unit)
 
-    def _disturb(self) -> None:
+    def _apply_script(self) -> None:
         while self._changes and seconds(self._changes[0].time) <= self.now:
             self.interlocking.change(self._changes.popleft())
-            self.stir()
+            self.wake_all()
         while self._cancellations and self._cancellations[0][0] <= self.now:
             self._cancel(self._cancellations.popleft()[1])
-            self.stir()
+            self.wake_all()
 
     def _cancel(self, service: Service) -> None:
         """A unit ends with the service before. If it is past that, it stops where it can."""
-        unit = self.units[service.duty]
+        unit = self.units[service.working]
         if service.key in self.outcome.ends:
             return
         self.outcome.cancelled.add(service.key)
         on_its_way = service.first == 0 or unit.service is service
-        unit.last_point = min(unit.last_point, -1 if on_its_way else service.first)
-        if unit.last_point < 0:
-            self.control.forget(unit)
+        unit.last_visit = min(unit.last_visit, -1 if on_its_way else service.first)
+        if unit.last_visit < 0:
+            self.policy.forget(unit)
             unit.waiting_since = None
             if not unit.begun:
                 self._remove(unit)
 
     def _sleep(self, unit: Unit, until: float, watched: Unit | None = None) -> None:
-        self._agenda.sleep(unit, max(ceil(until), self.now + 1), watched)
+        self._queue.sleep(unit, max(ceil(until), self.now + 1), watched)
 
     # Routes.
 
-    def _attend(self, unit: Unit) -> None:
+    def _serve(self, unit: Unit) -> None:
         """Sets the routes that a unit needs, and sends it off or to sleep."""
         if unit not in self.present:
-            self._come(unit)
-        if unit.last_point < 0 and unit.motion.speed == 0:
-            self._strand(unit)
+            self._approach(unit)
+        if unit.last_visit < 0 and unit.motion.speed == 0:
+            self._stand_cancelled(unit)
             return
-        if not (unit.begun or unit.duty.enters) and (refusal := self._set_route(unit)):
+        if not (unit.begun or unit.working.enters) and (refusal := self._set_route(unit)):
             self._wait(unit, refusal)
             self._sleep(unit, min(refusal.until, self.now + RETRY_S), refusal.unit)
             return
         self._turn(unit)
         stop = None
         if unit.standing_at is not None:
-            stop = departures.readiness(unit, unit.standing_at, self.control)
+            stop = departures.last_wait(unit, unit.standing_at, self.policy)
         ready = stop.until if stop else self.now
         refusal = None
         while not refusal and self._needs_route(unit, ready):
@@ -143,7 +166,7 @@ class World:
             unit.authority = unit.clearing.popleft()[1]
         self._wait(unit, refusal or (stop if stop and stop.unit else None))
         if unit.motion.speed == 0:
-            self._set_off(unit, ready, refusal)
+            self._start_or_sleep(unit, ready, refusal)
 
     def _wait(self, unit: Unit, obstacle: Obstacle | None) -> None:
         unit.obstacle = obstacle
@@ -151,75 +174,73 @@ class World:
 
     def _approach_s(self, unit: Unit) -> int:
         """How long before it appears a unit must be watched, to get its first route in time."""
-        first = unit.duty.services[0]
-        speed = first.train.entry_speed_mps if unit.duty.enters else 0
+        first = unit.working.services[0]
+        speed = first.train.entry_speed_mps if unit.working.enters else 0
         return self._lead_s + (ceil(speed / first.type.braking_mps2 / 2) + 1 if speed else 0)
 
-    def _come(self, unit: Unit) -> None:
+    def _approach(self, unit: Unit) -> None:
         """A train that enters at speed is driven up to the boundary, as to a signal."""
         self.present[unit] = None
-        motion, first = unit.motion, unit.duty.services[0]
-        motion.effort = unit.luck[0].effort
-        if unit.duty.enters:
+        motion, first = unit.motion, unit.working.services[0]
+        motion.performance = unit.perturbations[0].performance
+        if unit.working.enters:
             motion.speed = min(first.train.entry_speed_mps, first.type.max_speed_mps)
             motion.position = -motion.speed * max(unit.appears - self.now, 0)
             unit.rolling = motion.speed > 0
 
     def _needs_route(self, unit: Unit, ready: float) -> bool:
         ahead_s = self._lead_s + 1 - max(ready - self.now, 0)
-        open_ended = unit.point <= unit.last_point and not unit.halts
+        open_ended = unit.visit <= unit.last_visit and not unit.stops
         return open_ended and ahead_s > 0 and unit.motion.nears_end(ahead_s)
 
     def _set_route(self, unit: Unit) -> Obstacle | None:
-        refusal = self.control.obstacle(unit, self.now) or departures.meet_host(unit, self.control)
-        hop = unit.next_hop
-        if refusal or hop is None or not hop.steps:
+        policy = self.policy
+        refusal = policy.obstacle(unit, self.now) or departures.wait_for_host(unit, policy)
+        route = unit.next_route
+        if refusal or route is None or not route.steps:
             return refusal or NO_WAY
-        if not (refusal := self.interlocking.obstacle(unit, hop.steps, self.now)):
-            self._take(unit, hop)
+        if not (refusal := self.interlocking.obstacle(unit, route.steps, self.now)):
+            self._take(unit, route)
         return refusal
 
-    def _take(self, unit: Unit, hop: Hop) -> None:
+    def _take(self, unit: Unit, route: Route) -> None:
         motion, first = unit.motion, len(unit.motion.track)
-        motion.extend(self.interlocking.lock(unit, hop.steps))
-        if hop.leaves:
-            motion.extend([Stretch(OUTSIDE, inf, motion.track[-1].limit_mps)])
-        unit.halts.extend(Halt(first + index, point) for index, point in hop.stops)
-        unit.taken, unit.point = unit.taken + 1, hop.point
-        placed = not unit.begun and not unit.duty.enters
+        motion.extend(self.interlocking.lock(unit, route.steps))
+        if route.leaves:
+            motion.extend([LockedStep(OUTSIDE, inf, motion.track[-1].limit_mps)])
+        unit.stops.extend(PendingStop(first + index, visit) for index, visit in route.stops)
+        unit.taken, unit.visit = unit.taken + 1, route.visit
+        placed = not unit.begun and not unit.working.enters
         unit.begun = True
-        departures.part(unit, self.control)
-        self.control.took(unit, hop)
-        self._agenda.stirred(unit)
+        departures.uncouple(unit, self.policy)
+        self.policy.route_set(unit, route)
+        self._queue.notify(unit)
         if placed:
-            motion.stand(motion.ends[-1] - hop.short_m)
+            motion.stand(motion.ends[-1] - route.short_m)
             unit.authority = motion.ends[-1]
-            self._watch(unit, motion.under)
+            self._detect(unit, motion.under)
             self._arrive(unit)
         else:
             unit.clearing.append((self.now + self._lead_s, motion.ends[-1]))
 
     def _turn(self, unit: Unit) -> None:
-        hop = unit.next_hop
-        if hop and not hop.steps and unit.standing_at is not None and not unit.halts:
+        route = unit.next_route
+        if route and not route.steps and unit.standing_at is not None and not unit.stops:
             motion, kind = unit.motion, unit.motion.kind
-            motion.kind = unit.duty.points[unit.standing_at].arriving.type
+            motion.kind = unit.working.visits[unit.standing_at].arriving.type
             self.interlocking.free(unit, motion.turn(), self.now)
             motion.kind = kind
-            unit.authority, unit.advice, unit.has_turned = (
-                motion.ends[-1],
-                None,
-                not unit.has_turned,
-            )
+            unit.authority, unit.advice = motion.ends[-1], None
+            unit.has_turned = not unit.has_turned
             unit.clearing.clear()
             unit.taken += 1
-            self.control.took(unit, hop)
+            self.policy.route_set(unit, route)
 
     # Movement.
 
-    def _set_off(self, unit: Unit, ready: float, refusal: Obstacle | None) -> None:
+    def _start_or_sleep(self, unit: Unit, ready: float, refusal: Obstacle | None) -> None:
         """A unit at rest stays awake only if it will move in the coming second."""
-        if unit.standing_at is not None and unit.standing_at >= unit.last_point:
+        if unit.standing_at is not None and unit.standing_at >= unit.last_visit:
             if ready <= self.now:
                 self._remove(unit)
                 return
@@ -238,18 +259,18 @@ class World:
     def _depart(self, unit: Unit) -> None:
         unit.rolling = True
         if (index := unit.standing_at) is not None:
-            missed = departures.missed_connections(unit, index, self.now, self.control)
+            missed = departures.missed_connections(unit, index, self.now, self.policy)
             self.outcome.missed_connections += missed
-            unit.motion.effort = unit.luck[index].effort
+            unit.motion.performance = unit.perturbations[index].performance
             unit.standing_at, unit.has_turned, unit.advice = None, False, None
 
     def _stop_at(self, unit: Unit) -> float:
-        halt = unit.motion.ends[unit.halts[0].stretch] if unit.halts else inf
-        return min(halt, unit.authority)
+        stop = unit.motion.ends[unit.stops[0].step] if unit.stops else inf
+        return min(stop, unit.authority)
 
-    def _advice(self, unit: Unit) -> Advice:
+    def _advice(self, unit: Unit) -> DriverAdvice:
         if unit.advice is None:
-            unit.advice = self.control.advice(unit)
+            unit.advice = self.policy.advice(unit)
         return unit.advice
 
     def _drive(self, unit: Unit) -> None:
@@ -263,42 +284,42 @@ class World:
             motion.drive(stop_at, self._advice(unit).cruise_mps(motion.position, self.now - 1))
         unit.rolling = motion.speed > 0
         self.last_movement = self.now
-        halted = motion.speed == 0 and unit.halts and stop_at == motion.ends[unit.halts[0].stretch]
-        if entered := motion.move_head(unit.halts[0].stretch if halted else 0):
-            self._watch(unit, entered)
+        arrived = motion.speed == 0 and unit.stops and stop_at == motion.ends[unit.stops[0].step]
+        if entered := motion.move_head(unit.stops[0].step if arrived else 0):
+            self._detect(unit, entered)
         if cleared := motion.move_tail():
             self.interlocking.free(unit, cleared, self.now)
-        if halted:
+        if arrived:
             self._arrive(unit)
         elif motion.tail and motion.track[motion.tail].step is OUTSIDE:
             self._remove(unit)
 
-    def _watch(self, unit: Unit, entered: list[Step]) -> None:
+    def _detect(self, unit: Unit, entered: list[Step]) -> None:
         for step in entered:
             if step is OUTSIDE:
                 self._end(unit.service)
             elif other := self.interlocking.enter(unit, step.section):
                 self.outcome.faults.append(
-                    f"double occupation at {moment(self.now).isoformat()}: "
+                    f"double occupation at {stamp(self.now).isoformat()}: "
                     f"{unit.name} ran into {step.section}, where {other.name} is"
                 )
 
     def _arrive(self, unit: Unit) -> None:
-        index = unit.standing_at = unit.halts.popleft().point
-        point = unit.duty.points[index]
+        index = unit.standing_at = unit.stops.popleft().visit
+        visit = unit.working.visits[index]
         unit.arrivals[index] = self.now
         self.observer.arrived(unit, self.now)
-        if index == point.arriving.last:
-            self._end(point.arriving)
-        if index < unit.last_point:
-            unit.service, unit.motion.kind = point.leaving, point.leaving.type
-        self._agenda.stirred(unit)
+        if index == visit.arriving.last:
+            self._end(visit.arriving)
+        if index < unit.last_visit:
+            unit.service, unit.motion.kind = visit.leaving, visit.leaving.type
+        self._queue.notify(unit)
 
     def _end(self, service: Service) -> None:
         if service.key not in self.outcome.cancelled:
             self.outcome.ends[service.key] = self.now
 
-    def _strand(self, unit: Unit) -> None:
+    def _stand_cancelled(self, unit: Unit) -> None:
         """A cancelled unit keeps the track that it stands on, until it is taken off."""
         unit.waiting_since = unit.waiting_since or self.now
         unit.obstacle = Obstacle("it is cancelled", until=unit.waiting_since + REMOVAL_S)
@@ -310,12 +331,12 @@ class World:
     def _remove(self, unit: Unit) -> None:
         unit.gone = True
         self.interlocking.free(unit, unit.motion.locked, self.now)
-        self.control.forget(unit)
-        self._agenda.awake.pop(unit, None)
+        self.policy.forget(unit)
+        self._queue.awake.pop(unit, None)
         self.present.pop(unit, None)
         self.unfinished.discard(unit)
-        self._agenda.stirred(unit)
+        self._queue.notify(unit)
         if unit.begun:
             self.observer.left(unit, self.now)
-        unit.hops, unit.advice = (), None
+        unit.routes, unit.advice = (), None
         unit.motion.clear()

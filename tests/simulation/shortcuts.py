@@ -1,13 +1,13 @@
 """Short ways to run the simulator."""
 
-from rescheduler.simulation.results.reference_runs import ReferenceRuns
-from rescheduler.simulation.script.script import write_script
-from rescheduler.simulation.script.workings import seconds
+from rescheduler.dispatch.state.times import seconds
+from rescheduler.simulation.inputs.script import build_script
+from rescheduler.simulation.results.scoring import ReferenceRuns
 from tests.builders import START, layout, scenario
 
 
-def yardsticks(track, *trains, events=(), hours=1, **options):
-    return ReferenceRuns(write_script(scenario(track, *trains), hours * 3600, events, **options))
+def references(track, *trains, events=(), hours=1, **options):
+    return ReferenceRuns(build_script(scenario(track, *trains), hours * 3600, events, **options))
 
 
 def ends(outcome):

@@ -7,8 +7,8 @@ from math import inf
 from rescheduler.simulation.engine.units import Unit
 
 
-class Agenda:
-    """A unit sleeps until a set time, or until the unit that it watches stirs."""
+class WakeQueue:
+    """A unit sleeps until a set time, or until the unit that it watches moves on."""
 
     def __init__(self) -> None:
         self.awake: dict[Unit, None] = {}
@@ -33,11 +33,11 @@ class Agenda:
         if not unit.gone:
             self.awake[unit] = None
 
-    def stirred(self, unit: Unit) -> None:
+    def notify(self, unit: Unit) -> None:
         for watcher in self._watchers.pop(unit, ()):
             self.wake(watcher)
 
-    def ring(self, now: int) -> None:
+    def wake_due(self, now: int) -> None:
         while self.next_alarm <= now:
             time, _, unit = heapq.heappop(self._alarms)
             if self._alarm.get(unit) == time:

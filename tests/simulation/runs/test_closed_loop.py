@@ -5,62 +5,64 @@ import pytest
 from rescheduler.formats import load_scenario, read_events, scenario_folder
 from rescheduler.formats.native.scenario import EVENTS_FILE, built_in_scenarios
 from rescheduler.railway.events import Delay, Pin, SectionClosed
-from rescheduler.simulation.results.reference_runs import ReferenceRuns
+from rescheduler.simulation.inputs.script import build_script
 from rescheduler.simulation.results.run_log import RunLog
-from rescheduler.simulation.results.scoring import with_baselines
-from rescheduler.simulation.runs.closed_loop import close_loop
-from rescheduler.simulation.runs.in_process import InProcessDispatcher, SolveBudget
-from rescheduler.simulation.script.script import write_script
+from rescheduler.simulation.results.scoring import ReferenceRuns
+from rescheduler.simulation.runs.closed_loop import (
+    InProcessDispatcher,
+    SolveBudget,
+    run_closed_loop,
+)
 from tests.builders import at, line, loop, train
-from tests.simulation.runs import ends, yardsticks
+from tests.simulation.shortcuts import ends, references
 
 
 def dispatched(script):
-    desk = InProcessDispatcher(RunLog(script.scenario), SolveBudget(work=100))
-    outcome = close_loop(script, desk)
-    assert desk.ledger.faults == []
-    return outcome, desk.ledger
+    dispatcher = InProcessDispatcher(RunLog(script.scenario), SolveBudget(work=100))
+    outcome = run_closed_loop(script, dispatcher)
+    assert dispatcher.log.faults == []
+    return outcome, dispatcher.log
 
 
 def test_an_undisturbed_train_keeps_to_its_first_plan():
     stopping = train("T1", "W 08:01", "Mid/1 08:03 08:04", "E 08:05:10", entry_speed_mps=20)
-    run = yardsticks(loop(), stopping)
-    outcome, ledger = dispatched(run.script)
+    run = references(loop(), stopping)
+    outcome, log = dispatched(run.script)
     assert ends(outcome)["T1"] == pytest.approx(ends(run.alone)["T1"], abs=5)
-    assert ledger.summary(with_baselines(run, outcome), simulated=True, seed=0).plan_changes == 0
+    assert log.summary(run.with_baselines(outcome), simulated=True, seed=0).plan_changes == 0
 
 
 def test_trains_keep_the_plans_order_though_the_other_asks_first():
     slow = train("Slow", "W 08:01", "E 08:10", type="long")
     express = train("Express", "E 08:01:30", "W 08:03:35", priority=50, entry_speed_mps=20)
-    run = yardsticks(loop(), slow, express)
+    run = references(loop(), slow, express)
     planned, first_come = ends(dispatched(run.script)[0]), ends(run.first_come_first_served())
     assert planned["Express"] < first_come["Express"] - 20
 
 
 def test_trains_take_the_plans_routes():
     closure = SectionClosed(time=at(0), section="P1")
-    run = yardsticks(loop(), train("T1", "W 08:01", "Mid/1 08:03 08:03", "E"), events=[closure])
+    run = references(loop(), train("T1", "W 08:01", "Mid/1 08:03 08:03", "E"), events=[closure])
     assert ends(dispatched(run.script)[0])["T1"] < 300
 
 
 def test_trains_keep_the_plans_waits():
     pin = Pin(time=at(0), pin="p", train="T1", place="Mid", hold_until=at(600))
-    run = yardsticks(loop(), train("T1", "W 08:01", "Mid/1 08:03 08:03", "E"), events=[pin])
+    run = references(loop(), train("T1", "W 08:01", "Mid/1 08:03 08:03", "E"), events=[pin])
     assert ends(dispatched(run.script)[0])["T1"] == pytest.approx(660, abs=5)
 
 
 def test_the_dispatcher_lets_a_train_go_ahead_of_a_late_one():
     trains = train("T1", "W 08:01", "E 08:03:30"), train("T2", "W 08:04", "E 08:06:30")
-    run = yardsticks(line(), *trains, events=[Delay(time=at(0), train="T1", delay_s=600)])
-    ours, order, _ = with_baselines(run, dispatched(run.script)[0])
+    run = references(line(), *trains, events=[Delay(time=at(0), train="T1", delay_s=600)])
+    ours, order, _ = run.with_baselines(dispatched(run.script)[0])
     assert ours.knock_on_s < 10 < 400 < order.knock_on_s
 
 
 @pytest.mark.parametrize("name", built_in_scenarios())
 def test_each_scenarios_disruption_ends_well_and_better_than_in_timetable_order(name):
     events = read_events(scenario_folder(name) / EVENTS_FILE)
-    script = write_script(load_scenario(name), 3600, events, seed=0)
-    ours, order, _ = with_baselines(ReferenceRuns(script), dispatched(script)[0])
+    script = build_script(load_scenario(name), 3600, events, seed=0)
+    ours, order, _ = ReferenceRuns(script).with_baselines(dispatched(script)[0])
     assert (ours.faults, ours.held) == ((), 0)
     assert ours.knock_on_s < order.knock_on_s

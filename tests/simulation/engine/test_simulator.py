@@ -17,13 +17,13 @@ from rescheduler.railway.events import (
 )
 from rescheduler.railway.layout import Signalling
 from rescheduler.railway.timetable import Connection
-from rescheduler.simulation.engine.deadlock_watch import run
 from rescheduler.simulation.engine.interlocking import Interlocking
-from rescheduler.simulation.engine.world import REMOVAL_S, World
-from rescheduler.simulation.policies.baselines import Alone
-from rescheduler.simulation.policies.route_search import Wayfinder
+from rescheduler.simulation.engine.simulator import REMOVAL_S, Simulator
+from rescheduler.simulation.engine.watchdog import run
+from rescheduler.simulation.policies.baselines import Unhindered
+from rescheduler.simulation.policies.router import Router
 from tests.builders import at, call, layout, line, loop, terminus, train
-from tests.simulation.runs import ends, yardsticks
+from tests.simulation.shortcuts import ends, references
 
 
 def about(seconds):
@@ -31,7 +31,7 @@ def about(seconds):
 
 
 def first_come(*arguments, **options):
-    return yardsticks(*arguments, **options).first_come_first_served()
+    return references(*arguments, **options).first_come_first_served()
 
 
 def through(name="T1", time="08:01", **fields):
@@ -158,7 +158,7 @@ def test_an_added_train_runs():
 
 
 def test_an_event_that_cannot_be_acted_out_leaves_a_warning():
-    script = yardsticks(line(), through(), events=[Delay(time=at(0), train="T9", delay_s=5)]).script
+    script = references(line(), through(), events=[Delay(time=at(0), train="T9", delay_s=5)]).script
     assert "unknown train 'T9'" in script.warnings[0]
 
 
@@ -191,8 +191,8 @@ def test_a_guest_splits_off_and_leaves_before_its_host():
 
 def reckless(interlocking, track, *trains):
     """Runs with no thought for what lies ahead."""
-    script = yardsticks(track, *trains).script
-    return run(World(script, Alone(Wayfinder(script.network)), interlocking(script.network)))
+    script = references(track, *trains).script
+    return run(Simulator(script, Unhindered(Router(script.network)), interlocking(script.network)))
 
 
 def test_deadlock_is_found_and_its_trains_are_named():

@@ -1,17 +1,11 @@
-"""A run's summary, and the demo's scenes, in words and tables."""
+"""A run's summary in words and tables."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
-from zoneinfo import ZoneInfo
 
 from rich.table import Table
 
 from rescheduler.dispatch.state.times import span
-from rescheduler.railway import events
 from rescheduler.simulation.results.summary import Summary
-
-if TYPE_CHECKING:
-    from rescheduler.simulation.live.demo import Scene
 
 WORST_TRAINS = 10
 
@@ -61,35 +55,3 @@ def facts(summary: Summary) -> Iterator[str]:
     if memory := summary.memory:
         most = max(sample.megabytes for sample in memory)
         yield f"Memory: {memory[-1].megabytes:g} MB at the end, {most:g} MB at most."
-
-
-def scene(shown: "Scene", zone: ZoneInfo) -> Iterator[str]:
-    yield ""
-    for event in shown.events:
-        yield f"{event.time.astimezone(zone):%H:%M:%S}  {_in_words(event)}"
-    if shown.plan is None:
-        yield "  The plan stands."
-    else:
-        yield f"  Plan {shown.plan.seq}, after {shown.latency_s * 1000:.0f} ms:"
-        yield from (f"    {change}" for change in shown.changes or ["no train is affected"])
-        yield from (f"    {held.id} is held: {held.reason}" for held in shown.plan.held)
-    saved_s = shown.baseline_delay_s - shown.delay_s
-    verdict = f"{span(abs(saved_s))} {'saved against' if saved_s >= 0 else 'more than in'}"
-    if shown.stuck:
-        verdict = f"{shown.stuck} trains would be stuck in"
-    yield f"  Expected delay of all trains: {span(shown.delay_s)}; {verdict} timetable order."
-
-
-def _in_words(event: events.Event) -> str:
-    match event:
-        case events.Delay():
-            where = f" at {event.place}" if event.place else ""
-            return f"{event.train} is {span(round(event.delay_s))} late{where}"
-        case events.SectionClosed():
-            return f"{event.section} is closed"
-        case events.SectionReopened():
-            return f"{event.section} is open again"
-        case events.SpeedRestriction(max_speed_mps=float(limit_mps)):
-            return f"{event.section} is restricted to {limit_mps:g} m/s"
-        case _:
-            return str(event.__struct_config__.tag).replace("_", " ")
