@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec.structs import astuple, replace
 
-from rescheduler.verify.motion import Limit, ceilings, fastest_phases
+from rescheduler.verify.motion import Limit, ceilings, run_phases
 from tests.builders import UNIT
 
 LENGTH_M = 3000
@@ -36,5 +36,5 @@ def stepwise_time(limits, kind):
 @given(st.lists(limits, max_size=6), rates, rates)
 def test_running_times_agree_with_small_steps(limits, up, down):
     kind = replace(UNIT, acceleration_mps2=up, braking_mps2=down)
-    phases = fastest_phases(ceilings(limits, 0, LENGTH_M, kind.max_speed_mps), 0, 0, kind)
+    phases = run_phases(ceilings(limits, 0, LENGTH_M, kind.max_speed_mps), 0, 0, kind)
     assert phases[-1].time_at(LENGTH_M) == pytest.approx(stepwise_time(limits, kind), abs=0.1)
