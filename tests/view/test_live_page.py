@@ -81,6 +81,7 @@ def test_a_quiet_feed_and_a_quiet_daemon_are_plain_to_see(page, watching):
         expect(alarm).to_contain_text("the feed has been silent")
         daemon.send(signal.SIGSTOP)
         expect(alarm).to_contain_text("The daemon has not answered for")
+        expect(alarm).to_contain_text("Do not rely on this picture.")
         expect(page.locator("body")).to_have_class("stale")
         daemon.send(signal.SIGCONT)
         expect(alarm).not_to_contain_text("has not answered")

@@ -41,7 +41,7 @@ function showUpdate({ status, latency_s, frame, whole }) {
 
 function showSilence() {
   const silence = duration((Date.now() - answered) / 1000);
-  const words = `The daemon has not answered for ${silence}. Do not rely on this planState.`;
+  const words = `The daemon has not answered for ${silence}. Do not rely on this picture.`;
   board.showState("No contact", "bad", words);
 }
 
