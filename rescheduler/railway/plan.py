@@ -9,6 +9,8 @@ from rescheduler.railway.layout import Direction
 from rescheduler.railway.timetable import Train
 
 PLAN_VERSION = 1
+# How a warning begins if trains were set aside for a fault of our own.
+INTERNAL_FAULT = "Internal fault"
 
 
 class Lock(Struct, frozen=True):
