@@ -21,12 +21,12 @@ from live import print_header, print_row
 from recording import Recorder, Solve, within
 
 from rescheduler.dispatch import Settings, compile_kernels, plan_timetable
-from rescheduler.dispatch.formulation.costs import CostModel, dues_of, timetable_tree
+from rescheduler.dispatch.formulation.costs import CostModel
 from rescheduler.dispatch.state.area import Area
 from rescheduler.formats import load_scenario
 from rescheduler.paths import Detail, Tree, TreeCache
 from rescheduler.railway.scenario import Scenario
-from rescheduler.solver import Options, Problem, forest
+from rescheduler.solver import Options, Problem, trees
 from rescheduler.solver.cuts import POINT
 from rescheduler.solver.estimate import fill_estimates
 from rescheduler.solver.model import build_model
@@ -57,14 +57,14 @@ def median_ms(work: Work) -> float:
 
 
 def make_ready(problem: Problem) -> None:
-    fresh = forest.Forest()
+    fresh = trees.Forest()
     new = fresh.reserve_estimates(problem.jobs, problem.unit)
     fill_estimates(build_model(problem, fresh), new)
 
 
 def sweeps(problem: Problem, prices: list[Price]) -> Iterator[tuple[str, Work]]:
     """The dual's sweep over the problem's one job, at each cutoff."""
-    task = Task(problem, forest.Forest())
+    task = Task(problem, trees.Forest())
     pool, pricer = Pool(task.model, np.arange(1)), Pricer(task.model, task.bans)
     points = np.array([(resource, at, at + problem.period) for resource, at, _ in prices], POINT)
     pricer.post(points, np.array([price.price for price in prices]), task.bans)
@@ -81,13 +81,13 @@ def sweeps(problem: Problem, prices: list[Price]) -> Iterator[tuple[str, Work]]:
 def large_tree(scenario: Scenario, merged: Solve) -> None:
     area = Area(scenario, Settings())
     working = area.roster.find(TRAIN, scenario.layout.start.date(), {})
-    dues = dues_of(area, working)
+    dues = area.due_times(working)
 
     def build() -> Tree:
-        area.forest = TreeCache(area.tracks, UNMERGED)
-        return timetable_tree(area, working)
+        area.trees = TreeCache(area.tracks, UNMERGED)
+        return area.timetable_tree(working)
 
-    build_ms, tree = median_ms(build), timetable_tree(area, working)
+    build_ms, tree = median_ms(build), area.timetable_tree(working)
     graph, pricing = tree.graph, CostModel(area, working, tree, dues)
     job = next(job for job in merged.problem.jobs if job.key == working.key)
     job = replace(job, graph=graph, marks=pricing.marks, lateness=pricing.lateness)

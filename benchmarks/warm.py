@@ -25,14 +25,13 @@ from typing import NamedTuple
 
 from live import LAYOUT, SPAN, START, disturbance, print_header, print_row
 from recording import Recorder, Solve, within
+from rescheduler.solver.trees import Forest
 
 from rescheduler.dispatch import Dispatcher, Settings, compile_kernels
-from rescheduler.dispatch.formulation.costs import timetable_tree
 from rescheduler.dispatch.state.area import Area
 from rescheduler.formats.ts2 import import_ts2
 from rescheduler.railway.scenario import Scenario
 from rescheduler.solver import Limits, Options, Solution, Solver
-from rescheduler.solver.forest import Forest
 
 SETTINGS = Settings(horizon_s=3600, expect_positions=False)
 FULL_S = 1.0
@@ -75,7 +74,7 @@ def solve_again(
         solver._forest = Forest()
         for working in day:
             if working.key in keys:
-                timetable_tree(area, working)
+                area.timetable_tree(working)
     solution = solver.solve(solve.problem, Limits(began + budget_s), solve.hints)
     return solution, began, time.monotonic()
 

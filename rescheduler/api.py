@@ -73,7 +73,7 @@ class Rescheduler:
         """
         dispatcher = self._dispatcher
         limits = Limits(time.monotonic() + self._budget_s)
-        if dispatcher.needs_plan:
+        if dispatcher.review():
             dispatcher.replan(limits)
         elif dispatcher.can_improve:
             dispatcher.improve(limits)

@@ -1,23 +1,48 @@
-"""What is true now, and when to replan. No socket, file or wall clock is used here.
+"""What is true now, and when to replan. It uses no socket and no file.
 
-`Dispatcher._draft` tells the whole story. `facts` keeps what events said, `admission` puts units
-on the board, `tracking` brings each into line with the facts, `routing` fixes commitments and
-has the solver do the rest, and `publishing` writes the plan.
+The time of day is always passed in. A monotonic clock is read, but only to keep to a deadline.
+`pipeline` tells the whole story, and docs/architecture.md draws it.
 """
 
 from rescheduler.dispatch.dispatcher import Dispatcher
-from rescheduler.dispatch.formulation.solve import PlanError
-from rescheduler.dispatch.rolling_day import plan_timetable, windows
+from rescheduler.dispatch.formulation.costs import HELD_COST
+from rescheduler.dispatch.formulation.dependencies import Dependencies, Dependency, Operation
+from rescheduler.dispatch.formulation.solve import REPAIR_WORK, PlanError
+from rescheduler.dispatch.offline import OfflineProblem
+from rescheduler.dispatch.rolling_day import WARM_UP_S, plan_timetable, windows
+from rescheduler.dispatch.state.area import Area
+from rescheduler.dispatch.state.calendar import clock_span
 from rescheduler.dispatch.state.settings import Settings
+from rescheduler.dispatch.state.times import stamp
+from rescheduler.dispatch.state.traffic import Traffic
+from rescheduler.dispatch.state.trajectory import BlockingTime
+from rescheduler.dispatch.state.unit import Unit
+from rescheduler.dispatch.state.workings import Service, Working, working
 from rescheduler.dispatch.warmup import compile_kernels
 from rescheduler.railway.facts import Facts
 
 __all__ = [
+    "HELD_COST",
+    "REPAIR_WORK",
+    "WARM_UP_S",
+    "Area",
+    "BlockingTime",
+    "Dependencies",
+    "Dependency",
     "Dispatcher",
     "Facts",
+    "OfflineProblem",
+    "Operation",
     "PlanError",
+    "Service",
     "Settings",
+    "Traffic",
+    "Unit",
+    "Working",
+    "clock_span",
     "compile_kernels",
     "plan_timetable",
+    "stamp",
     "windows",
+    "working",
 ]

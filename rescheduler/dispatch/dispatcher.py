@@ -8,22 +8,23 @@ from dataclasses import replace as with_changes
 
 from msgspec.structs import replace
 
-from rescheduler.dispatch.formulation.costs import HELD_COST, timetable_tree
-from rescheduler.dispatch.formulation.solve import Outcome, PlanError, route
+from rescheduler.dispatch.formulation.costs import HELD_COST
+from rescheduler.dispatch.formulation.solve import Outcome
 from rescheduler.dispatch.formulation.time_budget import (
     GROWING_SHARE,
     SPARE_GROWING_SHARE,
     TimeBudget,
 )
-from rescheduler.dispatch.output.plan import publish, same_advice
-from rescheduler.dispatch.state.area import Area, Preempted, Traffic
+from rescheduler.dispatch.output.plan import Written, same_advice
+from rescheduler.dispatch.pipeline import Pipeline
+from rescheduler.dispatch.state.area import Area
 from rescheduler.dispatch.state.settings import Settings
 from rescheduler.dispatch.state.times import seconds, seconds_or_never, span
+from rescheduler.dispatch.state.traffic import Preempted, Traffic
 from rescheduler.dispatch.state.workings import Working
-from rescheduler.dispatch.tracking import horizon, initial_states, monitoring
-from rescheduler.dispatch.tracking.commitments import commit_begun
+from rescheduler.dispatch.tracking import horizon, monitoring, reports
 from rescheduler.dispatch.tracking.restore import restore
-from rescheduler.dispatch.validation.events import extra_train, screen
+from rescheduler.dispatch.validation.events import added_train, checked_event
 from rescheduler.dispatch.validation.pins import checked_pin
 from rescheduler.railway.errors import EventError, InputError
 from rescheduler.railway.events import Event, Pin, PinLifted, Position, TrainAdded
@@ -31,7 +32,6 @@ from rescheduler.railway.facts import FACTS_VERSION, AddedTrain, Facts, TrainFac
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.solver import FOREVER, Limits, Solver
-from rescheduler.verify import Checker
 
 # Facts about a service date are kept for this many days after it.
 DAYS_REMEMBERED = 2
@@ -61,17 +61,16 @@ class Dispatcher:
         if facts and facts.version > FACTS_VERSION:
             raise InputError(f"the stored facts are of version {facts.version}, which is too new")
         known = [time for time in (start, facts and facts.time, plan and plan.time) if time]
-        facts = facts.copy() if facts else Facts(time=scenario.start)
+        facts = facts.in_order() if facts else Facts(time=scenario.start)
         facts.time = max(known, default=scenario.start)
         began = seconds(plan.time if plan else facts.time)
         self.settings = settings
-        self._board = Traffic(Area(scenario, settings), facts, began, began, began)
-        self._solver = solver or Solver()
-        self._checker = Checker(scenario)
+        self._traffic = Traffic.starting(Area(scenario, settings), began, facts)
+        self._pipeline = Pipeline(self._traffic.area, solver)
         self._plan = plan
         if plan:
-            restore(self._board, plan)
-        self._board.now = seconds(facts.time)
+            restore(self._traffic, plan)
+        self._traffic.now = seconds(facts.time)
         # The workings with news that the plan may not reflect, and those of it not yet looked at.
         runs: list[TrainFacts | AddedTrain] = [*facts.trains.values(), *facts.added.values()]
         self._news = {w.key: w for w in map(self._working_of, runs) if w}
@@ -79,11 +78,12 @@ class Dispatcher:
         self._causes: dict[str, None] = {}
         self._reports: dict[str, str] = {}
         self._stale, self._alarm, self._retry_at = True, FOREVER, FOREVER
-        self._searches_left, self._pace = 0, TimeBudget()
+        self._searches_left, self._budget = 0, TimeBudget()
+        self._forgotten_before: dt.date | None = None
 
     @property
     def now(self) -> dt.datetime:
-        return self._board.facts.time
+        return self._traffic.facts.time
 
     @property
     def plan(self) -> Plan | None:
@@ -93,18 +93,18 @@ class Dispatcher:
     @property
     def facts(self) -> Facts:
         """A copy of all that events have told."""
-        return self._board.facts.copy()
+        return self._traffic.facts.in_order()
 
     def prepare(self) -> None:
         """Build the trees of a day's timetable ahead of need."""
-        area = self._board.area
-        for working in area.roster.day(area.roster.date_of(self._board.now)):
-            timetable_tree(area, working)
+        area = self._traffic.area
+        for working in area.calendar.day(area.calendar.date_of(self._traffic.now)):
+            area.timetable_tree(working)
 
     def advance(self, now: dt.datetime) -> None:
         """Time passes. It never goes back."""
         if now > self.now:
-            self._board.facts.time, self._board.now = now, seconds(now)
+            self._traffic.facts.time, self._traffic.now = now, seconds(now)
 
     def apply(self, event: Event, now: dt.datetime | None = None) -> None:
         """Take in an event, or raise EventError and change nothing.
@@ -129,22 +129,22 @@ class Dispatcher:
         elif event.id and len(self._causes) < MOST_CAUSES:
             self._causes[event.id] = None
 
-    @property
-    def needs_plan(self) -> bool:
-        """Whether a fact or the clock calls for a new plan. A report that fits does not."""
-        board = self._board
+    def review(self) -> bool:
+        """Take in the news that fits the plan. Returns whether a new plan is needed."""
+        traffic = self._traffic
         while self._unchecked and not self._stale:
             key, working = self._unchecked.popitem()
-            unit = board.units.get(key)
-            if monitoring.confirm(unit, board) if unit else not horizon.concerns(working, board):
-                self._reports.pop(key, None)
-                self._alarm = min(self._alarm, monitoring.alarm(unit, board) if unit else FOREVER)
-            else:
+            unit = traffic.units.get(key)
+            if unit and monitoring.confirm(unit, traffic):
+                self._alarm = min(self._alarm, reports.alarm(unit, traffic))
+            elif unit or horizon.concerns(working, traffic):
                 self._stale = True
-        if not self._stale and board.now >= self._alarm:
+                break
+            self._reports.pop(key, None)
+        if not self._stale and traffic.now >= self._alarm:
             self._set_alarm()
-        due = self._stale or board.now >= self._alarm
-        return due or horizon.next_horizon(board) > board.admitted_until
+        due = self._stale or traffic.now >= self._alarm
+        return due or horizon.next_horizon(traffic) > traffic.admitted_until
 
     def replan(self, limits: Limits) -> Plan | None:
         """The new plan, or None if nothing that is published has changed.
@@ -158,20 +158,20 @@ class Dispatcher:
     @property
     def can_improve(self) -> bool:
         """Whether a search may yet find a plan that is better by more than `min_gain_s`."""
-        return self._searches_left > 0 or bool(self._board.outdated())
+        return self._searches_left > 0 or bool(self._traffic.outdated())
 
-    def improve(self, limits: Limits, overtaken: Callable[[], bool] | None = None) -> Plan | None:
+    def improve(self, limits: Limits, preempted: Callable[[], bool] | None = None) -> Plan | None:
         """A plan that is better by more than `min_gain_s`, if one is found within the limits.
 
         First it finishes the answer to a speed restriction, if that left trees outdated. Once the
-        work is `overtaken` by news, it is dropped, so that the news need not wait for it.
+        work is `preempted` by news, it is dropped, so that the news need not wait for it.
         """
-        if self.needs_plan:
+        if self.review():
             return self.replan(limits)
         started = time.monotonic()
         try:
-            draft, outcome = self._draft(limits, overtaken, SPARE_GROWING_SHARE)
-            if outcome.gain > self.settings.min_gain_s or self._board.outdated():
+            draft, outcome = self._draft(limits, preempted, SPARE_GROWING_SHARE)
+            if outcome.gain > self.settings.min_gain_s or self._traffic.outdated():
                 return self._adopt(draft, outcome, limits, started)
         except Preempted:
             return None
@@ -182,75 +182,72 @@ class Dispatcher:
     def what_if(self, events: Iterable[Event], limits: Limits) -> Plan:
         """The plan that events would cause. Raises EventError for one that would be refused."""
         twin = copy(self)
-        twin._board = self._board.copy()
-        twin._board.facts = self.facts
+        twin._traffic = self._traffic.draft()
         twin._news, twin._unchecked, twin._causes, twin._reports = dict(self._news), {}, {}, {}
-        twin._solver = Solver(self._solver.options)
+        twin._pipeline = Pipeline(self._traffic.area, Solver(self._pipeline.solver.options))
         for event in events:
             twin.apply(event, self.now if event.time <= self.now else None)
         started = time.monotonic()
         draft, outcome = twin._draft(limits)
-        plan = twin._verified(twin._written(draft, outcome), limits, started)
+        plan = twin._verified(twin._written(draft, outcome).plan, limits, started)
         return replace(plan, seq=self._plan.seq if self._plan else 0)
 
     def _record(self, event: Event, now: dt.datetime) -> tuple[Working | None, bool]:
         """The working that an event concerns, and whether the event was news."""
-        board, facts = self._board, self._board.facts
+        traffic, facts = self._traffic, self._traffic.facts
         if isinstance(event, TrainAdded):
-            extra = extra_train(event, board)
+            extra = added_train(event, traffic)
             news = run_key(event.train, extra.date) not in facts.added
             facts.added[run_key(event.train, extra.date)] = extra
-            return board.area.roster.extra(extra), news
-        event, working = screen(event, board)
+            return traffic.area.calendar.extra(extra), news
+        event, working = checked_event(event, traffic)
         if isinstance(event, Pin) and working:
             if _superseded(event, facts.pins.get(event.pin)):
                 return working, False
-            event = checked_pin(event, working, with_changes(board, now=seconds(now)))
+            event = checked_pin(event, working, with_changes(traffic, now=seconds(now)))
         return working, facts.record(event)
 
     def _draft(
         self,
         limits: Limits,
-        overtaken: Callable[[], bool] | None = None,
+        preempted: Callable[[], bool] | None = None,
         growing_share: float = GROWING_SHARE,
     ) -> tuple[Traffic, Outcome]:
         """No train is held for want of a path that only an outdated tree lacks."""
-        draft, outcome = self._solved(limits, overtaken, self._pace.trees(limits, growing_share))
-        if draft.outdated() and any(u.course and not u.course.finished for u in draft.planned()):
-            return self._solved(limits, overtaken, None)
+        draft, outcome = self._solved(limits, preempted, self._budget.trees(limits, growing_share))
+        if draft.outdated() and any(
+            u.planned.trajectory and not u.planned.trajectory.finished for u in draft.in_plan()
+        ):
+            return self._solved(limits, preempted, None)
         return draft, outcome
 
     def _solved(
-        self, limits: Limits, overtaken: Callable[[], bool] | None, most_trees: int | None
+        self, limits: Limits, preempted: Callable[[], bool] | None, most_trees: int | None
     ) -> tuple[Traffic, Outcome]:
-        """The whole story: admit trains, fix what has begun, follow the facts, and solve."""
-        draft = self._board.copy(overtaken)
-        slowed = horizon.update_slowings(draft)
-        horizon.admit(draft, self._news.values(), horizon.newcomers(draft))
-        for unit in draft.units.values():
-            if not unit.over or unit.watch or unit.working.key in self._news:
-                commit_begun(unit, draft.moment)
-                monitoring.follow(unit, draft, slowed)
+        draft, pipeline = self._traffic.draft(preempted), self._pipeline
+        pipeline.admit(draft, self._news)
+        pipeline.follow(draft, self._news)
         horizon.retire(draft)
-        if most_trees is not None:
-            most_trees = max(most_trees - sum(unit.loose for unit in draft.planned()), 0)
-        for unit in draft.outdated()[:most_trees]:
-            initial_states.cut(unit, draft)
-        return draft, route(draft, self._solver, self._pace.for_solving(limits, len(draft.units)))
+        limits = self._budget.for_solving(limits, len(draft.units))
+        return draft, pipeline.solve(draft, limits, most_trees)
 
     def _adopt(
         self, draft: Traffic, outcome: Outcome, limits: Limits, started: float
     ) -> Plan | None:
-        moved = sum(unit.course is not unit.rendered for unit in draft.planned())
-        plan = self._written(draft, outcome)
+        moved = sum(
+            unit.planned.trajectory is not unit.published.trajectory for unit in draft.in_plan()
+        )
+        plan, shares = self._written(draft, outcome)
         changed = self._plan is None or not same_advice(plan, self._plan)
         if changed:
             self._plan = self._verified(plan, limits, started)
             self._causes = {}
         if limits.deadline is not None:
-            self._pace.learn(time.monotonic() - outcome.solved_at, moved)
-        draft.blank = False
-        self._board, self._stale = draft, False
+            self._budget.learn(time.monotonic() - outcome.solved_at, moved)
+        for unit, share in shares.items():
+            unit.published, unit.cause = share, ""
+        draft.preempted = None
+        self._traffic, self._stale = draft, False
         self._news, self._unchecked, self._reports = {}, {}, {}
         gap = outcome.cost - outcome.lower_bound
         self._searches_left = MOST_IDLE_SEARCHES if gap > self.settings.min_gain_s else 0
@@ -259,36 +256,36 @@ class Dispatcher:
         self._forget()
         return self._plan if changed else None
 
-    def _written(self, draft: Traffic, outcome: Outcome) -> Plan:
-        reports = (name for _, name in sorted(self._reports.items()) if name)
-        return replace(publish(draft, outcome, self._plan), cause=(*self._causes, *reports))
+    def _written(self, draft: Traffic, outcome: Outcome) -> Written:
+        plan, shares = self._pipeline.write(draft, outcome, self._plan)
+        positions = (name for _, name in sorted(self._reports.items()) if name)
+        return Written(replace(plan, cause=(*self._causes, *positions)), shares)
 
     def _verified(self, plan: Plan, limits: Limits, started: float) -> Plan:
         """Without a deadline the time is not told, so that the same calls give the same bytes."""
-        if faults := self._checker.check(plan, self._plan):
-            raise PlanError("; ".join(faults))
+        self._pipeline.check(plan, self._plan)
         if limits.deadline is None:
             return plan
         return replace(plan, solve_ms=round(1000 * (time.monotonic() - started)))
 
     def _set_alarm(self) -> None:
-        board = self._board
+        traffic = self._traffic
         closures = self._plan.closures if self._plan else ()
         ends = (seconds_or_never(closure.until) for closure in closures)
-        alarms = (monitoring.alarm(unit, board) for unit in board.units.values())
+        alarms = (reports.alarm(unit, traffic) for unit in traffic.units.values())
         self._alarm = min((*alarms, *ends, self._retry_at))
 
     def _forget(self) -> None:
-        board = self._board
-        before = board.area.roster.date_of(board.now) - dt.timedelta(DAYS_REMEMBERED)
-        if before != board.forgotten:
-            keep = {service.key for u in board.units.values() for service in u.working.services}
-            board.facts.forget(before, keep)
-            board.forgotten = before
+        traffic = self._traffic
+        before = traffic.area.calendar.date_of(traffic.now) - dt.timedelta(DAYS_REMEMBERED)
+        if before != self._forgotten_before:
+            keep = {service.key for u in traffic.units.values() for service in u.working.services}
+            traffic.facts.forget(before, keep)
+            self._forgotten_before = before
 
     def _working_of(self, run: TrainFacts | AddedTrain) -> Working | None:
         name = run.train if isinstance(run, TrainFacts) else run.train.id
-        return self._board.area.roster.find(name, run.date, self._board.facts.added)
+        return self._traffic.area.calendar.find(name, run.date, self._traffic.facts.added)
 
 
 def _superseded(pin: Pin, known: Pin | PinLifted | None) -> bool:

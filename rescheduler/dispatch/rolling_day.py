@@ -5,19 +5,17 @@ from collections.abc import Callable
 
 from msgspec.structs import replace
 
-from rescheduler.dispatch.formulation.solve import Outcome, PlanError, route, unit_cost
-from rescheduler.dispatch.output.plan import publish
-from rescheduler.dispatch.state.area import Area, Traffic
+from rescheduler.dispatch.formulation.solve import Outcome, total_cost
+from rescheduler.dispatch.pipeline import Pipeline
+from rescheduler.dispatch.state.area import Area
 from rescheduler.dispatch.state.settings import Settings
-from rescheduler.dispatch.state.times import stamp
+from rescheduler.dispatch.state.traffic import Traffic
+from rescheduler.dispatch.state.unit import Stage, Unit
 from rescheduler.dispatch.state.workings import Working
-from rescheduler.dispatch.tracking import horizon, monitoring
-from rescheduler.dispatch.tracking.commitments import commit_begun
-from rescheduler.railway.facts import Facts
+from rescheduler.dispatch.tracking.horizon import add_working
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.solver import Limits, Solver
-from rescheduler.verify import Checker
 
 # Each window looks at this many more units, and commits none that the next could not follow.
 WINDOW_UNITS = 30
@@ -42,37 +40,33 @@ def plan_timetable(
     the call. A function is asked for each window's limits instead. With several windows, the bound
     is that of the first alone, and the later trains are not counted in it.
     """
-    started, solver = time.monotonic(), solver or Solver()
+    started = time.monotonic()
     area = Area(scenario, replace(settings, expect_positions=False))
     day = _day(area, scenario)
     start = day[0].start - WARM_UP_S if day else int(scenario.start.timestamp())
-    board = Traffic(area, Facts(time=stamp(start)), start, start, start)
-    outcomes = []
+    traffic, pipeline = Traffic.starting(area, start), Pipeline(area, solver)
+    outcomes, routed = [], dict[Unit, Unit]()
     for window, now in _windows(day):
-        board.now = max(board.now, now - WARM_UP_S)
+        traffic.now = max(traffic.now, now - WARM_UP_S)
         for working in window:
-            horizon.enrol(board, working, start)
-        for unit in board.units.values():
-            if not unit.over:
-                commit_begun(unit, board.moment)
-                monitoring.follow(unit, board, set())
-                unit.over = unit.end <= board.now
-        outcomes.append(route(board, solver, _limits(limits_per_window, started)))
-        board.blank = False
-    board.now = start
-    for unit in board.units.values():
-        unit.over = False
-    cost = sum(map(unit_cost, board.units.values()))
-    links = [link for outcome in outcomes for link in outcome.links]
-    plan = publish(board, Outcome(cost, min(cost, outcomes[0].lower_bound), 0, links, 0.0), None)
-    if faults := Checker(scenario).check(plan):
-        raise PlanError("; ".join(faults))
+            add_working(traffic, working, start)
+        pipeline.follow(traffic)
+        outcomes.append(pipeline.solve(traffic, _limits(limits_per_window, started)))
+        routed |= {unit: unit.copy() for unit in traffic.in_plan()}
+    traffic.now = start
+    for unit in routed:
+        if unit.stage is Stage.FINISHED:
+            unit.revert(routed[unit])
+    cost = total_cost(traffic, pipeline.jobs)
+    dependencies = [dependency for outcome in outcomes for dependency in outcome.dependencies]
+    whole = Outcome(cost, min(cost, outcomes[0].lower_bound), 0, dependencies, 0.0)
+    plan = pipeline.check(pipeline.write(traffic, whole).plan)
     timed = callable(limits_per_window) or limits_per_window.deadline is not None
     return replace(plan, solve_ms=round(1000 * (time.monotonic() - started)) * timed)
 
 
 def _day(area: Area, scenario: Scenario) -> list[Working]:
-    return area.roster.day(scenario.layout.start.date())
+    return area.calendar.day(scenario.layout.start.date())
 
 
 def _windows(day: list[Working]) -> list[tuple[list[Working], int]]:

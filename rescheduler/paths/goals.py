@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from rescheduler.paths.steps import section_of
 from rescheduler.paths.tracks import Block, Tracks
 
 
@@ -17,14 +18,14 @@ class Goal:
         self.tracks = tracks
         self.passes = passes
         self.targets = targets
-        self.sections = {step >> 1 for step in tracks.reach(targets, backward=True)}
+        self.sections = {section_of(step) for step in tracks.reach(targets, backward=True)}
         self._leads: dict[tuple[int, int], bool] = {}
 
     def scan(self, steps: Sequence[int], passed: int) -> tuple[list[int], int]:
         """The targets that lie along the steps, and the count of places passed at their end."""
         targets = []
         for step in steps:
-            while passed < len(self.passes) and step >> 1 in self.passes[passed]:
+            while passed < len(self.passes) and section_of(step) in self.passes[passed]:
                 passed += 1
             if passed == len(self.passes) and step in self.targets:
                 targets.append(step)
@@ -58,4 +59,4 @@ class Goal:
         return False
 
     def _blocks(self, step: int) -> list[Block]:
-        return self.tracks.blocks(step) if step >> 1 in self.sections else []
+        return self.tracks.blocks(step) if section_of(step) in self.sections else []

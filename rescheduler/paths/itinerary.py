@@ -1,7 +1,7 @@
 """What a tree is built from: the places that a train visits, and where it is now.
 
 No clock time, priority or planned platform is here, so that many trains can share one tree.
-Sections are numbered as in the layout, and steps as in `Tracks`.
+Sections are numbered as in the layout, and steps as in `steps`.
 """
 
 from enum import IntEnum
@@ -100,7 +100,7 @@ class Action(IntEnum):
 class Label(NamedTuple):
     """What happens as a move starts. `which` is the section, or the connection's number."""
 
-    act: Action
+    action: Action
     visit: int
     which: int
 

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 from rescheduler.paths.goals import Goal
 from rescheduler.paths.itinerary import NO_STOP, Action, Label, TrackState
-from rescheduler.paths.kernels.growth import HELD, KEPT
+from rescheduler.paths.kernels.growth import KEPT, LOCKED
 from rescheduler.paths.options import Claim, Mark, Option, Shape, once_each
+from rescheduler.paths.steps import section_of, sections_of
 from rescheduler.paths.tracks import EPSILON_M, Block, SpeedLimits
 
 # Approach points lie these shares of the sighting and braking distance before a signal. The
@@ -67,7 +68,7 @@ class Leg:
     def entries(self, step: int) -> Iterator[Option]:
         """The stretches that come in from outside over a step."""
         outside = TrackState(self.first)
-        labels = (Label(Action.DEPART, self.first - 1, step >> 1),)
+        labels = (Label(Action.DEPART, self.first - 1, section_of(step)),)
         for block in self.tracks.entry_blocks(step):
             authority = _Authority(outside._replace(steps=block.steps), (block,))
             yield from self._stretches(outside, authority, labels)
@@ -79,7 +80,7 @@ class Leg:
             return []
         return [self._stretch(state, _Authority(state), (), ends[-1])]
 
-    def held(self, state: TrackState) -> list[int]:
+    def locked(self, state: TrackState) -> list[int]:
         """The resources that a train in a state has locked."""
         ends = self.tracks.ends(state.steps)
         releases = self.tracks.releases(state.steps, ends, self.dynamics.length_m)
@@ -89,7 +90,7 @@ class Leg:
         return list(dict.fromkeys(r for step in steps for r in self.resources(step)))
 
     def resources(self, step: int) -> list[int]:
-        return [] if step >> 1 in self.shared else self.tracks.resources[step >> 1]
+        return [] if section_of(step) in self.shared else self.tracks.resources[section_of(step)]
 
     def ahead(self, state: TrackState) -> list[int]:
         """The steps whose ends the train has yet to deal with."""
@@ -111,8 +112,8 @@ class Leg:
         here = [step for step, end in pairs if abs(end - state.head_m) <= EPSILON_M]
         visit, labels = state.visit, []
         for step in here:
-            while visit < self.last and step >> 1 in self.goal.passes[visit - self.first]:
-                labels.append(Label(Action.DEPART, visit, step >> 1))
+            while visit < self.last and section_of(step) in self.goal.passes[visit - self.first]:
+                labels.append(Label(Action.DEPART, visit, section_of(step)))
                 visit += 1
         return state._replace(visit=visit), tuple(labels), here
 
@@ -120,7 +121,7 @@ class Leg:
         options = self._usual.options(state, remember=remember) if self._usual else []
         slowed = self.limits.restrictions
         steps = (step for option in options for step in option.during.steps)
-        return [] if any(step >> 1 in slowed for step in steps) else options
+        return [] if any(section_of(step) in slowed for step in steps) else options
 
     def _run_on(self, before: TrackState) -> Iterator[Option]:
         state, labels, _ = self.passing(before)
@@ -150,9 +151,9 @@ class Leg:
                 yield option
                 if option.shape.clear:
                     return
-        used = {step >> 1 for step in state.steps}
+        used = set(sections_of(state.steps))
         for block in self.tracks.blocks(state.steps[-1]):
-            fresh = used.isdisjoint(step >> 1 for step in block.steps)
+            fresh = used.isdisjoint(sections_of(block.steps))
             if fresh and self.goal.served_by(block.steps, passed):
                 longer = state._replace(steps=state.steps + block.steps)
                 yield from self._stretches(
@@ -168,7 +169,7 @@ class Leg:
         if stop_m > state.head_m + EPSILON_M:
             yield self._stretch(before, authority, labels, self._border(state, ends, stop_m))
         elif self.exits:
-            labels = (*labels, Label(Action.ARRIVE, self.last, state.stop >> 1))
+            labels = (*labels, Label(Action.ARRIVE, self.last, section_of(state.stop)))
             yield self._stretch(before, authority, labels, stop_m + self.dynamics.length_m)
 
     def _border(self, state: TrackState, ends: list[float], limit_m: float) -> float:
@@ -181,11 +182,13 @@ class Leg:
             if state.head_m + EPSILON_M < end <= limit_m
         ]
         step, signal_m = next((p for p in ahead if p[0] in self.tracks.signals), ahead[-1])
-        border = min([signal_m, *(end for step, end in ahead if step >> 1 in places)])
+        border = min([signal_m, *(end for step, end in ahead if section_of(step) in places)])
         if self.shared:
             releases = self.tracks.releases(state.steps, ends, self.dynamics.length_m)
             clear = (
-                at for s, at in zip(state.steps, releases, strict=True) if s >> 1 in self.shared
+                at
+                for s, at in zip(state.steps, releases, strict=True)
+                if section_of(s) in self.shared
             )
             border = min([border, *(at for at in clear if at > state.head_m + EPSILON_M)])
         points = [(end, self.merge_m) for _, end in ahead]
@@ -218,7 +221,7 @@ class Leg:
             entry_mps=min(limits.cap(zones, head), limits.stopping(end_m - head)),
             exit_mps=min(limit, curve),
             clear=limit <= curve,
-            needs_m=HELD if before.standing and len(authority.blocks) == 1 else takes[-1],
+            needs_m=LOCKED if before.standing and len(authority.blocks) == 1 else takes[-1],
             min_speed_mps=max(
                 tracks.min_speed_mps[step]
                 for step, end in zip(steps, ends, strict=True)
@@ -243,15 +246,15 @@ class Leg:
             behind_m = ends[kept - 1] if kept else 0.0
             after = TrackState(state.visit, steps[kept:], round(border - behind_m, 9), state.stop)
         for step, release in zip(steps[:kept], releases, strict=False):
-            if step >> 1 in self.shared and release > head + EPSILON_M:
-                labels = (*labels, Label(Action.CLEAR, self.first - 1, step >> 1))
+            if section_of(step) in self.shared and release > head + EPSILON_M:
+                labels = (*labels, Label(Action.CLEAR, self.first - 1, section_of(step)))
         mark = Mark(labels, authority.blocks, self.last if authority.blocks else 0)
         pieces = limits.pieces(zones, head, border)
         return Option((state, after), mark, shape, self.dynamics, claims, pieces)
 
     def _takes(self, before: TrackState, authority: _Authority, ends: list[float]) -> list[float]:
         """For each step, how far ahead its block begins. From a platform, the first is at once."""
-        takes = [HELD] * len(before.steps)
+        takes = [LOCKED] * len(before.steps)
         for number, block in enumerate(authority.blocks):
             signal_m = ends[len(takes) - 1] - before.head_m if takes else 0.0
             takes += [0.0 if before.standing and not number else signal_m] * len(block.steps)

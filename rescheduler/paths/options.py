@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from rescheduler.paths.itinerary import Dynamics, Label, TrackState
-from rescheduler.paths.kernels.growth import HELD, KEPT
+from rescheduler.paths.kernels.growth import KEPT, LOCKED
 from rescheduler.paths.tracks import Block
 
 _OPTION = struct.Struct("=dqddqddddqq")
@@ -18,7 +18,7 @@ class Claim(NamedTuple):
     """See `growth.CLAIM`."""
 
     resource: int
-    take_m: float = HELD
+    take_m: float = LOCKED
     lead_s: int = 0
     free_m: float = KEPT
     margin_s: int = 0
@@ -56,7 +56,7 @@ class Option:
         "claims",
         "during",
         "frees",
-        "holds",
+        "kept",
         "mark",
         "pieces",
         "record",
@@ -76,16 +76,16 @@ class Option:
         self.during, self.after = states
         self.mark = mark
         self.shape = shape
-        self.takes = tuple(at for at, claim in enumerate(claims) if claim.take_m != HELD)
+        self.takes = tuple(at for at, claim in enumerate(claims) if claim.take_m != LOCKED)
         self.frees = tuple(at for at, claim in enumerate(claims) if claim.free_m != KEPT)
-        self.holds = pack_holds(claim.resource for claim in claims if claim.free_m == KEPT)
+        self.kept = pack_kept(claim.resource for claim in claims if claim.free_m == KEPT)
         rates = dynamics.acceleration_mps2, dynamics.braking_mps2
         self.record = _OPTION.pack(*shape, *rates, len(pieces), len(claims))
         self.pieces = b"".join([_PIECE.pack(*piece) for piece in pieces])
         self.claims = b"".join([_CLAIM.pack(*claim) for claim in claims])
 
 
-def pack_holds(resources: Iterable[int]) -> bytes:
+def pack_kept(resources: Iterable[int]) -> bytes:
     numbers = list(resources)
     return struct.pack(f"={len(numbers)}q", *numbers)
 

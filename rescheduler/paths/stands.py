@@ -7,6 +7,7 @@ from copy import copy
 from rescheduler.paths.itinerary import NO_SECTION, Action, Label, TrackState, Visit
 from rescheduler.paths.legs import Leg
 from rescheduler.paths.options import Claim, Mark, Option, Shape
+from rescheduler.paths.steps import opposite, section_of, sections_of
 from rescheduler.paths.tracks import EPSILON_M, Block, Tracks
 
 
@@ -27,8 +28,8 @@ def appearances(state: TrackState, leg: Leg, origin: Visit) -> Iterator[Option]:
         steps, head_m = tracks.backed([step], tracks.length_m[step], leg.dynamics.length_m)
         standing = TrackState(state.visit, steps, head_m, standing=1)
         if leg.serves(standing):
-            mark = Mark((Label(Action.APPEAR, state.visit - 1, step >> 1),), (Block(steps),))
-            claims = [Claim(resource, 0.0) for resource in leg.held(standing)]
+            mark = Mark((Label(Action.APPEAR, state.visit - 1, section_of(step)),), (Block(steps),))
+            claims = [Claim(resource, 0.0) for resource in leg.locked(standing)]
             yield Option((standing, standing), mark, Shape(), leg.dynamics, claims)
 
 
@@ -38,7 +39,7 @@ def arrivals(before: TrackState, leg: Leg, visit: Visit, onward: Leg | None) -> 
     stop = next((step for step in here if step in leg.goal.targets), None)
     if stop is None or state.visit < leg.last or leg.exits:
         return
-    mark = Mark((*passes, Label(Action.ARRIVE, state.visit, stop >> 1)))
+    mark = Mark((*passes, Label(Action.ARRIVE, state.visit, section_of(stop))))
     dwell_s, after, kept = visit.dwell_s, None, []
     if onward:
         after = _refitted(
@@ -47,15 +48,15 @@ def arrivals(before: TrackState, leg: Leg, visit: Visit, onward: Leg | None) -> 
         if visit.reverse or not onward.serves(after):
             after = _refitted(_turned(leg.tracks, state, stop, leg.dynamics.length_m), onward)
             dwell_s = max(dwell_s, visit.reversal_s)
-            if not leg.tracks.allowed[stop ^ 1]:
+            if not leg.tracks.allowed[opposite(stop)]:
                 return
-        kept = onward.held(after)
+        kept = onward.locked(after)
     margins = {r: leg.tracks.margin_s[step] for step in state.steps for r in leg.resources(step)}
-    held = leg.held(state)
-    claims = [Claim(resource) if resource in held else Claim(resource, 0.0) for resource in kept]
+    locked = leg.locked(state)
+    claims = [Claim(resource) if resource in locked else Claim(resource, 0.0) for resource in kept]
     claims += [
         Claim(resource, free_m=0.0, margin_s=margins[resource] + (0 if onward else dwell_s))
-        for resource in held
+        for resource in locked
         if resource not in kept
     ]
     yield Option((state, after), mark, Shape(duration_s=dwell_s), leg.dynamics, claims)
@@ -67,12 +68,12 @@ def departures(
     """Keep or break the next connection that has a price. After the last, start on `options`."""
     if state.standing <= visit.choices:
         decided = state._replace(standing=state.standing + 1)
-        claims = [Claim(resource) for resource in leg.held(state)]
-        for act in (Action.KEEP, Action.BREAK):
-            mark = Mark((Label(act, state.visit - 1, state.standing - 1),))
+        claims = [Claim(resource) for resource in leg.locked(state)]
+        for action in (Action.KEEP, Action.BREAK):
+            mark = Mark((Label(action, state.visit - 1, state.standing - 1),))
             yield Option((state, decided), mark, Shape(), leg.dynamics, claims)
         return
-    under = [step >> 1 for step in state.steps]
+    under = sections_of(state.steps)
     platform = next((section for section in under if section in visit.sections), NO_SECTION)
     label = Label(Action.DEPART, state.visit - 1, platform)
     for option in options:
@@ -85,7 +86,7 @@ def _turned(tracks: Tracks, state: TrackState, stop: int, length_m: float) -> Tr
     """The head is where the tail was, and only the track under the train stays locked."""
     steps = state.steps[: state.steps.index(stop) + 1]
     pairs = zip(steps, tracks.ends(steps), strict=True)
-    under = [step ^ 1 for step, end in pairs if end > state.head_m - length_m + EPSILON_M]
+    under = [opposite(step) for step, end in pairs if end > state.head_m - length_m + EPSILON_M]
     return TrackState(state.visit + 1, tuple(under[::-1]), min(length_m, state.head_m), standing=1)
 
 

@@ -1,16 +1,17 @@
 """The layout in numbers: steps, blocks, resources, and what a train covers and may do on them.
 
-Section n is run forward as step 2n and backward as step 2n + 1. It is also resource n. Each flat
-crossing is one more resource, which both of its sections lock.
+Section n is resource n. Each flat crossing is one more resource, which both its sections lock.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-from rescheduler.paths.itinerary import Dynamics
+from rescheduler.paths.itinerary import Dynamics, TrackState
+from rescheduler.paths.steps import opposite, section_of, sections_of, step_of
 from rescheduler.railway.network import Network, Step
 
 EPSILON_M = 1e-6
@@ -44,7 +45,9 @@ class Tracks:
         self.allowed = [network.allowed(step) for step in steps]
         self.linked = [[self.number(link) for link in network.linked(step)] for step in steps]
         self.following = [[s for s in links if self.allowed[s]] for links in self.linked]
-        self.preceding = [[s ^ 1 for s in self.linked[step ^ 1]] for step in range(len(steps))]
+        self.preceding = [
+            [opposite(s) for s in self.linked[opposite(step)]] for step in range(len(steps))
+        ]
         self.signals = {self.number(step): signal.id for step, signal in network.signals.items()}
         self.by_block = [network.locking(step.section) == "block" for step in steps]
         self.margin_s = [
@@ -65,11 +68,12 @@ class Tracks:
         self.blocks = cache(self._blocks)
 
     def number(self, step: Step) -> int:
-        return 2 * self.numbers[step.section] + (not step.forward)
+        return step_of(self.numbers[step.section], forward=step.forward)
 
     def steps_on(self, sections: Iterable[int]) -> list[int]:
         """The steps in which the sections may be run."""
-        return [s for n in sections for s in (2 * n, 2 * n + 1) if self.allowed[s]]
+        both = (step_of(n, forward=forward) for n in sections for forward in (True, False))
+        return [step for step in both if self.allowed[step]]
 
     def _listed_routes(self) -> dict[int, list[Block]]:
         """The routes from each signal, and their remainders for a train that is already on one."""
@@ -95,8 +99,10 @@ class Tracks:
             if way[-1] in self.signals or not self.following[way[-1]]:
                 blocks.append(Block(way))
                 continue
-            used = {step >> 1 for step in way}
-            ways += [(*way, s) for s in reversed(self.following[way[-1]]) if s >> 1 not in used]
+            used = set(sections_of(way))
+            ways += [
+                (*way, s) for s in reversed(self.following[way[-1]]) if section_of(s) not in used
+            ]
         return blocks
 
     def entry_blocks(self, step: int) -> list[Block]:
@@ -119,6 +125,31 @@ class Tracks:
     def ends(self, steps: Sequence[int]) -> list[float]:
         """How far the end of each step is from the start of the first."""
         return list(accumulate(map(self.length_m.__getitem__, steps)))
+
+    def head_index(self, state: TrackState) -> int:
+        """Which of its steps the head is in, or at the end of."""
+        index = bisect_left(self.ends(state.steps), state.head_m - EPSILON_M)
+        return min(index, len(state.steps) - 1)
+
+    def head_step(self, state: TrackState) -> int:
+        return state.steps[self.head_index(state)]
+
+    def shortened(self, state: TrackState, distance_m: float = 0) -> TrackState:
+        """The state with no more blocks ahead than it takes to run a distance."""
+        ends, last = self.ends(state.steps), self.head_index(state)
+        while distance_m and last + 1 < len(ends):
+            if ends[last] >= state.head_m + distance_m and state.steps[last] in self.signals:
+                break
+            last += 1
+        return state._replace(steps=state.steps[: last + 1])
+
+    def with_whole_routes(self, state: TrackState) -> TrackState:
+        """Beyond a signal, a train has a whole route or none of it."""
+        if not self.following[state.steps[-1]]:
+            return state
+        ahead = range(self.head_index(state), len(state.steps))
+        last = max((n for n in ahead if state.steps[n] in self.signals), default=ahead[-1])
+        return state._replace(steps=state.steps[: last + 1])
 
     def releases(self, steps: Sequence[int], ends: Sequence[float], length_m: float) -> list[float]:
         """Where the head is when each step may be freed."""
@@ -158,7 +189,7 @@ class SpeedLimits:
 
     def on(self, step: int) -> float:
         usual = min(self.tracks.max_speed_mps[step], self.dynamics.max_speed_mps)
-        return min(usual, self.restrictions.get(step >> 1, usual))
+        return min(usual, self.restrictions.get(section_of(step), usual))
 
     def zones(
         self, steps: Sequence[int], ends: Sequence[float]

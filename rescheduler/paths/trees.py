@@ -10,17 +10,18 @@ import numpy as np
 from rescheduler.paths import stands
 from rescheduler.paths.exploring import explore
 from rescheduler.paths.itinerary import Action, Detail, Itinerary, TrackState, Via, VisitKind
-from rescheduler.paths.kernels.growth import CLAIM, EDGE, OPTION, SPOT, Skeleton, grow
+from rescheduler.paths.kernels.growth import CLAIM, EDGE, OPTION, VERTEX, Skeleton, grow
 from rescheduler.paths.kernels.motion import PIECE
 from rescheduler.paths.legs import Leg
-from rescheduler.paths.options import Mark, Option, pack_holds
+from rescheduler.paths.options import Mark, Option, pack_kept
+from rescheduler.paths.steps import sections_of
 from rescheduler.paths.tracks import EPSILON_M, Block
 from rescheduler.solver.graph import NO_MARK, Graph, Records
 
 # A track state, with the sections that the train has yet to use. It is None off the track's end.
-Spot = tuple[TrackState | None, frozenset[Via]]
-Onward = dict[Spot, list[tuple[Option, Spot]]]
-_END: Spot = (None, frozenset())
+Vertex = tuple[TrackState | None, frozenset[Via]]
+Onward = dict[Vertex, list[tuple[Option, Vertex]]]
+_END: Vertex = (None, frozenset())
 BLOCKS_KEPT = 4096
 
 
@@ -43,11 +44,11 @@ class Tree:
 
     @cached_property
     def labelled(self) -> dict[tuple[Action, int], dict[int, list[int]]]:
-        """The marks of each act at each visit, by section or by connection."""
+        """The marks of each action at each visit, by section or by connection."""
         marks: dict[tuple[Action, int], dict[int, list[int]]] = {}
         for number, mark in enumerate(self.marks):
-            for act, visit, which in mark.labels:
-                marks.setdefault((act, visit), {}).setdefault(which, []).append(number)
+            for action, visit, which in mark.labels:
+                marks.setdefault((action, visit), {}).setdefault(which, []).append(number)
         return marks
 
     @cached_property
@@ -62,11 +63,11 @@ class Tree:
     @cached_property
     def sections(self) -> frozenset[int]:
         """Every section that some path uses."""
-        under = frozenset(step >> 1 for step in self.root.steps)
+        under = frozenset(sections_of(self.root.steps))
         return under.union(*(own for own, _ in self._block_sections))
 
-    def marks_of(self, act: Action, visit: int) -> tuple[int, ...]:
-        return tuple(m for marks in self.labelled.get((act, visit), {}).values() for m in marks)
+    def marks_of(self, action: Action, visit: int) -> tuple[int, ...]:
+        return tuple(m for marks in self.labelled.get((action, visit), {}).values() for m in marks)
 
     def marks_beyond(self, sections: Set[int]) -> list[int]:
         """The marks of the blocks that do not keep to some sections, once for each such block."""
@@ -102,14 +103,16 @@ class TreeBuilder:
     def tree(self, root: TrackState, speed_mps: float) -> Tree | None:
         """None if there is no way through. A speed that cannot be handled is taken to be lower."""
         start = (root, _unmet(self.via, root))
-        onward = explore(start, _END, lambda spot: self._steps(spot, remember=spot is not start))
+        onward = explore(
+            start, _END, lambda vertex: self._steps(vertex, remember=vertex is not start)
+        )
         return self._grown(onward, speed_mps, through=True) if start in onward else None
 
     def halt(self, root: TrackState, speed_mps: float) -> Tree:
         """The tree of a train that stops within its authority, and stays."""
         options = self.legs[root.visit].halt(root) if speed_mps else []
         steps = [(option, (option.after, _END[1])) for option in options]
-        onward: Onward = {spot: [] for _, spot in steps}
+        onward: Onward = {vertex: [] for _, vertex in steps}
         onward[root, _END[1]] = steps
         return self._grown(onward, speed_mps, through=False)
 
@@ -128,38 +131,38 @@ class TreeBuilder:
                 after = self.legs[leg.last + 1] if leg.last + 1 < len(self.legs) else None
                 yield from stands.arrivals(state, leg, self.visits[leg.last], after)
 
-    def _steps(self, spot: Spot, *, remember: bool) -> list[tuple[Option, Spot]]:
-        state, via = spot
+    def _steps(self, vertex: Vertex, *, remember: bool) -> list[tuple[Option, Vertex]]:
+        state, via = vertex
         options = self._options(state, remember=remember) if state else ()
         return [(o, (o.after, _unmet(via, o.during) if via else via)) for o in options]
 
     def _grown(self, onward: Onward, speed_mps: float, *, through: bool) -> Tree:
-        spots = list(reversed(onward))
-        root = spots[0][0]
+        vertices = list(reversed(onward))
+        root = vertices[0][0]
         assert root is not None
-        stretches = [option for option, _ in onward[spots[0]] if option.shape.length_m]
+        stretches = [option for option, _ in onward[vertices[0]] if option.shape.length_m]
         within = [option for option in stretches if not (root.steps and option.mark.blocks)]
         speed_mps = min(speed_mps, max((option.shape.entry_mps for option in within), default=0.0))
-        numbers = {spot: number for number, spot in enumerate(spots)}
-        options = [option for spot in spots for option, _ in onward[spot]]
+        numbers = {vertex: number for number, vertex in enumerate(vertices)}
+        options = [option for vertex in vertices for option, _ in onward[vertex]]
         marks = {Mark(): NO_MARK}
         edges = np.zeros(len(options), EDGE)
-        edges["head"] = [numbers[head] for spot in spots for _, head in onward[spot]]
+        edges["head"] = [numbers[head] for vertex in vertices for _, head in onward[vertex]]
         edges["mark"] = [marks.setdefault(option.mark, len(marks) - 1) for option in options]
         records = np.frombuffer(bytearray().join([option.record for option in options]), OPTION)
         edges["first_piece"] = np.cumsum(records["pieces"]) - records["pieces"]
         edges["first_claim"] = np.cumsum(records["claims"]) - records["claims"]
-        holds = [pack_holds(self.legs[root.visit].held(root))] * len(spots)
+        kept = [pack_kept(self.legs[root.visit].locked(root))] * len(vertices)
         for option, head in zip(options, edges["head"].tolist(), strict=True):
-            holds[head] = option.holds
-        table = np.zeros(len(spots), SPOT)
-        table["end_option"] = np.cumsum([len(onward[spot]) for spot in spots])
-        table["end_kept"] = np.cumsum([len(packed) // np.int64().itemsize for packed in holds])
-        table["waits"] = [_may_wait(state, onward[state, via]) for state, via in spots]
+            kept[head] = option.kept
+        table = np.zeros(len(vertices), VERTEX)
+        table["end_option"] = np.cumsum([len(onward[vertex]) for vertex in vertices])
+        table["end_kept"] = np.cumsum([len(packed) // np.int64().itemsize for packed in kept])
+        table["waits"] = [_may_wait(state, onward[state, via]) for state, via in vertices]
         table["final"][-1] = through
         skeleton = Skeleton(
             table,
-            np.frombuffer(bytearray().join(holds), np.int64),
+            np.frombuffer(bytearray().join(kept), np.int64),
             records,
             edges,
             np.frombuffer(bytearray().join([option.pieces for option in options]), PIECE),
@@ -174,10 +177,10 @@ class TreeBuilder:
 @lru_cache(BLOCKS_KEPT)
 def _sections_of(block: Block) -> frozenset[int]:
     """Trees share these sets."""
-    return frozenset(step >> 1 for step in block.steps)
+    return frozenset(sections_of(block.steps))
 
 
-def _may_wait(state: TrackState | None, steps: list[tuple[Option, Spot]]) -> bool:
+def _may_wait(state: TrackState | None, steps: list[tuple[Option, Vertex]]) -> bool:
     """A train waits after its arrival rather than before, and not between its connections."""
     if state is None:
         return False
@@ -187,7 +190,7 @@ def _may_wait(state: TrackState | None, steps: list[tuple[Option, Spot]]) -> boo
 
 
 def _unmet(via: frozenset[Via], state: TrackState) -> frozenset[Via]:
-    sections = {step >> 1 for step in state.steps}
+    sections = set(sections_of(state.steps))
     return frozenset(
         wanted
         for wanted in via

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec import Struct
 
-from rescheduler.dispatch.state.area import Traffic
+from rescheduler.dispatch import Traffic
 from rescheduler.paths import Action
 from rescheduler.planning import terms
 from rescheduler.planning.budget import Budget
@@ -99,14 +99,14 @@ def capacity(
     base, timetabled, overrunning = _timetable(booked, slack_s, budget)
     offers = _offers(study, patterns, window, slack_s)
     paths, ceiling = _saturate(study, timetabled, offers, base, budget)
-    board = study.driven(_tidy(study, [*timetabled, *offers], paths, budget))
+    traffic = study.driven(_tidy(study, [*timetabled, *offers], paths, budget))
     counts = [
         Copies(
             each.name,
             [booking.place.id for booking in each.copies[0].bookings],
             each.step_s,
             len(each.copies),
-            sum(copy.key in board.units for copy in each.copies),
+            sum(copy.key in traffic.units for copy in each.copies),
         )
         for each in patterns
     ]
@@ -117,10 +117,10 @@ def capacity(
         upper_bound=ceiling.most,
         proved=added == ceiling.most,
         patterns=counts,
-        bottlenecks=_bottlenecks(board, ceiling.prices, *window.instants(scenario)),
+        bottlenecks=_bottlenecks(traffic, ceiling.prices, *window.instants(scenario)),
         overrunning=overrunning,
         left_out=booked.left_out(base),
-        plan=study.plan(board),
+        plan=study.plan(traffic),
     )
 
 
@@ -201,12 +201,14 @@ def _tidy(study: Study, jobs: list[Job], paths: Paths, budget: Budget) -> Paths:
     return tidy if list(map(bool, tidy)) == list(map(bool, paths)) else paths
 
 
-def _bottlenecks(board: Traffic, prices: Counter[int], since: int, until: int) -> list[Bottleneck]:
+def _bottlenecks(
+    traffic: Traffic, prices: Counter[int], since: int, until: int
+) -> list[Bottleneck]:
     locked: Counter[int] = Counter()
-    for unit in board.planned():
-        for hold in unit.course.holds if unit.course else ():
-            locked[hold.resource] += max(0, min(hold.until, until) - max(hold.since, since))
-    names = board.area.tracks.resource_names
+    for unit in traffic.in_plan():
+        for lock in unit.planned.trajectory.locks if unit.planned.trajectory else ():
+            locked[lock.resource] += max(0, min(lock.until, until) - max(lock.since, since))
+    names = traffic.area.tracks.resource_names
     return [
         Bottleneck(names[resource], round(price, 2), round(locked[resource] / (until - since), 3))
         for resource, price in prices.most_common(MOST_BOTTLENECKS)

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from msgspec import Struct
 
-from rescheduler.dispatch.state.unit import Unit
+from rescheduler.dispatch import Unit
 from rescheduler.planning.lock_windows import reach
 from rescheduler.planning.study import Study
 from rescheduler.solver import Job
@@ -45,8 +45,8 @@ def encounters(study: Study, jobs: Sequence[Job]) -> list[Encounter]:
 
 def _spans(unit: Unit, job: Job, resources: int) -> Iterator[tuple[int, int, int, str]]:
     """Each resource that one of a unit's trains may lock, from when, until when, and the train."""
-    assert unit.tree is not None
-    found = reach(unit.tree, job, resources)
+    assert unit.planned.tree is not None
+    found = reach(unit.planned.tree, job, resources)
     for service in unit.working.services:
         legs = slice(service.first + 1, service.last + 1)
         since, until = found.since[legs].min(axis=0), found.until[legs].max(axis=0)

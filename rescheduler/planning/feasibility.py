@@ -5,9 +5,7 @@ from dataclasses import replace
 
 from msgspec import Struct
 
-from rescheduler.dispatch.formulation.solve import MENDING_WORK
-from rescheduler.dispatch.state.times import stamp
-from rescheduler.dispatch.state.unit import Unit
+from rescheduler.dispatch import REPAIR_WORK, Unit, stamp
 from rescheduler.planning import terms
 from rescheduler.planning.budget import Budget
 from rescheduler.planning.sizes import TreeSizes, tree_sizes
@@ -92,7 +90,7 @@ def feasibility(
     least_delay = None
     if not all(dual.paths):
         least_delay, in_time = _least_delay(study, exits, dual.paths, budget)
-        best = _better(best, study.solve(jobs, Limits(work=MENDING_WORK), in_time))
+        best = _better(best, study.solve(jobs, Limits(work=REPAIR_WORK), in_time))
     if not best.proved:
         best = _better(best, study.solve(jobs, budget.step("Searching", 0.7), best.paths))
     left_out = study.left_out(best.paths)

@@ -44,8 +44,8 @@ def reach(tree: Tree, job: Job, resources: int) -> Reach:
     tail, move, reached, earliest, latest = np.array([*_timings(job)], np.int64).reshape(-1, 5).T
     legs, nodes, moves = legs_of(tree)[move], graph.nodes[tail], graph.moves[move]
     since, until = np.full((count, resources), FOREVER), np.full((count, resources), -FOREVER)
-    at, holds = ranges(nodes["first_kept"], nodes["end_kept"])
-    cells = legs[at], graph.locks["resource"][holds]
+    at, locks = ranges(nodes["first_kept"], nodes["end_kept"])
+    cells = legs[at], graph.locks["resource"][locks]
     np.minimum.at(since, cells, reached[at])
     np.maximum.at(until, cells, latest[at])
     at, pieces = ranges(moves["first_lock"], moves["end_lock"])

@@ -16,7 +16,7 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from rescheduler.dispatch.state.unit import Unit
+from rescheduler.dispatch import Unit
 from rescheduler.paths import Tracks, Tree, VisitKind
 from rescheduler.planning.lock_windows import Numbers, legs_of, ranges, reach
 from rescheduler.planning.study import Study
@@ -56,7 +56,7 @@ def occupation(study: Study, jobs: Sequence[Job], optional: int) -> Ceiling:
     needs: dict[Track, list[Need]] = defaultdict(list)
     least = cache(lambda tree: _least_locking(tree, len(study.area.tracks.resource_names)))
     for number, (unit, job) in enumerate(zip(study.units, jobs, strict=True)):
-        for track, *rest in _needs(unit, job, least(unit.tree), study.area.tracks):
+        for track, *rest in _needs(unit, job, least(unit.planned.tree), study.area.tracks):
             needs[track].append(Need(number, *rest))
     first = len(jobs) - optional
     rows = [
@@ -113,17 +113,20 @@ def _rows(
 def _needs(
     unit: Unit, job: Job, least: Numbers, tracks: Tracks
 ) -> Iterator[tuple[Track, int, int, int]]:
-    assert unit.tree is not None
-    found = reach(unit.tree, job, least.shape[1])
+    assert unit.planned.tree is not None
+    found = reach(unit.planned.tree, job, least.shape[1])
     for leg in np.flatnonzero(found.departs <= found.arrives).tolist():
-        origin = unit.brief.itinerary.visits[leg - 1]
+        origin = unit.schedule.itinerary.visits[leg - 1]
         # A train that turns at once may take again what it has not yet freed.
         twice_s = max(0, max(tracks.margin_s) + tracks.lead_s - origin.reversal_s) if leg > 1 else 0
         for resource in np.flatnonzero(least[leg] > twice_s).tolist():
             span = int(found.since[leg, resource]), int(found.until[leg, resource])
             yield Track((resource,)), int(least[leg, resource]) - twice_s, *span
         if leg > 1 and origin.kind is VisitKind.STOP:
-            span = int(found.arrives[unit.tree.legs[leg - 1].first]), int(found.departs[leg])
+            span = (
+                int(found.arrives[unit.planned.tree.legs[leg - 1].first]),
+                int(found.departs[leg]),
+            )
             if span[0] < span[1]:
                 yield Track(tuple(sorted(origin.sections)), True), span[1] - span[0], *span
 

@@ -7,8 +7,7 @@ from itertools import count
 
 from msgspec.structs import replace
 
-from rescheduler.dispatch.state.area import Area
-from rescheduler.dispatch.state.workings import Working, working
+from rescheduler.dispatch import Area, Working, working
 from rescheduler.planning.study import Study, new_area
 from rescheduler.planning.windows import Window, departure_s
 from rescheduler.railway.errors import InputError, unknown
@@ -32,7 +31,7 @@ class Pattern:
 
 def usual_patterns(scenario: Scenario, window: Window) -> list[str]:
     """From each of the busiest starting tracks, the quickest working of the commonest kind."""
-    day = new_area(scenario).roster.day(scenario.layout.start.date())
+    day = new_area(scenario).calendar.day(scenario.layout.start.date())
     within = [unit for unit in day if window.starts(unit.services[0].train)]
     origins: dict[tuple[int, ...], list[Working]] = defaultdict(list)
     for unit in within or day:
@@ -50,12 +49,12 @@ def usual_patterns(scenario: Scenario, window: Window) -> list[str]:
 
 def pattern_faults(scenario: Scenario, names: Sequence[str]) -> list[str]:
     """Why these trains cannot be copied."""
-    roster, day = new_area(scenario).roster, scenario.layout.start.date()
+    calendar, day = new_area(scenario).calendar, scenario.layout.start.date()
     faults, units = [] if names else ["no train is named"], dict[str, str]()
     for name in names:
-        if name not in roster.trains:
-            faults.append(unknown("train", name, roster.trains))
-        elif (unit := roster.find(name, day, {})) is None:
+        if name not in calendar.trains:
+            faults.append(unknown("train", name, calendar.trains))
+        elif (unit := calendar.find(name, day, {})) is None:
             faults.append(f"{name} does not run on {day}")
         elif (other := units.setdefault(unit.key, name)) != name:
             faults.append(f"{other} and {name} are one unit, which is copied whole: name only one")
@@ -65,7 +64,7 @@ def pattern_faults(scenario: Scenario, names: Sequence[str]) -> list[str]:
 def pattern(scenario: Scenario, area: Area, name: str, window: Window) -> Pattern:
     """Copies of the whole working that a train is part of, without its links to other units."""
     day = scenario.layout.start.date()
-    model = area.roster.find(name, day, {})
+    model = area.calendar.find(name, day, {})
     assert model is not None
     trains = [service.train for service in model.services]
     step_s = max(SHORTEST_STEP_S, _entry_lock_s(scenario, trains))
@@ -84,9 +83,9 @@ def _entry_lock_s(scenario: Scenario, trains: list[Train]) -> int:
     start_s = departure_s(trains[0])
     study = Study(lone, Window(start_s, start_s + 1))
     (unit,) = study.driven(study.solve(study.jobs, Limits(work=LONE_WORK)).paths).units.values()
-    if unit.course is None:
+    if unit.planned.trajectory is None:
         raise InputError(f"the pattern {trains[0].id} has no way through, even alone")
-    first = min(unit.course.holds, key=lambda hold: (hold.since, -hold.until))
+    first = min(unit.planned.trajectory.locks, key=lambda lock: (lock.since, -lock.until))
     return first.until - first.since
 
 

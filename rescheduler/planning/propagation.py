@@ -12,7 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from rescheduler.dispatch.state.area import Traffic
+from rescheduler.dispatch import Traffic
 from rescheduler.planning.study import Paths
 from rescheduler.solver import Job, Path, Precedence
 
@@ -24,13 +24,13 @@ class Precedences:
     """A plan as runs between waits, and how late each can be before it delays another."""
 
     def __init__(
-        self, jobs: Sequence[Job], orders: Sequence[Precedence], paths: Paths, board: Traffic
+        self, jobs: Sequence[Job], orders: Sequence[Precedence], paths: Paths, traffic: Traffic
     ) -> None:
         self._jobs = jobs
         self._paths = {number: path for number, path in enumerate(paths) if path}
         self._runs = {number: _runs(jobs[number], path) for number, path in self._paths.items()}
         self._buffers: dict[Step, list[tuple[Step, int]]] = defaultdict(list)
-        for first, then, buffer_s in (*self._waits(), *self._orders(orders), *self._turns(board)):
+        for first, then, buffer_s in (*self._waits(), *self._orders(orders), *self._turns(traffic)):
             self._buffers[self._run(first)].append((self._run(then), buffer_s))
 
     def delayed(self, number: int, marks: Sequence[int], delay_s: int) -> dict[int, Path]:
@@ -77,15 +77,15 @@ class Precedences:
                 for then in self._passing(order.then, order.then_marks):
                     yield first, then, self._start(then) - self._start(first) - order.gap
 
-    def _turns(self, board: Traffic) -> Iterator[tuple[Step, Step, int]]:
+    def _turns(self, traffic: Traffic) -> Iterator[tuple[Step, Step, int]]:
         numbers = {job.key: number for number, job in enumerate(self._jobs)}
-        holds = sorted(
-            (hold, numbers[key])
-            for key, unit in board.units.items()
-            for hold in (unit.course.holds if unit.course else ())
-            if hold.since < hold.until
+        locks = sorted(
+            (lock, numbers[key])
+            for key, unit in traffic.units.items()
+            for lock in (unit.planned.trajectory.locks if unit.planned.trajectory else ())
+            if lock.since < lock.until
         )
-        for (one, first), (other, then) in pairwise(holds):
+        for (one, first), (other, then) in pairwise(locks):
             if one.resource == other.resource and first != then:
                 yield (first, one.freed), (then, other.taken), other.since - one.until
 

@@ -6,9 +6,7 @@ from functools import partial
 
 from msgspec import Struct
 
-from rescheduler.dispatch.formulation.dependencies import Dependencies
-from rescheduler.dispatch.state.unit import Unit
-from rescheduler.dispatch.state.workings import Service
+from rescheduler.dispatch import Dependencies, Service, Unit
 from rescheduler.paths import Action
 from rescheduler.planning import terms
 from rescheduler.planning.budget import Budget
@@ -71,13 +69,13 @@ class _Bench:
         self.study, self.delay_s = study, delay_s
         self.routing = study.solve(study.jobs, limits)
         self.paths = self.routing.paths
-        self.board = study.driven(self.paths)
-        study.plan(self.board)
+        self.traffic = study.driven(self.paths)
+        study.plan(self.traffic)
         self.jobs = [
             terms.regulated(terms.as_routed(unit, job, path)) if path else terms.kept_out(unit, job)
             for unit, job, path in zip(study.units, study.jobs, self.paths, strict=True)
         ]
-        self._precedences = Precedences(self.jobs, study.orders, self.paths, self.board)
+        self._precedences = Precedences(self.jobs, study.orders, self.paths, self.traffic)
         self._solver = Solver()
 
     def late(
@@ -112,15 +110,16 @@ class _Bench:
 
     def _orders(self, late: Unit) -> list[Precedence]:
         """A train that is late at a boundary loses its right to go before those now due first."""
-        board = self.study.board.copy()
-        board.units[late.working.key].queued += self.delay_s
-        standing = set(Dependencies(board).orders)
+        traffic = self.study.traffic.draft()
+        unit = traffic.units[late.working.key]
+        unit.start = unit.start._replace(queued=unit.start.queued + self.delay_s)
+        standing = set(Dependencies(traffic).precedences)
         return [order for order in self.study.orders if order in standing]
 
     def _judged(self, changed: dict[int, Path], cause: Service) -> KnockOn:
-        board = self.study.redriven(self.board, changed)
-        self.study.plan(board)
-        return knock_on(self.board, board, cause)
+        traffic = self.study.redriven(self.traffic, changed)
+        self.study.plan(traffic)
+        return knock_on(self.traffic, traffic, cause)
 
     def encounters(self) -> list[Encounter]:
         """A train may use all of its exit window, or be `delay_s` later than it is routed."""

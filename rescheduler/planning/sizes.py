@@ -5,9 +5,7 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from rescheduler.dispatch import Settings
-from rescheduler.dispatch.formulation.costs import timetable_tree
-from rescheduler.dispatch.state.area import Area
+from rescheduler.dispatch import Area, Settings
 from rescheduler.paths import Detail, Tree, TreeCache, TreeTooLarge
 from rescheduler.planning.budget import Budget
 from rescheduler.planning.lock_windows import legs_of
@@ -56,21 +54,21 @@ class _Unfolded(NamedTuple):
 def tree_sizes(study: Study, budget: Budget, *, unmerged: bool) -> list[TreeSizes]:
     budget.progress("Counting nodes and paths")
     area = Area(study.scenario, Settings())
-    area.forest = TreeCache(area.tracks, LOSSLESS)
+    area.trees = TreeCache(area.tracks, LOSSLESS)
     unfold, too_large = cache(_unfold), set[Tree]()
     sizes = []
     for unit in study.units:
-        assert unit.tree is not None
+        assert unit.planned.tree is not None
         exact = None
-        if unmerged and not budget.spent and unit.tree not in too_large:
+        if unmerged and not budget.spent and unit.planned.tree not in too_large:
             budget.progress(f"Counting the unmerged trees of {unit.name}")
             try:
-                exact = timetable_tree(area, unit.working)
+                exact = area.timetable_tree(unit.working)
             except TreeTooLarge:
-                too_large.add(unit.tree)
+                too_large.add(unit.planned.tree)
         for train, _, first, last in unit.working.services:
             trees = unfold(exact, first, last).trees if exact else None
-            sizes.append(TreeSizes(train.id, *unfold(unit.tree, first, last), trees))
+            sizes.append(TreeSizes(train.id, *unfold(unit.planned.tree, first, last), trees))
     return sizes
 
 
@@ -87,9 +85,9 @@ def _unfold(tree: Tree, first_visit: int, last_visit: int) -> _Unfolded:
         here = below[node] = {}
         for head, mark in moves[slice(*spans[node])]:
             for rest, (more_nodes, more_paths) in below.get(head, _LEAF).items():
-                route = rest if mark == NO_MARK else blocks[mark] + rest
-                count, paths = here.get(route, (1, 0))
-                here[route] = count + more_nodes, paths + more_paths
+                solve = rest if mark == NO_MARK else blocks[mark] + rest
+                count, paths = here.get(solve, (1, 0))
+                here[solve] = count + more_nodes, paths + more_paths
         if len(here) > MOST_ROUTES:
             return _Unfolded(len(nodes), None)
     heads = {head for (head, _), own in zip(moves, inside, strict=True) if own}

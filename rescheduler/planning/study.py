@@ -1,31 +1,25 @@
-"""Part of a day's timetable as jobs for the solver, and the solver's paths as a verified plan."""
+"""Part of a day's timetable put to the solver on the terms that a question sets."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace as with_changes
 from typing import NamedTuple
 
-from msgspec.structs import replace
-
-from rescheduler.dispatch import PlanError, Settings
-from rescheduler.dispatch.formulation.decode import adopt
-from rescheduler.dispatch.formulation.dependencies import Dependencies, Dependency, Operation
-from rescheduler.dispatch.formulation.jobs import Jobs
-from rescheduler.dispatch.formulation.solve import MENDING_WORK, Outcome, unit_cost
-from rescheduler.dispatch.formulation.uncoupling import uncouple
-from rescheduler.dispatch.output.plan import publish
-from rescheduler.dispatch.rolling_day import WARM_UP_S
-from rescheduler.dispatch.state.area import Area, Traffic
-from rescheduler.dispatch.state.times import stamp
-from rescheduler.dispatch.state.unit import Unit
-from rescheduler.dispatch.state.workings import Working
-from rescheduler.dispatch.tracking import horizon, initial_states, monitoring
+from rescheduler.dispatch import (
+    REPAIR_WORK,
+    WARM_UP_S,
+    Area,
+    Dependency,
+    OfflineProblem,
+    Operation,
+    PlanError,
+    Settings,
+    Unit,
+    Working,
+)
 from rescheduler.planning import terms
 from rescheduler.planning.windows import Window
-from rescheduler.railway.facts import Facts
-from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
-from rescheduler.solver import FOREVER, Job, Limits, Path, Precedence, Problem, Solver, Statistics
-from rescheduler.verify import Checker
+from rescheduler.solver import Job, Limits, Path, Precedence, Problem, Solver, Statistics
 
 Paths = Sequence[Path | None]
 
@@ -43,11 +37,8 @@ class Routing(NamedTuple):
         return self.bound >= self.cost
 
 
-class Study:
-    """The units that are in the area during a window, their partners, and then any `extras`.
-
-    `units`, `jobs` and the paths of a routing are all in one order. `jobs` are the dispatcher's.
-    """
+class Study(OfflineProblem):
+    """The units that are in the area during a window, and any `extras`."""
 
     def __init__(
         self,
@@ -58,34 +49,13 @@ class Study:
         extras: Sequence[Working] = (),
         area: Area | None = None,
     ) -> None:
-        self.scenario, self.period_s, self.extras = scenario, period_s, extras
-        self.area = area or new_area(scenario)
-        self.board = self._board(window)
-        self.units = self.board.planned()
-        self.links = Dependencies(self.board)
-        maker = Jobs(self.board)
-        self.jobs = [maker.job(unit, self.links.windows.get(unit, ())) for unit in self.units]
-        # An extra train is a new one in the timetable, so it has no place in a boundary's queue.
-        booked = len(self.units) - len(extras)
-        self.orders = [o for o in self.links.orders if max(o.first, o.then) < booked]
-        self._checker = Checker(scenario)
-
-    def _board(self, window: Window) -> Traffic:
-        since, until = window.instants(self.scenario)
-        day = self.area.roster.day(self.scenario.layout.start.date())
+        self.scenario, self.period_s, area = scenario, period_s, area or new_area(scenario)
+        since, until = window.instants(scenario)
+        day = area.calendar.day(scenario.layout.start.date())
         start = min([since, *(working.start for working in day)]) - WARM_UP_S
-        board = Traffic(self.area, Facts(time=stamp(start)), start, start, start)
-        for working in [*(w for w in day if w.start < until and w.end >= since), *self.extras]:
-            horizon.enrol(board, working, start)
-        for unit in board.units.values():
-            monitoring.follow(unit, board, set())
-        while uncouple(board):
-            pass
-        for unit in board.planned():
-            initial_states.plant(unit, board)
-        for working in self.extras:
-            board.units[working.key].queued = FOREVER
-        return board
+        super().__init__(
+            area, start, [w for w in day if w.start < until and w.end >= since], extras
+        )
 
     def solve(
         self,
@@ -100,11 +70,15 @@ class Study:
         solver, jobs = solver or Solver(), list(jobs)
         orders = self.orders if orders is None else orders
         first = routing = self._solve(jobs, orders, limits, hints, solver)
-        while unmet := [link for link in self.links.links if self._unmet(link, routing.paths)]:
-            for link in unmet:
-                number = self.links.numbers[link.then.unit]
-                jobs[number] = terms.barred(jobs[number], link.marks)
-            routing = self._solve(jobs, orders, Limits(work=MENDING_WORK), routing.paths, solver)
+        while unmet := [
+            dependency
+            for dependency in self.dependencies.dependencies
+            if self._unmet(dependency, routing.paths)
+        ]:
+            for dependency in unmet:
+                number = self.dependencies.numbers[dependency.then.unit]
+                jobs[number] = terms.barred(jobs[number], dependency.marks)
+            routing = self._solve(jobs, orders, Limits(work=REPAIR_WORK), routing.paths, solver)
         return first._replace(paths=routing.paths, cost=routing.cost)
 
     def _solve(
@@ -130,48 +104,23 @@ class Study:
         solution.statistics.relaxation -= sum(tolls)
         return Routing(paths, cost, solution.lower_bound - sum(tolls), solution.statistics)
 
-    def _unmet(self, link: Dependency, paths: Paths) -> bool:
-        return link.needed and self._does(link.then, paths) and not self._does(link.first, paths)
+    def _unmet(self, dependency: Dependency, paths: Paths) -> bool:
+        return (
+            dependency.needed
+            and self._does(dependency.then, paths)
+            and not self._does(dependency.first, paths)
+        )
 
-    def _does(self, deed: Operation, paths: Paths) -> bool:
-        number = self.links.numbers.get(deed.unit)
+    def _does(self, operation: Operation, paths: Paths) -> bool:
+        number = self.dependencies.numbers.get(operation.unit)
         if number is None or (path := paths[number]) is None:
             return False
-        return terms.passing(self.jobs[number], path, deed.marks) is not None
-
-    def driven(self, paths: Paths, reason: str = "it is not routed") -> Traffic:
-        """A copy of the board on which the units follow the paths, or are held for the reason."""
-        board = self.board.copy()
-        for unit, path in zip(board.planned(), paths, strict=True):
-            if path:
-                adopt(unit, path)
-            elif unit.working in self.extras:
-                del board.units[unit.working.key]
-            else:
-                initial_states.take_off(unit, board, held=reason)
-        return board
-
-    def plan(self, board: Traffic) -> Plan:
-        """The verified plan of a driven board. It has the dispatcher's cost, and no bound."""
-        cost = sum(map(unit_cost, board.units.values()))
-        plan = publish(board, Outcome(cost, 0, 0, self.links.links, 0.0), None)
-        extras = (working for working in self.extras if working.key in board.units)
-        plan = replace(plan, added=tuple(s.train for working in extras for s in working.services))
-        if faults := self._checker.check(plan):
-            raise PlanError("; ".join(faults))
-        return plan
+        return terms.passing(self.jobs[number], path, operation.marks) is not None
 
     def left_out(self, paths: Paths) -> list[str]:
         """The trains of the timetable that have no path."""
         units = (unit for unit, path in zip(self.units, paths, strict=True) if path is None)
         return trains_of(unit for unit in units if unit.working not in self.extras)
-
-    def redriven(self, base: Traffic, changed: Mapping[int, Path]) -> Traffic:
-        """A copy of a driven board on which some units, given by number, follow other paths."""
-        board = base.copy()
-        for number, path in changed.items():
-            adopt(board.units[self.units[number].working.key], path)
-        return board
 
 
 def new_area(scenario: Scenario) -> Area:

@@ -7,9 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from rescheduler.dispatch.formulation.costs import HELD_COST
-from rescheduler.dispatch.state.unit import Unit
-from rescheduler.dispatch.state.workings import Service
+from rescheduler.dispatch import HELD_COST, Service, Unit
 from rescheduler.paths import Action, VisitKind
 from rescheduler.paths.tree_cache import LASTING
 from rescheduler.railway.timetable import instant
@@ -19,8 +17,8 @@ from rescheduler.solver import FOREVER, NO_MARK, Graph, Job, Lateness, Path
 Exits = Mapping[int, int]
 
 
-def marks_of(unit: Unit, act: Action, visit: int) -> list[int]:
-    return list(unit.tree.marks_of(act, visit)) if unit.tree else []
+def marks_of(unit: Unit, action: Action, visit: int) -> list[int]:
+    return list(unit.planned.tree.marks_of(action, visit)) if unit.planned.tree else []
 
 
 def passing(job: Job, path: Path, marks: Iterable[int]) -> int | None:
@@ -32,7 +30,9 @@ def passing(job: Job, path: Path, marks: Iterable[int]) -> int | None:
 
 def arrivals(unit: Unit, job: Job, path: Path) -> dict[int, int]:
     """When a whole path arrives at each visit that has a due time."""
-    return {v: passing(job, path, marks_of(unit, Action.ARRIVE, v)) or 0 for v in unit.dues or {}}
+    return {
+        v: passing(job, path, marks_of(unit, Action.ARRIVE, v)) or 0 for v in unit.due_times or {}
+    }
 
 
 def overruns(unit: Unit, job: Job, path: Path, ends: Exits) -> dict[int, int]:
@@ -52,7 +52,7 @@ def _exit(unit: Unit, service: Service, slack_s: int, zone: ZoneInfo) -> int:
         limits.append(instant(service.date, train.leave_by_s, zone))
     if train.max_stay_s is not None:
         limits.append((unit.working.bookings[service.first].departure or 0) + train.max_stay_s)
-    return min(limits, default=(unit.dues or {}).get(service.last, unit.working.end) + slack_s)
+    return min(limits, default=(unit.due_times or {}).get(service.last, unit.working.end) + slack_s)
 
 
 def within(unit: Unit, job: Job, ends: Exits) -> Job:
@@ -107,8 +107,12 @@ def as_routed(unit: Unit, job: Job, path: Path) -> Job:
     marks = job.marks.copy()
     marks["cost"][passed[passed != NO_MARK]] = 0
     times = arrivals(unit, job, path).items()
-    dues = {mark: time for visit, time in times for mark in marks_of(unit, Action.ARRIVE, visit)}
-    lateness = tuple(item._replace(due=max(item.due, dues[item.mark])) for item in job.lateness)
+    due_times = {
+        mark: time for visit, time in times for mark in marks_of(unit, Action.ARRIVE, visit)
+    }
+    lateness = tuple(
+        item._replace(due=max(item.due, due_times[item.mark])) for item in job.lateness
+    )
     return replace(job, marks=marks, lateness=lateness)
 
 

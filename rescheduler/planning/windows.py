@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from typing import NamedTuple
 
-from rescheduler.dispatch.state.calendar import clock_span
+from rescheduler.dispatch import clock_span
 from rescheduler.formats.io.cells import clock_text
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.scenario import Scenario

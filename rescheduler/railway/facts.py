@@ -27,6 +27,7 @@ from rescheduler.railway.timetable import Train
 FACTS_VERSION = 1
 # A train may be reported in several short sections within one second.
 MOST_POSITIONS = 8
+_TABLES = "trains", "added", "closures", "restrictions", "pins"
 
 Fact = TypeVar("Fact", bound=BaseEvent)
 
@@ -62,8 +63,11 @@ class Facts(Struct, kw_only=True):
     pins: dict[str, Pin | PinLifted] = field(default_factory=dict)
 
     def copy(self) -> "Facts":
-        tables = ("trains", "added", "closures", "restrictions", "pins")
-        return replace(self, **{name: dict(sorted(getattr(self, name).items())) for name in tables})
+        return replace(self, **{name: dict(getattr(self, name)) for name in _TABLES})
+
+    def in_order(self) -> "Facts":
+        """A copy that does not show in which order the events came."""
+        return replace(self, **{n: dict(sorted(getattr(self, n).items())) for n in _TABLES})
 
     def of(self, train: str, date: dt.date) -> TrainFacts:
         return self.trains.get(run_key(train, date)) or TrainFacts(train, date)

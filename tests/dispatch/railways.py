@@ -23,7 +23,7 @@ class Desk(Dispatcher):
 
     def wait(self, time):
         self.advance(at(time))
-        return self.replan(LIMITS) if self.needs_plan else None
+        return self.replan(LIMITS) if self.review() else None
 
     def __getitem__(self, name):
         return next(part for part in self.plan.trains if part.id == name)

@@ -13,7 +13,7 @@ from rescheduler.solver import Limits, Solver
 from rescheduler.verify import Checker
 from tests.builders import at, line, loop, scenario, terminus, train
 from tests.dispatch.railways import LIMITS, Desk, after_start, coupled_day, flyer, fork, times
-from tests.dispatch.traffic import Traffic
+from tests.dispatch.random_traffic import RandomTraffic
 
 
 def unsearched(**settings):
@@ -67,7 +67,7 @@ def test_a_plan_that_fails_verification_is_not_published_and_nothing_is_lost():
     solver.careless = True
     with pytest.raises(PlanError, match="both lock"):
         dispatcher.replan(LIMITS)
-    assert (dispatcher.plan, dispatcher.needs_plan) == (good, True)
+    assert (dispatcher.plan, dispatcher.review()) == (good, True)
     solver.careless = False
     assert dispatcher.replan(LIMITS).cause == ("d",)
 
@@ -130,7 +130,9 @@ def test_facts_of_a_later_version_are_refused():
 
 def test_under_a_work_limit_the_same_events_give_the_same_bytes():
     def plans():
-        return msgspec.json.encode(Traffic(load_scenario("terminus"), 1, wildness=0.5).run(30))
+        return msgspec.json.encode(
+            RandomTraffic(load_scenario("terminus"), 1, wildness=0.5).run(30)
+        )
 
     assert plans() == plans()
 
@@ -139,7 +141,7 @@ def test_under_a_work_limit_the_same_events_give_the_same_bytes():
 @pytest.mark.parametrize("name", ["junction", "terminus", "single-line", "coupled"])
 def test_random_mishaps_give_only_sound_plans_that_lose_no_train(name, seed):
     railway = coupled_day() if name == "coupled" else load_scenario(name)
-    plans = Traffic(railway, seed, wildness=0.4).run(50)
+    plans = RandomTraffic(railway, seed, wildness=0.4).run(50)
     assert len(plans) > 5
     checker = Checker(railway)
     for previous, plan in zip([None, *plans], plans, strict=False):

@@ -30,7 +30,7 @@ class Trial:
 
     def __init__(self, railway, *places, detail=Detail()):  # noqa: B008
         self.tracks = Tracks(Network(railway))
-        self.forest = TreeCache(self.tracks, detail)
+        self.trees = TreeCache(self.tracks, detail)
         kinds = [VisitKind.ENTRY, *[VisitKind.STOP] * (len(places) - 2), VisitKind.EXIT]
         numbers = [tuple(self.tracks.numbers[n] for n in place.split()) for place in places]
         visits = (Visit(k, n, Dynamics.of(UNIT)) for k, n in zip(kinds, numbers, strict=True))
@@ -38,8 +38,8 @@ class Trial:
 
     def tree(self, speed=20.0, **restrictions):
         limits = {self.tracks.numbers[name]: limit for name, limit in restrictions.items()}
-        legs = self.forest.legs(self.itinerary, limits)
-        return self.forest.tree(self.itinerary, legs, TrackState(1), speed)
+        legs = self.trees.legs(self.itinerary, limits)
+        return self.trees.tree(self.itinerary, legs, TrackState(1), speed)
 
 
 def running_time(tree):

@@ -153,7 +153,7 @@ class Worker:
 
     def _needs_plan(self) -> bool:
         try:
-            return self._dispatcher.needs_plan
+            return self._dispatcher.review()
         except Exception:
             log.exception("checking reports against the plan failed")
             return True
@@ -202,7 +202,7 @@ class Worker:
         deadline = time.monotonic() + LATEST_SHARE * longest_s
         try:
             limits = Limits(min(deadline, self._improve_until), interrupt=interrupt)
-            plan = self._dispatcher.improve(limits, overtaken=lambda: self._inbox.has_news)
+            plan = self._dispatcher.improve(limits, preempted=lambda: self._inbox.has_news)
         except Exception as error:
             log.exception("improving failed")
             self._health.fault("solver", f"improving failed: {error!r:.500}", TRANSIENT_FAULT_S)

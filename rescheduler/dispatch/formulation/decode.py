@@ -1,8 +1,10 @@
-"""Turns a path through a tree into a course."""
+"""Turns a path through a tree into a trajectory."""
 
 from collections.abc import Container, Mapping
+from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from rescheduler.dispatch.state.trajectory import (
@@ -10,14 +12,20 @@ from rescheduler.dispatch.state.trajectory import (
     BlockingTime,
     Point,
     TimedRun,
-    Times,
     Trajectory,
 )
 from rescheduler.dispatch.state.unit import Unit
-from rescheduler.paths import TrackState, Tree
+from rescheduler.paths import Action, TrackState, Tree
 from rescheduler.paths.options import Option
+from rescheduler.paths.steps import section_of
 from rescheduler.solver.graph import FOREVER
 from rescheduler.solver.problem import Path
+
+
+class _GrowingRun(NamedTuple):
+    steps: list[int]
+    since: list[int]
+    points: list[Point]
 
 
 class Decoder:
@@ -31,9 +39,9 @@ class Decoder:
     ) -> None:
         self.tree = tree
         self.handovers = handovers
-        self.ways: list[TimedRun] = []
-        self.holds: list[BlockingTime] = []
-        self.times: Times = {}
+        self.runs: list[_GrowingRun] = []
+        self.locks: list[BlockingTime] = []
+        self.times: dict[tuple[Action, int], tuple[int, int]] = {}
         self.speed_mps = tree.speed_mps
         locks, root = tree.graph.locks, tree.root
         self._resources, self._begins, self._ends = (
@@ -41,21 +49,21 @@ class Decoder:
         )
         self.open = {
             resource: (since[resource], BEFORE_ANY_MOVE, root.visit)
-            for resource in tree.legs[root.visit].held(root)
+            for resource in tree.legs[root.visit].locked(root)
         }
         if root.steps:
-            self._new_way(root, time, [-FOREVER] * len(root.steps))
+            self._new_run(root, time, [-FOREVER] * len(root.steps))
 
-    def drive(self, moves: NDArray[np.int32], starts: NDArray[np.int64], ready: int) -> Trajectory:
+    def decode(self, moves: NDArray[np.int32], starts: NDArray[np.int64], ready: int) -> Trajectory:
         tree, graph = self.tree, self.tree.graph
-        if self.ways:
-            self.ways[0].points[0].ready = ready
+        if self.runs:
+            self._ready_at(ready)
         firsts, durations = graph.moves["first_lock"].data, graph.moves["duration"].data
         rows = zip(moves.tolist(), starts.tolist(), tree.drives.take(moves).tolist(), strict=True)
         for index, (move, start, (number, cruise, speed)) in enumerate(rows):
             option, first_lock, end = tree.options[number], firsts[move], start + durations[move]
-            for act, visit, which in option.mark.labels:
-                self.times[act, visit] = start, which
+            for action, visit, which in option.mark.labels:
+                self.times[action, visit] = start, which
             if option.takes or option.mark.blocks:
                 self._take(option, first_lock, index, start)
             for at in option.frees:
@@ -66,11 +74,12 @@ class Decoder:
             elif option.after is None or option.after.visit > option.during.visit:
                 self._stand(option, start, end)
             self.speed_mps = speed
-        last_visit = self.ways[-1].points[-1].visit if self.ways else 0
+        last_visit = self.runs[-1].points[-1].visit if self.runs else 0
         for resource in list(self.open):
             self._free(resource, FOREVER, FOREVER, last_visit)
         finished = bool(len(moves) and graph.nodes["final"][graph.moves["head"][moves[-1]]])
-        return Trajectory(self.ways, self.holds, self.times, finished, moves, starts)
+        runs = tuple(TimedRun(tuple(a), tuple(b), tuple(c)) for a, b, c in self.runs)
+        return Trajectory(runs, tuple(self.locks), self.times, finished, moves, starts)
 
     def _take(self, option: Option, first_lock: int, index: int, start: int) -> None:
         stands = option.after is not None and not option.shape.length_m
@@ -82,55 +91,58 @@ class Decoder:
             self.open[resource] = begin, index, visit
         since: list[int] = []
         for block in option.mark.blocks:
-            taken = [begins[step >> 1] for step in block.steps if step >> 1 in begins]
+            taken = [begins[section_of(step)] for step in block.steps if section_of(step) in begins]
             since += [min(taken) if taken else start] * len(block.steps)
-        if self.ways:
-            self.ways[-1].steps += [step for block in option.mark.blocks for step in block.steps]
-            self.ways[-1].since += since
+        if self.runs:
+            self.runs[-1].steps.extend(step for block in option.mark.blocks for step in block.steps)
+            self.runs[-1].since.extend(since)
         elif since:
-            self._new_way(option.during, start, since)
-            self.ways[0].points[0].ready = start
+            self._new_run(option.during, start, since)
+            self._ready_at(start)
 
     def _free(self, resource: int, until: int, index: int, visit: int) -> None:
         since, taken, first_visit = self.open.pop(resource)
-        self.holds.append(BlockingTime(resource, since, until, taken, index, (first_visit, visit)))
+        self.locks.append(BlockingTime(resource, since, until, taken, index, (first_visit, visit)))
 
     def _run(self, option: Option, start: int, end: int, cruise: float, speed: float) -> None:
-        points = self.ways[-1].points
-        point = points[-1]
-        point.departure, point.cruise_mps, point.visit = start, cruise, option.during.visit
+        points = self.runs[-1].points
+        point = replace(points[-1], departure=start, cruise_mps=cruise, visit=option.during.visit)
+        points[-1] = point
         distance_m = point.distance_m + option.shape.length_m
         departure = FOREVER if option.after else end
         points.append(Point(distance_m, end, speed, point.visit, point.limits, departure))
 
     def _stand(self, option: Option, start: int, end: int) -> None:
-        way, after = self.ways[-1], option.after
-        arrival = way.points[-1]
-        arrival.departure = start if after else end
+        run, after = self.runs[-1], option.after
+        arrival = run.points[-1] = replace(run.points[-1], departure=start if after else end)
         if after is None:
             return
         if after.steps != option.during.steps or option.during.visit in self.handovers:
             self.speed_mps = 0.0
-            self._new_way(after, start, [-FOREVER] * len(after.steps))
+            self._new_run(after, start, [-FOREVER] * len(after.steps))
         else:
             limits = self.tree.legs[after.visit].limits
             point = Point(arrival.distance_m, start, 0.0, after.visit, limits, standing=True)
-            way.points.append(point)
-        self.ways[-1].points[-1].ready = end
+            run.points.append(point)
+        self._ready_at(end)
 
-    def _new_way(self, state: TrackState, time: int, since: list[int]) -> None:
+    def _new_run(self, state: TrackState, time: int, since: list[int]) -> None:
         limits, standing = self.tree.legs[state.visit].limits, bool(state.standing)
         point = Point(state.head_m, time, self.speed_mps, state.visit, limits, standing=standing)
-        self.ways.append(TimedRun(list(state.steps), since, [point]))
+        self.runs.append(_GrowingRun(list(state.steps), since, [point]))
+
+    def _ready_at(self, time: int) -> None:
+        points = self.runs[-1].points
+        points[-1] = replace(points[-1], ready=time)
 
 
-def adopt(unit: Unit, path: Path) -> None:
-    """Give the unit the course that goes on from its commitments by a path."""
-    assert unit.tree is not None and unit.footing is not None
-    moves, starts = path.moves, path.starts
-    if unit.course and unit.committed:
-        moves = np.concatenate((unit.course.moves[: unit.committed], moves))
-        starts = np.concatenate((unit.course.starts[: unit.committed], starts))
+def follow_path(unit: Unit, path: Path) -> None:
+    """Give the unit the trajectory that goes on from its commitments by a path."""
+    planned, moves, starts = unit.planned, path.moves, path.starts
+    assert planned.tree is not None and planned.initial is not None
+    if planned.trajectory and planned.committed:
+        moves = np.concatenate((planned.trajectory.moves[: planned.committed], moves))
+        starts = np.concatenate((planned.trajectory.starts[: planned.committed], starts))
     handovers = {service.first for service in unit.working.services[1:]}
-    driver = Decoder(unit.tree, unit.footing.time, unit.since, handovers)
-    unit.course, unit.loose = driver.drive(moves, starts, unit.footing.ready), False
+    decoder = Decoder(planned.tree, planned.initial.time, planned.since, handovers)
+    unit.follow(decoder.decode(moves, starts, planned.initial.ready))

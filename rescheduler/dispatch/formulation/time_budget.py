@@ -1,6 +1,6 @@
 """Shares the time for a plan between solving it and writing it out.
 
-Writing and checking take time for each unit whose course has changed. So a short budget means few
+Writing and checking take time for each unit whose path has changed. So a short budget means few
 changes, and the rest of a gain is left to the plans that follow.
 """
 

@@ -1,49 +1,50 @@
 """Gives up a join or a split that the facts have made impossible."""
 
 from rescheduler.dispatch.formulation.dependencies import Coupling, Operation, coupling, lapsed
-from rescheduler.dispatch.state.area import Traffic
+from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.tracking import initial_states
-from rescheduler.dispatch.tracking.amendments import brief_for
+from rescheduler.dispatch.tracking.amendments import amended
 from rescheduler.paths import Action
+from rescheduler.paths.steps import section_of, sections_of
 
 
-def uncouple(board: Traffic) -> bool:
+def uncouple(traffic: Traffic) -> bool:
     """A guest that cannot share its host's platform locks one of its own. Returns if any does."""
     changed = False
-    for unit in board.planned():
+    for unit in traffic.in_plan():
         for visit in unit.working.couplings:
-            if visit in unit.alone or unit.state is None:
+            if visit in unit.observed.alone or unit.state is None:
                 continue
-            pair = coupling(unit, visit, board)
-            unformed = not (visit or unit.seen or unit.state.steps)
+            pair = coupling(unit, visit, traffic)
+            unformed = not (visit or unit.observed.seen or unit.state.steps)
             if pair and unformed and lapsed(Operation(pair.host, Action.ARRIVE, pair.host_visit)):
                 reason = f"its stock was to come from {pair.host_service.id}, which is cancelled"
-                initial_states.take_off(unit, board, withdrawn=reason)
-            elif pair is None or _impossible(pair, board):
-                unit.alone |= {visit}
-                unit.brief = brief_for(unit, board)
-                initial_states.cut(unit, board)
+                initial_states.withdraw(unit, traffic, reason)
+            elif pair is None or _impossible(pair, traffic):
+                unit.observed = unit.observed._replace(alone=unit.observed.alone | {visit})
+                unit.schedule = amended(unit, traffic)
+                initial_states.replan_from_here(unit, traffic)
                 changed = True
     return changed
 
 
-def _impossible(pair: Coupling, board: Traffic) -> bool:
+def _impossible(pair: Coupling, traffic: Traffic) -> bool:
     """Whether the host will not be there, or is not on the platform that the guest is using."""
     guest, host, state = pair.guest, pair.host, pair.guest.state
     assert state is not None
-    leg = initial_states.leg_of(guest, board, state)
+    leg = initial_states.leg_of(guest, traffic, state)
     near = leg.last == pair.visit if pair.joins else leg.first == 1
     platforms = guest.working.visits[pair.visit].sections
-    using = {step >> 1 for step in state.steps if near and step >> 1 in platforms}
+    using = {section_of(step) for step in state.steps if near and section_of(step) in platforms}
     if not pair.joins and not using and (state.steps or state.visit > 1):
-        ahead = board.area.tracks.reach(state.steps[-1:]) if near and guest.loose else ()
-        return any(step >> 1 in platforms for step in ahead)
-    if pair.host_visit + 1 >= len(host.brief.itinerary.visits) or host.brief.halts:
+        ahead = traffic.area.tracks.reach(state.steps[-1:]) if near and guest.needs_path else ()
+        return any(section_of(step) in platforms for step in ahead)
+    if pair.host_visit + 1 >= len(host.schedule.itinerary.visits) or host.schedule.halts:
         return True
     if host.state is None:
         return bool(using) or not host.held
     if Operation(host, Action.DEPART, pair.host_visit).done():
         return True
     there = host.state.visit == pair.host_visit + 1
-    there = there or initial_states.leg_of(host, board, host.state).last == pair.host_visit
-    return bool(using) and not (there and using <= {step >> 1 for step in host.state.steps})
+    there = there or initial_states.leg_of(host, traffic, host.state).last == pair.host_visit
+    return bool(using) and not (there and using <= set(sections_of(host.state.steps)))

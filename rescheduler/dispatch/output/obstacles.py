@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescheduler.dispatch.state.area import Traffic
+from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.trajectory import BlockingTime
 from rescheduler.dispatch.state.unit import Unit
 from rescheduler.dispatch.tracking.report_conflicts import contested
@@ -15,7 +15,7 @@ from rescheduler.solver.graph import FOREVER
 
 # Each resource gets a stretch of one long time axis, so that a single search serves them all.
 STRIDE_S = 2**39
-BARRIERS = 0  # the owner of what is no course's hold
+BARRIERS = 0  # the owner of what is no trajectory's lock
 
 
 class Obstacle(NamedTuple):
@@ -29,20 +29,25 @@ class Obstacle(NamedTuple):
 
 
 class Obstacles:
-    """The courses' holds, the closures, and the track under displaced units."""
+    """The trajectories' locks, the closures, and the track under displaced units."""
 
-    def __init__(self, board: Traffic) -> None:
-        closures = board.closures().items()
+    def __init__(self, traffic: Traffic) -> None:
+        closures = traffic.closures().items()
         self._barriers = [Obstacle(until, since, n) for n, (since, until) in closures] + [
-            Obstacle(FOREVER, 0, resource, unit, unit.seen.state.visit)
-            for unit in board.units.values()
-            if unit.seen
-            for resource in contested(unit, board)
+            Obstacle(FOREVER, 0, resource, unit, unit.observed.seen.state.visit)
+            for unit in traffic.units.values()
+            if unit.observed.seen
+            for resource in contested(unit, traffic)
         ]
-        self._courses = [(unit, unit.course) for unit in board.planned() if unit.course]
-        self._owner_of = {unit: n for n, (unit, _) in enumerate(self._courses, BARRIERS + 1)}
+        self._trajectories = [
+            (unit, unit.planned.trajectory) for unit in traffic.in_plan() if unit.planned.trajectory
+        ]
+        self._owner_of = {unit: n for n, (unit, _) in enumerate(self._trajectories, BARRIERS + 1)}
         barred = np.array([(o.resource, o.since, o.until) for o in self._barriers], np.int64)
-        tables = [barred.reshape(-1, 3), *(course.spans for _, course in self._courses)]
+        tables = [
+            barred.reshape(-1, 3),
+            *(trajectory.spans for _, trajectory in self._trajectories),
+        ]
         sizes = [len(table) for table in tables]
         resources, sinces, untils = np.concatenate(tables).T
         ends = resources * STRIDE_S + untils.clip(0, STRIDE_S - 1)
@@ -65,8 +70,8 @@ class Obstacles:
 
     def last_freed(self, unit: Unit, after: int, until: int) -> Obstacle | None:
         """What goes closest before the unit takes some resource, with both between two times."""
-        assert unit.course is not None
-        spans = unit.course.spans
+        assert unit.planned.trajectory is not None
+        spans = unit.planned.trajectory.spans
         resources, since, _ = spans[(after < spans[:, 1]) & (spans[:, 1] < until)].T
         taken = resources * STRIDE_S + since
         before = self._ends.searchsorted(taken, side="right") - 1
@@ -81,10 +86,10 @@ class Obstacles:
     def lasting(self) -> list[Obstacle]:
         """Those that have no end."""
         kept = (
-            _of_hold(unit, hold)
-            for unit, course in self._courses
-            if not course.finished
-            for hold in course.holds
+            _of_lock(unit, lock)
+            for unit, trajectory in self._trajectories
+            if not trajectory.finished
+            for lock in trajectory.locks
         )
         return [obstacle for obstacle in (*self._barriers, *kept) if obstacle.until >= FOREVER]
 
@@ -93,9 +98,9 @@ class Obstacles:
         index = int(self._order[place] - self._firsts[owner])
         if owner == BARRIERS:
             return self._barriers[index]
-        unit, course = self._courses[owner - 1]
-        return _of_hold(unit, course.holds[index])
+        unit, trajectory = self._trajectories[owner - 1]
+        return _of_lock(unit, trajectory.locks[index])
 
 
-def _of_hold(unit: Unit, hold: BlockingTime) -> Obstacle:
-    return Obstacle(hold.until, hold.since, hold.resource, unit, hold.visits[1])
+def _of_lock(unit: Unit, lock: BlockingTime) -> Obstacle:
+    return Obstacle(lock.until, lock.since, lock.resource, unit, lock.visits[1])

@@ -1,7 +1,8 @@
 """Writes a solved draft as a plan, in which every train is accounted for."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
@@ -9,12 +10,13 @@ from rescheduler.dispatch.formulation.dependencies import Operation, coupling, m
 from rescheduler.dispatch.formulation.solve import Outcome
 from rescheduler.dispatch.output import train_plans
 from rescheduler.dispatch.output.explanations import Explainer
-from rescheduler.dispatch.state.area import Traffic
 from rescheduler.dispatch.state.times import seconds, seconds_or_never, stamp, stamp_or_none
-from rescheduler.dispatch.state.unit import Unit
+from rescheduler.dispatch.state.traffic import Traffic
+from rescheduler.dispatch.state.unit import Stage, Unit
+from rescheduler.dispatch.state.unit_records import Published
 from rescheduler.dispatch.state.workings import Service
 from rescheduler.dispatch.tracking.amendments import pin_visit, pins_of
-from rescheduler.dispatch.tracking.commitments import committed_holds
+from rescheduler.dispatch.tracking.commitments import committed_locks
 from rescheduler.dispatch.tracking.report_conflicts import contested
 from rescheduler.paths import Action
 from rescheduler.railway.events import Pin
@@ -31,30 +33,39 @@ from rescheduler.railway.plan import (
 from rescheduler.solver.graph import FOREVER
 
 Key = tuple[str, dt.date]
+Parts = tuple[TrainPlan, ...]
 
 
-def publish(board: Traffic, outcome: Outcome, previous: Plan | None) -> Plan:
-    """A unit whose course is unchanged keeps the very parts that it had."""
-    reasons = Explainer(board, outcome.links)
+class Written(NamedTuple):
+    """A plan, and each unit's share of it."""
+
+    plan: Plan
+    shares: Mapping[Unit, Published]
+
+
+def write_plan(traffic: Traffic, outcome: Outcome, previous: Plan | None) -> Written:
+    """A unit whose path is unchanged keeps the very parts that it had."""
+    reasons = Explainer(traffic, outcome.dependencies)
     before = {(part.id, part.date): part for part in previous.trains} if previous else {}
-    trains: list[TrainPlan] = []
+    shares: dict[Unit, Published] = {}
     absences: list[Held | Withdrawn] = []
-    for unit in board.units.values():
-        board.give_way()
-        _write_parts(unit, board, reasons, before)
-        trains += unit.parts
-        absences += _absences(unit, board, reasons, before)
+    for unit in traffic.units.values():
+        traffic.check_preempted()
+        shares[unit] = _share(unit, traffic, reasons, before)
+        absences += _absences(unit, shares[unit].parts, traffic, reasons, before)
+    parts = {unit: share.parts for unit, share in shares.items() if share.parts}
+    trains = [part for own in parts.values() for part in own]
     held = [entry for entry in absences if isinstance(entry, Held)]
     withdrawn = [entry for entry in absences if isinstance(entry, Withdrawn)]
-    broken = {pin.pin: pin for unit in board.units.values() for pin in _broken_pins(unit, board)}
+    broken = {p.pin: p for unit, own in parts.items() for p in _broken_pins(unit, own, traffic)}
     warnings = [f"pin {name} cannot be obeyed by {pin.train}" for name, pin in broken.items()]
-    names = board.area.tracks.names
+    names = traffic.area.tracks.names
     listed = {(t.id, t.date) for t in trains} | {(t.id, t.date) for t in absences}
-    return Plan(
-        area=board.area.layout.area,
+    plan = Plan(
+        area=traffic.area.layout.area,
         seq=previous.seq + 1 if previous else 1,
-        time=stamp(board.now),
-        horizon=stamp(board.admitted_until),
+        time=stamp(traffic.now),
+        horizon=stamp(traffic.admitted_until),
         cost=outcome.cost,
         lower_bound=outcome.lower_bound,
         optimal=outcome.lower_bound >= outcome.cost,
@@ -62,19 +73,21 @@ def publish(board: Traffic, outcome: Outcome, previous: Plan | None) -> Plan:
         trains=tuple(trains),
         held=tuple(held),
         withdrawn=tuple(withdrawn),
-        warnings=tuple(dict.fromkeys([*board.warnings, *warnings])),
-        closures=tuple(_closures(board, previous)),
+        warnings=tuple(dict.fromkeys([*traffic.warnings, *warnings])),
+        closures=tuple(_closures(traffic, previous)),
         restrictions=tuple(
-            Restriction(names[n], stamp(s.since), s.limit_mps) for n, s in board.slowings.items()
+            Restriction(names[n], stamp(s.since), s.limit_mps)
+            for n, s in traffic.restrictions.items()
         ),
-        pins=tuple(pin for pin in board.facts.standing_pins() if pin.pin not in broken),
+        pins=tuple(pin for pin in traffic.facts.standing_pins() if pin.pin not in broken),
         added=tuple(
             extra.train
-            for _, extra in sorted(board.facts.added.items())
+            for _, extra in sorted(traffic.facts.added.items())
             if (extra.train.id, extra.date) in listed
         ),
-        broken_connections=tuple(b for u in board.units.values() for b in _broken(u, board)),
+        broken_connections=tuple(b for unit in parts for b in _broken(unit, traffic)),
     )
+    return Written(plan, shares)
 
 
 def same_advice(plan: Plan, other: Plan) -> bool:
@@ -83,67 +96,66 @@ def same_advice(plan: Plan, other: Plan) -> bool:
     return all(getattr(plan, f) == getattr(other, f) for f in (*fields, "broken_connections"))
 
 
-def _write_parts(
-    unit: Unit, board: Traffic, reasons: Explainer, before: dict[Key, TrainPlan]
-) -> None:
-    course = unit.course
-    if unit.displaced:
-        unit.parts, unit.rendered = _displaced_parts(unit, board), None
-    elif course is None or unit.over:
-        unit.parts, unit.rendered = (), None
-    elif unit.rendered is not course:
-        services = [s for s in unit.working.services if train_plans.ways_of(unit, s)]
-        unit.parts = tuple(
-            _part(unit, s, board, reasons, before.get((s.id, s.date))) for s in services
+def _share(
+    unit: Unit, traffic: Traffic, reasons: Explainer, before: dict[Key, TrainPlan]
+) -> Published:
+    trajectory, (parts, shown, sections) = unit.planned.trajectory, unit.published
+    if unit.stage is Stage.DISPLACED:
+        return Published(_displaced_parts(unit, traffic), None, sections)
+    if trajectory is None or unit.stage is Stage.FINISHED:
+        return Published((), None, sections)
+    if shown is not trajectory:
+        services = [s for s in unit.working.services if train_plans.runs_of(unit, s)]
+        parts = tuple(
+            _part(unit, s, traffic, reasons, before.get((s.id, s.date))) for s in services
         )
-        unit.rendered = course
-        unit.published = course.sections if course.finished else frozenset()
-    unit.note = ""
-    while len(unit.parts) > 1 and _is_past(unit.parts[0], board):
-        unit.parts = unit.parts[1:]
+        sections = trajectory.sections if trajectory.finished else frozenset()
+    while len(parts) > 1 and _is_past(parts[0], traffic):
+        parts = parts[1:]
+    return Published(parts, trajectory, sections)
 
 
-def _is_past(part: TrainPlan, board: Traffic) -> bool:
-    return all(seconds_or_never(lock.until) <= board.now for lock in reversed(part.locks))
+def _is_past(part: TrainPlan, traffic: Traffic) -> bool:
+    return all(seconds_or_never(lock.until) <= traffic.now for lock in reversed(part.locks))
 
 
 def _part(
-    unit: Unit, service: Service, board: Traffic, reasons: Explainer, old: TrainPlan | None
+    unit: Unit, service: Service, traffic: Traffic, reasons: Explainer, old: TrainPlan | None
 ) -> TrainPlan:
-    locks = train_plans.locks_of(unit, service, board.area.tracks)
-    new = train_plans.part(unit, service, board, locks, list(reasons.waits(unit, service)))
+    locks = train_plans.locks_of(unit, service, traffic.area.tracks)
+    new = train_plans.part(unit, service, traffic, locks, list(reasons.waits(unit, service)))
     if old and (old.locks, old.calls, old.runs) == (new.locks, new.calls, new.runs):
         return old
     return replace(new, changes=reasons.changes(unit, old, new))
 
 
-def _displaced_parts(unit: Unit, board: Traffic) -> tuple[TrainPlan, ...]:
+def _displaced_parts(unit: Unit, traffic: Traffic) -> Parts:
     """Its locks are the track under it that no other unit has."""
-    tracks = board.area.tracks
+    tracks = traffic.area.tracks
     taken = {
-        hold.resource for other in board.planned() for hold in committed_holds(other, board.now)
+        lock.resource for other in traffic.in_plan() for lock in committed_locks(other, traffic.now)
     }
-    for other in board.units.values():
+    for other in traffic.units.values():
         if other is unit:
             break
-        taken.update(contested(other, board))
-    under = [n for n in contested(unit, board) if n < len(tracks.names)]
+        taken.update(contested(other, traffic))
+    under = [n for n in contested(unit, traffic) if n < len(tracks.names)]
     sections = [tracks.names[n] for n in under if taken.isdisjoint(tracks.resources[n])]
-    old = unit.parts[0] if unit.parts else None
+    old = unit.published.parts[0] if unit.published.parts else None
     if old and not old.runs and [lock.section for lock in old.locks] == sections:
-        return unit.parts
-    locks = [Lock(section, stamp(board.now), None) for section in sections]
-    return (train_plans.part(unit, unit.working.service(unit.name), board, locks),)
+        return unit.published.parts
+    locks = [Lock(section, stamp(traffic.now), None) for section in sections]
+    return (train_plans.part(unit, unit.working.service(unit.name), traffic, locks),)
 
 
 def _absences(
-    unit: Unit, board: Traffic, reasons: Explainer, before: dict[Key, TrainPlan]
+    unit: Unit, parts: Parts, traffic: Traffic, reasons: Explainer, before: dict[Key, TrainPlan]
 ) -> Iterator[Held | Withdrawn]:
     """An entry for each of the unit's services that the plan does not take to its end."""
-    cancelled = unit.brief.cancelled
-    arriving = {part.id for part in unit.parts if part.calls[-1].arrival}
-    where = unit.footing or unit.seen
-    visit = where.state.visit if where else unit.first + 1
+    cancelled = unit.schedule.cancelled
+    arriving = {part.id for part in parts if part.calls[-1].arrival}
+    where = unit.planned.initial or unit.observed.seen
+    visit = where.state.visit if where else unit.start.visit + 1
     blocked = None
     for service in unit.working.services:
         key = service.id, service.date
@@ -155,7 +167,7 @@ def _absences(
                 seconds(expected) if expected else 0,
                 unit.working.bookings[service.first].departure or 0,
             )
-            if due > board.now:
+            if due > traffic.now:
                 yield Withdrawn(*key, "it has arrived")
         elif cancelled and service.first >= cancelled.first and not (unit.held and not blocked):
             own = service is cancelled or not cancelled.first < service.first
@@ -163,38 +175,36 @@ def _absences(
             yield Withdrawn(*key, "it is cancelled" if own else why)
         elif unit.withdrawn:
             yield Withdrawn(*key, unit.withdrawn)
-        elif not unit.over:
+        elif unit.stage is not Stage.FINISHED:
             yield Held(*key, f"its stock, {blocked}, is held" if blocked else reasons.held(unit))
             blocked = blocked or service.id
 
 
-def _closures(board: Traffic, previous: Plan | None) -> Iterator[Closure]:
+def _closures(traffic: Traffic, previous: Plan | None) -> Iterator[Closure]:
     """A closure cannot bind the locks that were set before it was known."""
-    closures = board.closures()
+    closures = traffic.closures()
     latest = {section: since for section, (since, _) in closures.items()}
-    for unit in board.planned() if closures else ():
-        for hold in committed_holds(unit, board.now):
-            if hold.resource in closures and hold.since < closures[hold.resource][1]:
-                latest[hold.resource] = max(latest[hold.resource], hold.since + 1)
-    for unit in board.units.values() if closures else ():
-        for section in closures.keys() & contested(unit, board):
-            latest[section] = max(latest[section], board.now + 1)
+    for unit in traffic.in_plan() if closures else ():
+        for lock in committed_locks(unit, traffic.now):
+            if lock.resource in closures and lock.since < closures[lock.resource][1]:
+                latest[lock.resource] = max(latest[lock.resource], lock.since + 1)
+    for unit in traffic.units.values() if closures else ():
+        for section in closures.keys() & contested(unit, traffic):
+            latest[section] = max(latest[section], traffic.now + 1)
     known = {closure.section: closure for closure in previous.closures} if previous else {}
     for section, (_, until) in closures.items():
-        name, since = board.area.tracks.names[section], stamp(latest[section])
-        if name in known and known[name].since <= stamp(board.moment):
+        name, since = traffic.area.tracks.names[section], stamp(latest[section])
+        if name in known and known[name].since <= stamp(traffic.moment):
             since = max(since, known[name].since)
         yield Closure(name, since, stamp_or_none(until))
 
 
-def _broken(unit: Unit, board: Traffic) -> Iterator[BrokenConnection]:
+def _broken(unit: Unit, traffic: Traffic) -> Iterator[BrokenConnection]:
     """The connections and couplings that the unit leaves a place without."""
-    if not unit.parts:
-        return
     for visit, booking in unit.working.connecting:
         leaves = unit.times.get((Action.DEPART, visit))
         for connection in booking.connections:
-            if leaves and (found := board.partner(connection.train, booking.leaving)):
+            if leaves and (found := traffic.partner(connection.train, booking.leaving)):
                 comes = meeting(found[1], booking.place.id, arriving=True)
                 if (
                     _time(Operation(found[0], Action.ARRIVE, comes)) + connection.transfer_s
@@ -203,41 +213,43 @@ def _broken(unit: Unit, board: Traffic) -> Iterator[BrokenConnection]:
                     train = booking.leaving
                     yield BrokenConnection(train.id, train.date, connection.train, booking.place.id)
     for visit in unit.working.couplings:
-        if pair := coupling(unit, visit, board):
+        if pair := coupling(unit, visit, traffic):
             leaves = pair.host.times.get((Action.DEPART, pair.host_visit))
             ready = _time(Operation(unit, Action.ARRIVE, visit)) + pair.service.train.coupling_s
             ends = pair.host_visit + 1 == len(pair.host.working.visits)
-            if (visit in unit.alone and not ends) or (pair.joins and leaves and ready > leaves[0]):
+            if (visit in unit.observed.alone and not ends) or (
+                pair.joins and leaves and ready > leaves[0]
+            ):
                 place = unit.working.bookings[visit].place.id
                 yield BrokenConnection(
                     pair.host_service.id, pair.service.date, pair.service.id, place
                 )
 
 
-def _time(deed: Operation) -> int:
+def _time(operation: Operation) -> int:
     """When something is done. If a unit has gone beyond it unseen, that was long ago."""
-    unit = deed.unit
-    where = unit.footing or unit.seen
-    passed = deed.visit < (where.state.visit if where else unit.first + 1)
-    unseen = -FOREVER if passed or (unit.withdrawn and not unit.brief.cancelled) else FOREVER
-    return unit.times.get((deed.act, deed.visit), (unseen, 0))[0]
+    unit = operation.unit
+    where = unit.planned.initial or unit.observed.seen
+    passed = operation.visit < (where.state.visit if where else unit.start.visit + 1)
+    unseen = -FOREVER if passed or (unit.withdrawn and not unit.schedule.cancelled) else FOREVER
+    return unit.times.get((operation.action, operation.visit), (unseen, 0))[0]
 
 
-def _broken_pins(unit: Unit, board: Traffic) -> Iterator[Pin]:
-    """The pins that facts have overtaken."""
-    numbers = board.area.tracks.numbers
-    for pin, service in pins_of(unit.working, board):
-        part = next((part for part in unit.parts if part.id == service.id), None)
+def _broken_pins(unit: Unit, parts: Parts, traffic: Traffic) -> Iterator[Pin]:
+    """The pins that the facts no longer let the unit obey."""
+    numbers = traffic.area.tracks.numbers
+    for pin, service in pins_of(unit.working, traffic):
+        part = next((part for part in parts if part.id == service.id), None)
         if part is None:
             continue
         call = part.calls[pin_visit(pin, service) - service.first]
         time = call.departure or call.arrival
-        used = unit.used | {numbers[name] for run in part.runs for name in run.sections}
+        used = unit.planned.used | {numbers[name] for run in part.runs for name in run.sections}
         strays = part.calls[-1].arrival and not used.issuperset(numbers[name] for name in pin.via)
         elsewhere = pin.platform and call.platform not in (None, pin.platform)
         early = pin.hold_until and call.departure and call.departure < pin.hold_until
         overtaken = False
-        if time and pin.before and (other := board.partner(pin.before, service)):
+        if time and pin.before and (other := traffic.partner(pin.before, service)):
             visit = pin_visit(pin, other[1])
             theirs = other[0].times.get(
                 (Action.ARRIVE if visit == other[1].last else Action.DEPART, visit)

@@ -1,123 +1,55 @@
-"""What the parts of the dispatcher share: the area, and the board of units in it."""
+"""The area: all that no event changes."""
 
-from collections.abc import Callable
-from copy import copy
-from dataclasses import dataclass, field
-from datetime import date
-from typing import NamedTuple
+import numpy as np
 
 from rescheduler.dispatch.state.calendar import Calendar
 from rescheduler.dispatch.state.settings import Settings
-from rescheduler.dispatch.state.times import clock, seconds, seconds_or_never
-from rescheduler.dispatch.state.unit import Unit
-from rescheduler.dispatch.state.workings import Service
-from rescheduler.paths import Itinerary, Tracks, TreeCache
-from rescheduler.paths.legs import Leg
-from rescheduler.railway.events import SectionClosed
-from rescheduler.railway.facts import Facts
+from rescheduler.dispatch.state.times import clock
+from rescheduler.dispatch.state.workings import Working
+from rescheduler.paths import Action, Itinerary, Tracks, TrackState, Tree, TreeCache, VisitKind
+from rescheduler.paths.kernels.growth import earliest_starts
 from rescheduler.railway.network import Network
 from rescheduler.railway.scenario import Scenario
-from rescheduler.solver.graph import FOREVER
+from rescheduler.solver.graph import FOREVER, Records
+from rescheduler.solver.problem import open_marks
 
 
 class Area:
-    """All that no event changes."""
-
     def __init__(self, scenario: Scenario, settings: Settings) -> None:
-        self.layout = scenario.layout
-        self.zone = scenario.zone
-        self.settings = settings
+        self.scenario, self.settings = scenario, settings
+        self.layout, self.zone = scenario.layout, scenario.zone
         self.tracks = Tracks(Network(scenario.layout))
-        self.forest = TreeCache(self.tracks, settings.detail)
-        self.roster = Calendar(scenario, self.tracks)
+        self.trees = TreeCache(self.tracks, settings.detail)
+        self.calendar = Calendar(scenario, self.tracks)
 
     def clock(self, time: int) -> str:
         return clock(time, self.zone)
 
+    def timetable_tree(self, working: Working) -> Tree | None:
+        """The working's tree when nothing has happened."""
+        itinerary = Itinerary(working.visits)
+        enters = working.visits[0].kind is VisitKind.ENTRY
+        speed = working.services[0].train.entry_speed_mps if enters else 0.0
+        return self.trees.tree(itinerary, self.trees.legs(itinerary, {}), TrackState(1), speed)
 
-class ActiveRestriction(NamedTuple):
-    """A speed restriction, and when the plan first took it into account."""
+    def due_times(self, working: Working) -> dict[int, int]:
+        """When each arrival is due: as booked, or else when a lone train would come."""
+        visits = [n for n, v in enumerate(working.visits) if n and v.kind is not VisitKind.PASS]
+        due = {n: time for n in visits if (time := working.bookings[n].arrival) is not None}
+        if len(due) < len(visits) and (tree := self.timetable_tree(working)):
+            earliest = np.ascontiguousarray(booked_marks(working, tree)["earliest"])
+            passed = earliest_starts(tree.graph.nodes, tree.graph.moves, earliest, 0, working.start)
+            for visit in visits:
+                due.setdefault(visit, int(passed[list(tree.marks_of(Action.ARRIVE, visit))].min()))
+        return due
 
-    limit_mps: float
-    since: int
 
-
-class Preempted(Exception):
-    """A draft is given up, because news has come that matters more."""
-
-
-@dataclass
-class Traffic:
-    """The units in the horizon. Each new plan is drafted on a copy, so a failure changes nothing.
-
-    Trains due before `started` are taken to have run. A board is `blank` until its first plan.
-    A draft that nobody waits for may be `overtaken`.
-    """
-
-    area: Area
-    facts: Facts
-    now: int
-    started: int
-    admitted_until: int
-    blank: bool = True
-    forgotten: date | None = None
-    units: dict[str, Unit] = field(default_factory=dict)
-    slowings: dict[int, ActiveRestriction] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    overtaken: Callable[[], bool] | None = None
-
-    def copy(self, overtaken: Callable[[], bool] | None = None) -> "Traffic":
-        twin = copy(self)
-        twin.units = {key: copy(unit) for key, unit in self.units.items()}
-        twin.warnings, twin.overtaken = [], overtaken
-        return twin
-
-    def give_way(self) -> None:
-        """Called between the steps of making a plan."""
-        if self.overtaken and self.overtaken():
-            raise Preempted
-
-    @property
-    def moment(self) -> int:
-        """The first second that a new plan may change."""
-        return self.now + self.area.settings.freeze_s
-
-    @property
-    def open_from(self) -> int:
-        """When locks may be taken. A first plan has no earlier one to stand by."""
-        return -FOREVER if self.blank else self.moment
-
-    def planned(self) -> list[Unit]:
-        """The units that have a part in the plan."""
-        return [unit for unit in self.units.values() if unit.footing and not unit.over]
-
-    def outdated(self) -> list[Unit]:
-        """The planned units whose trees lack the present limits, those that run there first."""
-        units = [unit for unit in self.planned() if unit.outdated]
-        return sorted(units, key=lambda unit: unit.keeps_off(unit.outdated))
-
-    def unheeded(self, unit: Unit) -> set[int]:
-        """The restricted sections that the unit must not use until it has a new tree."""
-        return self.slowings.keys() & unit.outdated
-
-    def partner(self, name: str, service: Service) -> tuple[Unit, Service] | None:
-        """The unit that forms another train of the same service date, and that train."""
-        working = self.area.roster.find(name, service.date, self.facts.added)
-        unit = self.units.get(working.key) if working else None
-        return (unit, unit.working.service(name)) if unit else None
-
-    @property
-    def restrictions(self) -> dict[int, float]:
-        return {section: slowing.limit_mps for section, slowing in self.slowings.items()}
-
-    def legs(self, itinerary: Itinerary) -> tuple[Leg, ...]:
-        return self.area.forest.legs(itinerary, self.restrictions)
-
-    def closures(self) -> dict[int, tuple[int, int]]:
-        """From when and until when each closed section is closed."""
-        numbers = self.area.tracks.numbers
-        return {
-            numbers[name]: (seconds(event.time), seconds_or_never(event.until))
-            for name, event in sorted(self.facts.closures.items())
-            if isinstance(event, SectionClosed) and seconds_or_never(event.until) > self.now
-        }
+def booked_marks(working: Working, tree: Tree) -> Records:
+    """The tree's marks with the timetable's one rule: no train leaves a stop early."""
+    marks = open_marks(len(tree.marks))
+    for visit, booking in enumerate(working.bookings[: len(tree.legs)]):
+        stops = tree.legs[min(visit + 1, len(tree.legs) - 1)].first == visit + 1
+        if stops and working.visits[visit].kind is VisitKind.STOP:
+            departures = list(tree.marks_of(Action.DEPART, visit))
+            marks["earliest"][departures] = booking.departure or -FOREVER
+    return marks

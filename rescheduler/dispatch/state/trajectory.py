@@ -1,7 +1,8 @@
-"""A course is where the plan has a unit at each moment, and what it locks."""
+"""A trajectory is where the plan has a unit at each moment, and what it locks."""
 
 import math
 from bisect import bisect_left, bisect_right
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
@@ -13,15 +14,16 @@ from numpy.typing import NDArray
 
 from rescheduler.paths import Action, TrackState
 from rescheduler.paths.kernels.motion import KNOT, KNOTS_PER_PIECE, PIECE, passing, trace
+from rescheduler.paths.steps import section_of
 from rescheduler.paths.tracks import EPSILON_M, SpeedLimits
 from rescheduler.solver.graph import FOREVER, Records
 
-# When each act is done at each visit, and on which section.
-Times = dict[tuple[Action, int], tuple[int, int]]
+# When each action is done at each visit, and on which section.
+Times = Mapping[tuple[Action, int], tuple[int, int]]
 BEFORE_ANY_MOVE = -1
 
 
-class TrainState(NamedTuple):
+class InitialState(NamedTuple):
     """A state that a unit is in at a time. Standing at a platform, it may leave once `ready`."""
 
     state: TrackState
@@ -41,7 +43,7 @@ class BlockingTime(Struct, frozen=True, order=True, gc=False):
     visits: tuple[int, int]
 
 
-class Point(Struct, gc=False):
+class Point(Struct, frozen=True, gc=False):
     """A waypoint. `visit` and `limits` are those of the way on from it.
 
     A stop has two: the arrival, and then one that is `standing`.
@@ -58,13 +60,13 @@ class Point(Struct, gc=False):
     ready: int = 0
 
 
-@dataclass
+@dataclass(frozen=True)
 class TimedRun:
     """One service's run in one direction. `since` says when each step is locked."""
 
-    steps: list[int]
-    since: list[int]
-    points: list[Point]
+    steps: tuple[int, ...]
+    since: tuple[int, ...]
+    points: tuple[Point, ...]
 
     @cached_property
     def ends(self) -> list[float]:
@@ -73,6 +75,11 @@ class TimedRun:
     @cached_property
     def distances(self) -> list[float]:
         return [point.distance_m for point in self.points]
+
+    @property
+    def first_step(self) -> int:
+        """The index of the step that the head starts in."""
+        return self.step_at(self.distances[0])
 
     def span(self, index: int) -> tuple[float, float]:
         """Where a step begins and ends."""
@@ -143,8 +150,8 @@ class TimedRun:
 class Trajectory:
     """`moves` and `starts` lead from the root of the unit's tree. A stored plan has none."""
 
-    ways: list[TimedRun]
-    holds: list[BlockingTime]
+    runs: tuple[TimedRun, ...]
+    locks: tuple[BlockingTime, ...]
     times: Times
     finished: bool
     moves: NDArray[np.int32] = field(default_factory=lambda: np.zeros(0, np.int32))
@@ -153,53 +160,53 @@ class Trajectory:
     @cached_property
     def begin(self) -> int:
         """When the unit takes its first lock, or comes onto the track."""
-        starts = [way.points[0].arrival for way in self.ways[:1]]
-        return min(starts + [hold.since for hold in self.holds], default=FOREVER)
+        starts = [run.points[0].arrival for run in self.runs[:1]]
+        return min(starts + [lock.since for lock in self.locks], default=FOREVER)
 
     @cached_property
     def end(self) -> int:
         """When the last lock is freed."""
         if not self.finished:
             return FOREVER
-        ends = [hold.until for hold in self.holds] + [self.ways[-1].points[-1].arrival]
+        ends = [lock.until for lock in self.locks] + [self.runs[-1].points[-1].arrival]
         return max(ends)
 
     @cached_property
     def sections(self) -> frozenset[int]:
-        return frozenset([step >> 1 for way in self.ways for step in way.steps])
+        return frozenset([section_of(step) for run in self.runs for step in run.steps])
 
     @cached_property
     def spans(self) -> NDArray[np.int64]:
-        """Each hold's resource, start and end: shape (holds, 3)."""
-        holds = self.holds
-        columns = [h.resource for h in holds], [h.since for h in holds], [h.until for h in holds]
+        """Each lock's resource, start and end: shape (locks, 3)."""
+        locks = self.locks
+        columns = [h.resource for h in locks], [h.since for h in locks], [h.until for h in locks]
         return np.array(columns, np.int64).T
 
-    def footing_at(self, time: int, locked_before: float | None = None) -> TrainState | None:
+    def state_at(self, time: int, locked_before: float | None = None) -> InitialState | None:
         """Where the unit is at a time, or at its start if that is later.
 
         None if it has no more to decide: it is over the boundary, or at the end of its run.
         """
-        way = next((w for w in reversed(self.ways) if w.points[0].arrival <= time), self.ways[0])
-        index, distance_m, speed = way.whereabouts(time)
-        point = way.points[index]
-        last = self.finished and way is self.ways[-1] and point is way.points[-1]
-        if last or distance_m > way.ends[-1] + EPSILON_M:
+        run = next((w for w in reversed(self.runs) if w.points[0].arrival <= time), self.runs[0])
+        index, distance_m, speed = run.whereabouts(time)
+        point = run.points[index]
+        last = self.finished and run is self.runs[-1] and point is run.points[-1]
+        if last or distance_m > run.ends[-1] + EPSILON_M:
             return None
-        state = way.state(index, distance_m, time if locked_before is None else locked_before)
+        state = run.state(index, distance_m, time if locked_before is None else locked_before)
         ready = point.ready if state.standing else 0
-        return TrainState(state, speed, max(time, point.arrival), ready)
+        return InitialState(state, speed, max(time, point.arrival), ready)
 
-    def leaving(self, number: int, index: int) -> tuple[int, TrainState] | None:
-        """When the head is to leave a step of a way, and its footing then. None if it never is."""
-        way = self.ways[number]
-        end_m = way.ends[index]
-        if way.distances[-1] <= end_m + EPSILON_M:
-            if number + 1 == len(self.ways):
+    def leaving(self, number: int, index: int) -> tuple[int, InitialState] | None:
+        """When the head is to leave a step of a run, and its state then. None if it never is."""
+        run = self.runs[number]
+        end_m = run.ends[index]
+        if run.distances[-1] <= end_m + EPSILON_M:
+            if number + 1 == len(self.runs):
                 return None
-            onward = self.ways[number + 1]
-            return self.leaving(number + 1, onward.step_at(onward.distances[0]))
-        _, time, speed = way.passing(end_m)
-        at = way.point_before(end_m)
-        state = way.state(at, end_m, time + 1)
-        return math.ceil(time), TrainState(state, speed, math.ceil(time), way.points[at].ready)
+            onward = self.runs[number + 1]
+            return self.leaving(number + 1, onward.first_step)
+        _, time, speed = run.passing(end_m)
+        at = run.point_before(end_m)
+        state = run.state(at, end_m, time + 1)
+        return math.ceil(time), InitialState(state, speed, math.ceil(time), run.points[at].ready)

@@ -1,147 +1,213 @@
-"""One unit of stock on the board: what is known of it, and what is planned for it."""
+"""A unit of stock and its life cycle. Its stage and its plan change here and nowhere else."""
 
-from collections.abc import Set
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Mapping, Set
+from enum import Enum, auto
 
-from rescheduler.dispatch.state.trajectory import Times, TrainState, Trajectory
-from rescheduler.dispatch.state.workings import Service, Working
+from rescheduler.dispatch.state.trajectory import InitialState, Times, Trajectory
+from rescheduler.dispatch.state.unit_records import (
+    AmendedSchedule,
+    Observed,
+    Planned,
+    Published,
+    Start,
+)
+from rescheduler.dispatch.state.workings import Working
 from rescheduler.paths import Action, Itinerary, TrackState, Tree
-from rescheduler.railway.events import Position
-from rescheduler.railway.plan import TrainPlan
 from rescheduler.solver.graph import FOREVER
 
-if TYPE_CHECKING:
-    from rescheduler.dispatch.formulation.costs import CostModel
-    from rescheduler.dispatch.formulation.jobs import Offer
+
+class Stage(Enum):
+    ADMITTED = auto()  # in the horizon, and not yet looked at
+    UNROUTED = auto()  # has a new initial state, and needs a path from it
+    ROUTED = auto()  # has a trajectory, which ends short only if something is in its way
+    HALTING = auto()  # may not run on, and needs a path to a stand
+    HALTED = auto()  # has that path
+    MISSING = auto()  # has no track: it is long overdue and unreported, or left out of a study
+    DISPLACED = auto()  # was reported where a newer report puts another unit
+    WITHDRAWN = auto()  # cancelled, gone or given up
+    FINISHED = auto()  # has run its trajectory to the end
 
 
-class EarliestTime(NamedTuple):
-    """A time before which something cannot happen, and why not. A `firm` one is an order."""
-
-    time: int
-    why: str
-    firm: bool = False
-
-
-class AmendedSchedule(NamedTuple):
-    """A working as events have changed it. `cancelled` is its first service that will not run."""
-
-    itinerary: Itinerary
-    unpinned: Itinerary
-    bounds: dict[tuple[Action, int], EarliestTime]
-    cancelled: Service | None = None
-    halts: bool = False
+# News can send a unit from any stage to one that is not listed here.
+REACHED_ONLY_FROM = {
+    Stage.ROUTED: (Stage.UNROUTED, Stage.ROUTED),
+    Stage.HALTED: (Stage.HALTING, Stage.HALTED),
+    Stage.MISSING: (Stage.UNROUTED, Stage.HALTING),
+    Stage.DISPLACED: (Stage.UNROUTED, Stage.ROUTED, Stage.HALTING, Stage.HALTED),
+    Stage.FINISHED: (Stage.ADMITTED, Stage.ROUTED, Stage.HALTED),
+}
 
 
-class StepIndex(NamedTuple):
-    """A step of a course: its way's number, and its index in the way."""
-
-    way: int
-    step: int
-
-
-class ReportDeadline(NamedTuple):
-    """When the unit should be reported further on, and where it is if it is not."""
-
-    time: int
-    footing: TrainState | None
-
-
-UNSEEN = StepIndex(-1, -1)
-
-
-@dataclass(eq=False)
 class Unit:
-    """Every field holds a value that is never changed in place, so a shallow copy is a true one."""
+    """A name for immutable records, so that nothing done to a copy can reach the original.
 
-    working: Working
-    brief: AmendedSchedule
-    assumed_before: int
+    `cause` says what news, if any, is the reason for its next change of plan.
+    """
 
-    # The unit starts at the visit `first`, and is `expected` there. At a boundary it is `queued`
-    # by that time, or by when it was last overdue. At the visits in `alone` it cannot couple.
-    first: int = 0
-    expected: int | None = None
-    queued: int = 0
-    alone: frozenset[int] = frozenset()
+    def __init__(self, working: Working, due_times: Mapping[int, int], assumed_before: int) -> None:
+        itinerary = Itinerary(working.visits)
+        self.working, self.due_times = working, due_times
+        self.schedule = AmendedSchedule(itinerary, itinerary, {})
+        self.start = Start(assumed_before)
+        self.observed = Observed()
+        self.published = Published()
+        self.cause = ""
+        self._planned = Planned()
+        self._stage, self._reason, self._ended = Stage.ADMITTED, "", 0
 
-    # The last reports taken in, where they put the unit, and where that is in the course. The
-    # place is None if the course has since begun anew beyond it.
-    reports: tuple[Position, ...] = ()
-    seen: TrainState | None = None
-    place: StepIndex | None = UNSEEN
-    watch: ReportDeadline | None = None
+    def copy(self) -> "Unit":
+        twin = object.__new__(Unit)
+        twin.revert(self)
+        return twin
 
-    # The tree grows from `footing`, at which each resource had been locked `since`. A unit is
-    # `loose` from when it gets a new footing until it has a course from there. The speed limits
-    # of the `outdated` sections have changed since its tree was grown.
-    footing: TrainState | None = None
-    since: dict[int, int] = field(default_factory=dict)
-    history: Times = field(default_factory=dict)
-    used: frozenset[int] = frozenset()
-    loose: bool = False
-    tree: Tree | None = None
-    outdated: frozenset[int] = frozenset()
-    course: Trajectory | None = None
-    committed: int = 0
+    def revert(self, copy: "Unit") -> None:
+        """Be again what a copy still is."""
+        vars(self).update(vars(copy))
 
-    # Why it is not planned to its end. A `displaced` unit was reported where another one is.
-    held: str = ""
-    withdrawn: str = ""
-    silent: bool = False
-    displaced: bool = False
-    over: bool = False
-    ended: int = 0
+    # The transitions
 
-    note: str = ""
-    published: frozenset[int] = frozenset()
-    parts: tuple[TrainPlan, ...] = ()
-    rendered: Trajectory | None = None
-    dues: dict[int, int] | None = None
-    pricing: "CostModel | None" = None
-    offer: "Offer | None" = None
+    def restart(
+        self, initial: InitialState, since: Mapping[int, int], history: Times, halt: str = ""
+    ) -> None:
+        """Be planned afresh: to its end or, given a reason to `halt`, only to a stand."""
+        self._planned = self._planned._replace(
+            initial=initial, since=since, history=history, committed=0
+        )
+        self._enter(Stage.HALTING if halt else Stage.UNROUTED, halt)
+
+    def halt(self, reason: str) -> None:
+        """The path that it needs is only to bring it to a stand."""
+        assert self.needs_path
+        self._enter(Stage.HALTING, reason)
+
+    def follow(self, trajectory: Trajectory) -> None:
+        self._planned = self._planned._replace(trajectory=trajectory)
+        self._enter(Stage.HALTED if self.held else Stage.ROUTED, self.held)
+
+    def resume(self, initial: InitialState, trajectory: Trajectory) -> None:
+        """Follow a stored plan. With no tree, the unit is restarted when it is next looked at."""
+        self.restart(initial, {}, {})
+        self.follow(trajectory)
+
+    def take_off(self, stage: Stage, reason: str, now: int) -> None:
+        """Lose its place on the track, as MISSING, DISPLACED or WITHDRAWN."""
+        history = {key: done for key, done in self.times.items() if done[0] <= now}
+        self._planned = Planned(None, self._planned.since, history, self._planned.used)
+        self.observed = self.observed._replace(deadline=None)
+        self._enter(stage, reason)
+        self._ended = now
+
+    def finish(self, time: int) -> None:
+        self._planned = self._planned._replace(tree=None)
+        self.published = self.published._replace(parts=())
+        self._enter(Stage.FINISHED)
+        self._ended = time
+
+    def _enter(self, stage: Stage, reason: str = "") -> None:
+        if self._stage not in REACHED_ONLY_FROM.get(stage, (self._stage,)):
+            raise RuntimeError(f"{self.name} cannot go from {self._stage.name} to {stage.name}")
+        self._stage, self._reason = stage, reason
+
+    # Changes to the plan within a stage
+
+    def take_tree(self, tree: Tree, initial: InitialState) -> None:
+        self._planned = self._planned._replace(tree=tree, initial=initial, outdated=frozenset())
+
+    def outdate(self, sections: frozenset[int]) -> None:
+        self._planned = self._planned._replace(outdated=sections)
+
+    def commit(self, moves: int) -> None:
+        if moves != self._planned.committed:
+            self._planned = self._planned._replace(committed=moves)
+
+    def leave_behind(self, resources: Set[int]) -> None:
+        self._planned = self._planned._replace(used=self._planned.used | resources)
+
+    # What follows from the records
+
+    @property
+    def stage(self) -> Stage:
+        return self._stage
+
+    @property
+    def planned(self) -> Planned:
+        return self._planned
+
+    @property
+    def ended(self) -> int:
+        """When it last finished, or was taken off."""
+        return self._ended
+
+    @property
+    def held(self) -> str:
+        """Why it is not planned to its end, if that is known before the solve."""
+        return "" if self._stage is Stage.WITHDRAWN else self._reason
+
+    @property
+    def withdrawn(self) -> str:
+        return self._reason if self._stage is Stage.WITHDRAWN else ""
+
+    @property
+    def needs_path(self) -> bool:
+        return self._stage in _NEEDING_PATHS
+
+    @property
+    def in_plan(self) -> bool:
+        """Whether it has a trajectory that is not over, or is to get one."""
+        return self._stage in _IN_PLAN
+
+    @property
+    def current(self) -> Trajectory | None:
+        """Its trajectory, unless it has been restarted since."""
+        return None if self._stage in _NEEDING_PATHS else self._planned.trajectory
 
     @property
     def name(self) -> str:
         """The service that the unit forms at the end of what is settled."""
-        state = self.state or (self.seen.state if self.seen else None)
-        return self.working.running(state.visit if state else self.first + 1).id
+        state = self.state or (self.observed.seen.state if self.observed.seen else None)
+        return self.working.running(state.visit if state else self.start.visit + 1).id
 
     @property
     def state(self) -> TrackState | None:
         """Its state at the end of what is settled. None if it is off the plan, or through."""
-        if self.footing is None:
+        planned = self._planned
+        initial, tree, committed = planned.initial, planned.tree, planned.committed
+        if initial is None or (tree is None and not self.needs_path):
             return None
-        if self.loose or not self.committed or self.tree is None or self.course is None:
-            return self.footing.state if self.loose or self.tree else None
-        option = self.tree.drives["option"][self.course.moves[self.committed - 1]]
-        return self.tree.options[int(option)].after
+        if not committed or tree is None or (trajectory := self.current) is None:
+            return initial.state
+        return tree.options[int(tree.drives["option"][trajectory.moves[committed - 1]])].after
 
     @property
     def confirmed(self) -> int:
         """How many visits the unit is known to have left behind."""
-        return self.seen.state.visit - bool(self.seen.state.standing) if self.seen else 0
+        seen = self.observed.seen
+        return seen.state.visit - bool(seen.state.standing) if seen else 0
 
     @property
     def times(self) -> Times:
         """When it has done, or is to do, each thing."""
-        return self.history if self.loose or not self.course else self.history | self.course.times
+        history, trajectory = self._planned.history, self.current
+        return {**history, **trajectory.times} if trajectory else history
 
     @property
     def end(self) -> int:
-        return self.course.end if self.course and not self.loose else FOREVER
+        return trajectory.end if (trajectory := self.current) else FOREVER
 
     def keeps_off(self, sections: Set[int]) -> bool:
-        """Whether its course leads to its end without any of these sections."""
-        course = self.course
-        return course is not None and course.finished and course.sections.isdisjoint(sections)
+        """Whether its trajectory leads to its end without any of these sections."""
+        own = self._planned.trajectory
+        return own is not None and own.finished and own.sections.isdisjoint(sections)
 
 
-def behind(act: Action, visit: int, state: TrackState) -> bool:
+_NEEDING_PATHS = Stage.UNROUTED, Stage.HALTING
+_IN_PLAN = Stage.ROUTED, Stage.HALTED, *_NEEDING_PATHS
+
+
+def behind(action: Action, visit: int, state: TrackState) -> bool:
     """Whether a unit in a state has done something already."""
     if not state.steps:
         return visit < state.visit - 1
-    if act in (Action.APPEAR, Action.ARRIVE):
+    if action in (Action.APPEAR, Action.ARRIVE):
         return visit < state.visit
     return visit < state.visit - bool(state.standing)

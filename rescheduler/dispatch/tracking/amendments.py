@@ -1,55 +1,53 @@
 """What delays, skipped stops, cancellations and pins make of a unit's timetable."""
 
-from rescheduler.dispatch.state.area import Traffic
 from rescheduler.dispatch.state.times import seconds, seconds_or_never, span
-from rescheduler.dispatch.state.unit import AmendedSchedule, EarliestTime, Unit
+from rescheduler.dispatch.state.traffic import Traffic
+from rescheduler.dispatch.state.unit import Unit
+from rescheduler.dispatch.state.unit_records import AmendedSchedule, EarliestTime
 from rescheduler.dispatch.state.workings import Service, Working
 from rescheduler.paths import Action, Itinerary, Via, Visit, VisitKind
 from rescheduler.railway.events import Delay, Pin
 from rescheduler.solver.graph import FOREVER
 
-Bounds = dict[tuple[Action, int], EarliestTime]
+EarliestTimes = dict[tuple[Action, int], EarliestTime]
 
 
-def plain_brief(working: Working) -> AmendedSchedule:
-    itinerary = Itinerary(working.visits)
-    return AmendedSchedule(itinerary, itinerary, {})
-
-
-def brief_for(unit: Unit, board: Traffic) -> AmendedSchedule:
+def amended(unit: Unit, traffic: Traffic) -> AmendedSchedule:
     working = unit.working
-    visits, bounds = list(working.visits), Bounds()
+    visits, earliest_times = list(working.visits), EarliestTimes()
     cancelled, halts = None, False
     for service in working.services:
-        known = board.facts.trains.get(service.key)
+        known = traffic.facts.trains.get(service.key)
         if known is None:
             continue
         for visit in (v for place in known.skipped for v in skippable(working, service, place)):
             visits[visit] = Visit(VisitKind.PASS, visits[visit].sections, visits[visit].dynamics)
         for delay in known.delays:
-            _add_delay(bounds, delay, service, visits, unit, board)
+            _add_delay(earliest_times, delay, service, visits, unit, traffic)
         if known.cancelled:
             cancelled = service
             arrival, _ = unit.times.get((Action.ARRIVE, service.first), (FOREVER, 0))
-            formed = arrival <= seconds(known.cancelled) or unit.first >= service.first
-            seen_there = unit.seen is not None and unit.seen.state.visit > service.first
+            formed = arrival <= seconds(known.cancelled) or unit.start.visit >= service.first
+            seen_there = (
+                unit.observed.seen is not None and unit.observed.seen.state.visit > service.first
+            )
             halts = formed or (seen_there and arrival == FOREVER)
             if not halts:
                 del visits[service.first + 1 :]
             break
-    for visit in unit.alone.intersection(range(len(visits))):
+    for visit in unit.observed.alone.intersection(range(len(visits))):
         visits[visit] = visits[visit]._replace(guest=False)
     unpinned = Itinerary(tuple(visits))
     itinerary = unpinned
-    for pin, service in pins_of(working, board):
-        itinerary = _pinned(itinerary, pin, service, working, board)
+    for pin, service in pins_of(working, traffic):
+        itinerary = _pinned(itinerary, pin, service, working, traffic)
         if pin.hold_until:
             key = (Action.DEPART, pin_visit(pin, service))
             hold = EarliestTime(
                 seconds_or_never(pin.hold_until), f"pin {pin.pin} holds it", firm=True
             )
-            bounds[key] = max(hold, bounds.get(key, hold))
-    return AmendedSchedule(itinerary, unpinned, bounds, cancelled, halts)
+            earliest_times[key] = max(hold, earliest_times.get(key, hold))
+    return AmendedSchedule(itinerary, unpinned, earliest_times, cancelled, halts)
 
 
 def skippable(working: Working, service: Service, place: str) -> list[int]:
@@ -58,8 +56,8 @@ def skippable(working: Working, service: Service, place: str) -> list[int]:
     return [visit for visit in inner if not working.visits[visit].reverse]
 
 
-def pins_of(working: Working, board: Traffic) -> list[tuple[Pin, Service]]:
-    pins = board.facts.standing_pins() if board.facts.pins else ()
+def pins_of(working: Working, traffic: Traffic) -> list[tuple[Pin, Service]]:
+    pins = traffic.facts.standing_pins() if traffic.facts.pins else ()
     return [(p, s) for p in pins for s in working.services if (p.train, p.date) == (s.id, s.date)]
 
 
@@ -69,9 +67,9 @@ def pin_visit(pin: Pin, service: Service) -> int:
 
 
 def _pinned(
-    itinerary: Itinerary, pin: Pin, service: Service, working: Working, board: Traffic
+    itinerary: Itinerary, pin: Pin, service: Service, working: Working, traffic: Traffic
 ) -> Itinerary:
-    numbers, visits = board.area.tracks.numbers, list(itinerary.visits)
+    numbers, visits = traffic.area.tracks.numbers, list(itinerary.visits)
     index = pin_visit(pin, service)
     if pin.platform and index < len(visits):
         tracks = working.bookings[index].place.tracks
@@ -84,34 +82,39 @@ def _pinned(
 
 
 def _add_delay(
-    bounds: Bounds, delay: Delay, service: Service, visits: list[Visit], unit: Unit, board: Traffic
+    earliest_times: EarliestTimes,
+    delay: Delay,
+    service: Service,
+    visits: list[Visit],
+    unit: Unit,
+    traffic: Traffic,
 ) -> None:
     """A delay replaces what older ones said of its place and, if it names none, of later ones."""
-    if (visit := _delayed_visit(delay, service, visits, unit, board)) is None:
+    if (visit := _delayed_visit(delay, service, visits, unit, traffic)) is None:
         return
     booking, late_s = unit.working.bookings[visit], round(delay.delay_s)
     named = booking.place.id == delay.place
     for later in range(visit, visit + 1 if named else service.last + 1):
         if later > service.first:
-            bounds.pop((Action.ARRIVE, later), None)
-        bounds.pop((Action.DEPART, later), None)
+            earliest_times.pop((Action.ARRIVE, later), None)
+        earliest_times.pop((Action.DEPART, later), None)
     why = f"it is reported {span(abs(late_s))} {'early' if late_s < 0 else 'late'}"
     leaves = visit < service.last and booking.departure is not None
     if leaves and booking.departure is not None:
-        bounds[Action.DEPART, visit] = EarliestTime(booking.departure + late_s, why)
+        earliest_times[Action.DEPART, visit] = EarliestTime(booking.departure + late_s, why)
     if visit > service.first and booking.arrival is not None and not (named and leaves):
-        bounds[Action.ARRIVE, visit] = EarliestTime(booking.arrival + late_s, why)
+        earliest_times[Action.ARRIVE, visit] = EarliestTime(booking.arrival + late_s, why)
 
 
 def _delayed_visit(
-    delay: Delay, service: Service, visits: list[Visit], unit: Unit, board: Traffic
+    delay: Delay, service: Service, visits: list[Visit], unit: Unit, traffic: Traffic
 ) -> int | None:
     """The first visit that the train, being so late, had yet to make when the delay was told.
 
     Only a report shows that a train has been somewhere, unless no positions are expected and the
     delay does not name the place. With none expected, a delay at a place behind is carried on.
     """
-    settings, time = board.area.settings, seconds(delay.time)
+    settings, time = traffic.area.settings, seconds(delay.time)
     named = service.visits_to(delay.place) if delay.place else []
     calls = range(named[0] + 1 if named else service.first, service.last + 1)
     stops = [visit for visit in calls if visits[visit].kind is not VisitKind.PASS]

@@ -1,13 +1,14 @@
-"""Settles who has the track where a new footing contradicts what was presumed of another unit."""
+"""Settles who has the track where a new state contradicts what was presumed of another unit."""
 
 from enum import IntEnum
 
-from rescheduler.dispatch.state.area import Traffic
-from rescheduler.dispatch.state.trajectory import TrainState
-from rescheduler.dispatch.state.unit import Unit
+from rescheduler.dispatch.state.traffic import Traffic
+from rescheduler.dispatch.state.trajectory import InitialState
+from rescheduler.dispatch.state.unit import Stage, Unit
 from rescheduler.dispatch.tracking import initial_states
-from rescheduler.dispatch.tracking.commitments import committed_holds
+from rescheduler.dispatch.tracking.commitments import committed_locks
 from rescheduler.paths import TrackState
+from rescheduler.paths.steps import section_of
 from rescheduler.paths.tracks import EPSILON_M
 
 # A train that is in the way of a newer report has run on, if its plan has it clear this soon.
@@ -27,154 +28,157 @@ class ClaimStrength(IntEnum):
     REPORTED_ON = 5
 
 
-def settle(board: Traffic) -> None:
+def resolve_conflicts(traffic: Traffic) -> None:
     """Pull back the weaker of any two claims, until no resource is claimed twice."""
     retreats: dict[Unit, int] = {}
-    while dispute := _dispute(board):
-        resource, *units = dispute
-        loser, winner = sorted(units, key=lambda unit: _claim(unit, board, resource))
+    while conflict := _conflict(traffic):
+        resource, *units = conflict
+        loser, winner = sorted(units, key=lambda unit: _claim(unit, traffic, resource))
         retreats[loser] = retreats.get(loser, 0) + 1
-        if retreats[loser] > MOST_RETREATS or not _give_way(loser, winner, board, resource):
-            _displace(loser, winner, board, resource)
+        if retreats[loser] > MOST_RETREATS or not _give_way(loser, winner, traffic, resource):
+            _displace(loser, winner, traffic, resource)
 
 
-def _dispute(board: Traffic) -> tuple[int, Unit, Unit] | None:
-    """Units that keep their courses agree with each other, so one of the two is loose."""
-    units = board.planned()
+def _conflict(traffic: Traffic) -> tuple[int, Unit, Unit] | None:
+    """Units that keep their trajectories agree, so one of the two needs a path."""
+    units = traffic.in_plan()
     owners: dict[int, Unit] = {}
     for unit in units:
-        for resource in unit.since if unit.loose else ():
+        for resource in unit.planned.since if unit.needs_path else ():
             if owners.setdefault(resource, unit) is not unit:
                 return resource, owners[resource], unit
     for unit in units if owners else ():
-        for hold in committed_holds(unit, board.now):
-            if hold.resource in owners:
-                return hold.resource, owners[hold.resource], unit
+        for lock in committed_locks(unit, traffic.now):
+            if lock.resource in owners:
+                return lock.resource, owners[lock.resource], unit
     return None
 
 
-def _locate(board: Traffic, state: TrackState, resource: int) -> tuple[int, float] | None:
+def _locate(traffic: Traffic, state: TrackState, resource: int) -> tuple[int, float] | None:
     """The first of a state's steps that locks a resource, and how far ahead of the head it is."""
-    tracks = board.area.tracks
+    tracks = traffic.area.tracks
     for index, (step, end) in enumerate(zip(state.steps, tracks.ends(state.steps), strict=True)):
-        if resource in tracks.resources[step >> 1]:
+        if resource in tracks.resources[section_of(step)]:
             ahead_m = end - tracks.length_m[step] - state.head_m
-            return index, ahead_m if index > initial_states.head_index(tracks, state) else -1.0
+            return index, ahead_m if index > tracks.head_index(state) else -1.0
     return None
 
 
-def _claim(unit: Unit, board: Traffic, resource: int) -> tuple[ClaimStrength, int, bool]:
-    """Of two equal titles, the newer report wins, and then the unit that keeps its course."""
-    seen = unit.seen
-    rest = seen.time if seen else 0, not unit.loose
-    footing = initial_states.presumed_footing(unit, board)
-    found = _locate(board, footing.state, resource) if footing else (0, -1.0)
+def _claim(unit: Unit, traffic: Traffic, resource: int) -> tuple[ClaimStrength, int, bool]:
+    """Of two equal claims, the newer report wins, and then the unit that keeps its path."""
+    seen = unit.observed.seen
+    rest = seen.time if seen else 0, not unit.needs_path
+    initial = initial_states.presumed_state(unit, traffic)
+    found = _locate(traffic, initial.state, resource) if initial else (0, -1.0)
     if found is None:
         return ClaimStrength.NOT_YET, *rest
-    if seen and (reported := _locate(board, seen.state, resource)):
-        dynamics = initial_states.leg_of(unit, board, seen.state).dynamics
+    if seen and (reported := _locate(traffic, seen.state, resource)):
+        dynamics = initial_states.leg_of(unit, traffic, seen.state).dynamics
         if reported[1] < 0:
             return ClaimStrength.REPORTED_ON, *rest
         if reported[1] + EPSILON_M < dynamics.braking_m(seen.speed_mps):
             return ClaimStrength.CANNOT_STOP, *rest
     if found[1] < 0:
         return ClaimStrength.PRESUMED_ON, *rest
-    return ClaimStrength.LOCKED if resource in initial_states.live_locks(
-        unit, board
-    ) else ClaimStrength.LAPSED, *rest
+    locked = resource in initial_states.live_locks(unit, traffic)
+    return ClaimStrength.LOCKED if locked else ClaimStrength.LAPSED, *rest
 
 
-def _give_way(unit: Unit, winner: Unit, board: Traffic, resource: int) -> bool:
+def _give_way(unit: Unit, winner: Unit, traffic: Traffic, resource: int) -> bool:
     """Returns false if the unit's own report leaves it nowhere else to be."""
-    footing = initial_states.presumed_footing(unit, board)
-    if footing is None:
-        initial_states.take_off(unit, board, withdrawn="it is taken to have left")
+    initial = initial_states.presumed_state(unit, traffic)
+    if initial is None:
+        initial_states.withdraw(unit, traffic, "it is taken to have left")
         return True
-    found = _locate(board, footing.state, resource)
+    found = _locate(traffic, initial.state, resource)
     if found is None:
-        initial_states.cut(unit, board)
+        initial_states.replan_from_here(unit, traffic)
         return True
-    reported = _locate(board, unit.seen.state, resource) if unit.seen else None
+    reported = _locate(traffic, unit.observed.seen.state, resource) if unit.observed.seen else None
     if found[1] < 0 and reported and reported[1] < 0:
-        return _run_on(unit, winner, board, resource)
-    back = footing if found[1] >= 0 else _before(unit, board, resource) or unit.seen
-    unit.note = f"{winner.name} has {board.area.tracks.resource_names[resource]}"
+        return _run_on(unit, winner, traffic, resource)
+    back = initial if found[1] >= 0 else _before(unit, traffic, resource) or unit.observed.seen
+    unit.cause = f"{winner.name} has {traffic.area.tracks.resource_names[resource]}"
     if back is None:
-        initial_states.start_over(unit, board, board.moment)
+        initial_states.restart_outside(unit, traffic, traffic.moment)
     else:
-        short = _short_of(board, back, resource)
-        initial_states.put(unit, board, short._replace(time=max(board.moment, footing.time)))
+        short = _short_of(traffic, back, resource)
+        initial_states.restart(
+            unit, traffic, short._replace(time=max(traffic.moment, initial.time))
+        )
     return True
 
 
-def _short_of(board: Traffic, footing: TrainState, resource: int) -> TrainState:
-    """The footing with its authority ended before a resource, at a signal if one lies between."""
-    tracks, state = board.area.tracks, footing.state
-    if (found := _locate(board, state, resource)) is None:
-        return footing
-    ahead = range(initial_states.head_index(tracks, state), found[0])
+def _short_of(traffic: Traffic, initial: InitialState, resource: int) -> InitialState:
+    """The state with its authority ended before a resource, at a signal if one lies between."""
+    tracks, state = traffic.area.tracks, initial.state
+    if (found := _locate(traffic, state, resource)) is None:
+        return initial
+    ahead = range(tracks.head_index(state), found[0])
     last = max((n for n in ahead if state.steps[n] in tracks.signals), default=found[0] - 1)
-    return footing._replace(state=state._replace(steps=state.steps[: last + 1]))
+    return initial._replace(state=state._replace(steps=state.steps[: last + 1]))
 
 
-def _before(unit: Unit, board: Traffic, resource: int) -> TrainState | None:
-    """The unit at the last signal before a resource, or else just short of it, on its course."""
-    tracks = board.area.tracks
-    floor = unit.place if unit.place and not unit.loose else (0, 0)
-    for number, way in reversed(list(enumerate(unit.course.ways if unit.course else ()))):
-        if way.points[0].arrival > board.moment:
+def _before(unit: Unit, traffic: Traffic, resource: int) -> InitialState | None:
+    """The unit at the last signal before a resource, or else just short of it, on its path."""
+    tracks = traffic.area.tracks
+    floor = unit.observed.where if unit.observed.where and not unit.needs_path else (0, 0)
+    runs = unit.planned.runs
+    for number, run in reversed(list(enumerate(runs))):
+        if run.points[0].arrival > traffic.moment:
             continue
         index = next(
-            (n for n, s in enumerate(way.steps) if resource in tracks.resources[s >> 1]), 0
+            (n for n, s in enumerate(run.steps) if resource in tracks.resources[section_of(s)]), 0
         )
         places = [
             n
             for n in range(index)
-            if way.ends[n] >= way.distances[0] - EPSILON_M and (number, n) >= floor
+            if run.ends[n] >= run.distances[0] - EPSILON_M and (number, n) >= floor
         ]
         if places:
-            last = max((n for n in places if way.steps[n] in tracks.signals), default=places[-1])
-            point = way.point_before(way.ends[last])
-            state = way.state(point, way.ends[last], -float("inf"))
-            return TrainState(state, 0.0, board.moment, way.points[point].ready * state.standing)
+            last = max((n for n in places if run.steps[n] in tracks.signals), default=places[-1])
+            point = run.point_before(run.ends[last])
+            state = run.state(point, run.ends[last], -float("inf"))
+            return InitialState(
+                state, 0.0, traffic.moment, run.points[point].ready * state.standing
+            )
     return None
 
 
-def _run_on(unit: Unit, winner: Unit, board: Traffic, resource: int) -> bool:
+def _run_on(unit: Unit, winner: Unit, traffic: Traffic, resource: int) -> bool:
     """A moving train whose report is the older one is taken to have cleared the resource."""
-    if not (unit.seen and winner.seen and unit.course and unit.seen.speed_mps):
+    seen, newer, trajectory = unit.observed.seen, winner.observed.seen, unit.planned.trajectory
+    if not (seen and newer and trajectory and seen.speed_mps):
         return False
-    head = unit.seen.state.steps[initial_states.head_index(board.area.tracks, unit.seen.state)]
-    older_s = winner.seen.time - unit.seen.time
-    if head >> 1 == resource and older_s <= board.area.settings.tolerance_s:
+    there = section_of(traffic.area.tracks.head_step(seen.state)) == resource
+    if there and newer.time - seen.time <= traffic.area.settings.tolerance_s:
         return False
-    holds = (h for h in unit.course.holds if h.resource == resource and h.since < board.moment)
-    cleared = max((hold.until for hold in holds), default=None)
-    if cleared is None or cleared > board.now + RUN_ON_S:
+    locks = (h for h in trajectory.locks if h.resource == resource and h.since < traffic.moment)
+    cleared = max((lock.until for lock in locks), default=None)
+    if cleared is None or cleared > traffic.now + RUN_ON_S:
         return False
-    footing = unit.course.footing_at(cleared, min(cleared, board.moment))
-    if footing is None:
-        initial_states.take_off(unit, board, withdrawn="it is taken to have left")
+    initial = trajectory.state_at(cleared, min(cleared, traffic.moment))
+    if initial is None:
+        initial_states.withdraw(unit, traffic, "it is taken to have left")
         return True
-    unit.seen = footing._replace(time=unit.seen.time)
-    unit.note = f"{winner.name} is reported behind it"
-    initial_states.put(unit, board, footing._replace(time=board.moment), known=True)
+    unit.observed = unit.observed._replace(seen=initial._replace(time=seen.time))
+    unit.cause = f"{winner.name} is reported behind it"
+    initial_states.restart(unit, traffic, initial._replace(time=traffic.moment), known=True)
     return True
 
 
-def _displace(unit: Unit, winner: Unit, board: Traffic, resource: int) -> None:
+def _displace(unit: Unit, winner: Unit, traffic: Traffic, resource: int) -> None:
     """The two cannot both be right. The loser is held, and looked at again with every plan."""
-    name = board.area.tracks.resource_names[resource]
+    name = traffic.area.tracks.resource_names[resource]
     conflict = f"reports conflict: {unit.name} and {winner.name} cannot both be on {name}"
-    board.warnings.append(conflict)
-    seen = unit.seen or unit.footing
-    initial_states.take_off(unit, board, held=conflict)
-    unit.seen, unit.displaced = seen, True
+    traffic.warnings.append(conflict)
+    unit.observed = unit.observed._replace(seen=unit.observed.seen or unit.planned.initial)
+    unit.take_off(Stage.DISPLACED, conflict, traffic.now)
 
 
-def contested(unit: Unit, board: Traffic) -> list[int]:
+def contested(unit: Unit, traffic: Traffic) -> list[int]:
     """The resources under a displaced unit. No other may take them."""
-    if not (unit.displaced and unit.seen):
+    if not (unit.stage is Stage.DISPLACED and unit.observed.seen):
         return []
-    state = initial_states.shortened(board.area.tracks, unit.seen.state, 0)
-    return initial_states.leg_of(unit, board, state).held(state)
+    state = traffic.area.tracks.shortened(unit.observed.seen.state)
+    return initial_states.leg_of(unit, traffic, state).locked(state)

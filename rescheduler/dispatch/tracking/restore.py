@@ -1,25 +1,34 @@
-"""Puts the units of a stored plan back on the board, with the commitments that it made."""
+"""Brings back the units of a stored plan, with the commitments that it made."""
 
 from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from rescheduler.dispatch.state.area import ActiveRestriction, Traffic
 from rescheduler.dispatch.state.times import seconds, seconds_or_never
+from rescheduler.dispatch.state.traffic import ActiveRestriction, Traffic
 from rescheduler.dispatch.state.trajectory import (
     BlockingTime,
+    InitialState,
     Point,
     TimedRun,
     Times,
-    TrainState,
     Trajectory,
 )
-from rescheduler.dispatch.state.unit import UNSEEN, StepIndex, Unit
+from rescheduler.dispatch.state.unit import Stage, Unit
+from rescheduler.dispatch.state.unit_records import (
+    UNSEEN,
+    Published,
+    ReportDeadline,
+    Start,
+    StepIndex,
+)
 from rescheduler.dispatch.state.workings import Service
-from rescheduler.dispatch.tracking import monitoring
-from rescheduler.dispatch.tracking.amendments import brief_for, plain_brief
+from rescheduler.dispatch.tracking import monitoring, reports
+from rescheduler.dispatch.tracking.amendments import amended
+from rescheduler.dispatch.tracking.position_matching import match_reports
 from rescheduler.paths import Action, TrackState, VisitKind
 from rescheduler.paths.itinerary import NO_SECTION
+from rescheduler.paths.steps import section_of
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.network import Step
 from rescheduler.railway.plan import Plan, Run, TrainPlan
@@ -28,12 +37,12 @@ from rescheduler.solver.graph import FOREVER
 ROUNDING_M = 0.002
 
 
-def restore(board: Traffic, plan: Plan) -> None:
-    """The board's time is the plan's. Raises InputError if the plan is not of this scenario."""
-    area, facts = board.area, board.facts
-    board.blank = False
+def restore(traffic: Traffic, plan: Plan) -> None:
+    """The traffic's time is the plan's. Raises InputError if the plan is not of this scenario."""
+    area, facts = traffic.area, traffic.facts
+    traffic.unplanned = False
     numbers = area.tracks.numbers
-    board.slowings = {
+    traffic.restrictions = {
         numbers[r.section]: ActiveRestriction(r.max_speed_mps, seconds(r.since))
         for r in plan.restrictions
     }
@@ -42,82 +51,100 @@ def restore(board: Traffic, plan: Plan) -> None:
     listed = [*parts, *((train.id, train.date) for train in plan.held)]
     reported = [(k.train, k.date) for k in facts.trains.values() if k.positions]
     for name, date in (*listed, *gone, *reported):
-        working = area.roster.find(name, date, facts.added)
+        working = area.calendar.find(name, date, facts.added)
         if working is None and (name, date) in parts and _has_begun(parts[name, date], plan):
             raise InputError(
                 f"{name} of {date} is under way in the stored plan, but not in the timetable"
             )
-        if working and working.key not in board.units:
-            unit = board.units[working.key] = Unit(working, plain_brief(working), -FOREVER)
+        if working and working.key not in traffic.units:
+            unit = traffic.add(working, -FOREVER)
             own = [(s, p) for s in working.services if (p := parts.get((s.id, s.date))) and p.runs]
             if own:
-                _resume(unit, board, own)
+                _resume(unit, traffic, own)
             elif (name, date) not in listed:
-                _leave_out(unit, board, gone.get((name, date)))
+                _leave_out(unit, traffic, gone.get((name, date)))
 
 
 def _has_begun(part: TrainPlan, plan: Plan) -> bool:
     return any(lock.since <= plan.time for lock in part.locks)
 
 
-def _leave_out(unit: Unit, board: Traffic, reason: str | None) -> None:
+def _leave_out(unit: Unit, traffic: Traffic, reason: str | None) -> None:
     """What was known of the unit did not bring it into the plan, so it does not now."""
-    reports = monitoring.fresh_reports(unit, board)
-    if reports and seconds(reports[0].time) > board.now and not reason:
-        del board.units[unit.working.key]
+    fresh = reports.fresh_reports(unit, traffic)
+    later = bool(fresh) and seconds(fresh[0].time) > traffic.now
+    if later and not reason:
+        del traffic.units[unit.working.key]
         return
-    unit.reports = () if reports and seconds(reports[0].time) > board.now else reports
-    unit.assumed_before, unit.ended = board.now, board.now
-    unit.brief = brief_for(unit, board)
-    unit.first, unit.expected = monitoring.due(unit)
-    unit.withdrawn, unit.over = reason or "", reason is None
+    unit.observed = unit.observed._replace(reports=() if later else fresh)
+    unit.start = Start(traffic.now)
+    unit.schedule = amended(unit, traffic)
+    unit.start = Start(traffic.now, *monitoring.due(unit))
+    if reason is None:
+        unit.finish(traffic.now)
+    else:
+        unit.take_off(Stage.WITHDRAWN, reason, traffic.now)
 
 
-def _resume(unit: Unit, board: Traffic, own: Sequence[tuple[Service, TrainPlan]]) -> None:
-    """The unit gets a course but no tree, so the next plan starts it afresh from where it is."""
+def _resume(unit: Unit, traffic: Traffic, own: Sequence[tuple[Service, TrainPlan]]) -> None:
     times = {
-        key: done for service, part in own for key, done in _times(board, service, part).items()
+        key: done for service, part in own for key, done in _times(traffic, service, part).items()
     }
-    unit.history = times
-    unit.brief = brief_for(unit, board)
-    ways: list[TimedRun] = []
+    unit.restart(InitialState(TrackState(1), 0.0, traffic.now), {}, times)
+    unit.schedule = amended(unit, traffic)
+    runs: list[TimedRun] = []
     for service, part in own:
-        for run in part.runs:
-            steps, since = _steps(board, part, run)
-            ways.append(
-                TimedRun(steps, since, _points(unit, board, service, run, steps, bool(ways)))
-            )
+        for published in part.runs:
+            steps, since = _steps(traffic, part, published)
+            points = _points(unit, traffic, service, published, steps, bool(runs))
+            runs.append(TimedRun(tuple(steps), tuple(since), tuple(points)))
     finished = own[-1][1].runs[-1].points[-1].departure is not None
-    unit.course = unit.rendered = Trajectory(ways, _holds(board, own), times, finished)
-    unit.parts, unit.history = tuple(part for _, part in own), {}
-    unit.published = unit.course.sections if finished else frozenset()
-    start = ways[0].points[0]
+    trajectory = Trajectory(tuple(runs), tuple(_locks(traffic, own)), times, finished)
+    sections = trajectory.sections if finished else frozenset()
+    unit.published = Published(tuple(part for _, part in own), trajectory, sections)
+    start = runs[0].points[0]
     if start.standing and start.visit > 1:
-        unit.assumed_before = unit.working.bookings[start.visit - 1].departure or -FOREVER
-    unit.first, unit.expected = monitoring.due(unit)
-    unit.queued = unit.expected or board.now
-    unit.footing = TrainState(ways[0].state(0, start.distance_m, start.arrival), 0.0, start.arrival)
+        unit.start = Start(unit.working.bookings[start.visit - 1].departure or -FOREVER)
+    visit, expected = monitoring.due(unit)
+    unit.start = Start(unit.start.assumed_before, visit, expected, expected or traffic.now)
+    initial = InitialState(runs[0].state(0, start.distance_m, start.arrival), 0.0, start.arrival)
+    unit.resume(initial, trajectory)
     enters = start.distance_m == 0 or start.standing
-    unit.place = UNSEEN if enters else StepIndex(0, ways[0].step_at(start.distance_m))
-    monitoring.recall(unit, board)
-    if enters and unit.seen is None and unit.course.begin >= board.now:
-        unit.footing = TrainState(TrackState(unit.first + 1), 0.0, start.arrival)
+    where = UNSEEN if enters else StepIndex(0, runs[0].first_step)
+    unit.observed = unit.observed._replace(where=where)
+    _recall_reports(unit, traffic, trajectory)
+    if enters and unit.observed.seen is None and trajectory.begin >= traffic.now:
+        unit.resume(initial._replace(state=TrackState(visit + 1)), trajectory)
 
 
-def _times(board: Traffic, service: Service, part: TrainPlan) -> Times:
-    times: Times = {}
+def _recall_reports(unit: Unit, traffic: Traffic, trajectory: Trajectory) -> None:
+    """Take in the reports that the stored plan had taken in."""
+    newest, run = reports.newest_reports(unit, traffic), trajectory.runs[0]
+    reports.await_report(unit, traffic)
+    if newest and (time := seconds(newest[0].time)) <= traffic.now:
+        match = match_reports(unit, traffic, newest)
+        if match.fits or time <= run.points[0].arrival:
+            where = match.where or StepIndex(0, run.first_step)
+            reports.note(unit, traffic, newest, match._replace(where=where))
+        if not trajectory.finished and traffic.now - time >= traffic.area.settings.silence_s:
+            overdue = ReportDeadline(-FOREVER, trajectory.state_at(traffic.now))
+            unit.observed = unit.observed._replace(deadline=overdue)
+
+
+def _times(traffic: Traffic, service: Service, part: TrainPlan) -> Times:
+    times = {}
     for visit, call in enumerate(part.calls, start=service.first):
-        tracks = board.area.tracks.network.places[call.place].tracks
-        sections = (board.area.tracks.numbers[t.section] for t in tracks if t.id == call.platform)
+        tracks = traffic.area.tracks.network.places[call.place].tracks
+        sections = (traffic.area.tracks.numbers[t.section] for t in tracks if t.id == call.platform)
         section = next(sections, NO_SECTION)
-        for act, time in ((Action.ARRIVE, call.arrival), (Action.DEPART, call.departure)):
-            if time and (act is Action.DEPART or call.stop or visit == service.last):
-                times[act, visit] = seconds(time), section
+        for action, time in ((Action.ARRIVE, call.arrival), (Action.DEPART, call.departure)):
+            if time and (action is Action.DEPART or call.stop or visit == service.last):
+                times[action, visit] = seconds(time), section
     return times
 
 
-def _holds(board: Traffic, own: Sequence[tuple[Service, TrainPlan]]) -> list[BlockingTime]:
-    tracks = board.area.tracks
+def _locks(traffic: Traffic, own: Sequence[tuple[Service, TrainPlan]]) -> list[BlockingTime]:
+    tracks = traffic.area.tracks
     return [
         BlockingTime(
             r, seconds(lock.since), seconds_or_never(lock.until), 0, 0, (service.last, service.last)
@@ -128,43 +155,53 @@ def _holds(board: Traffic, own: Sequence[tuple[Service, TrainPlan]]) -> list[Blo
     ]
 
 
-def _steps(board: Traffic, part: TrainPlan, run: Run) -> tuple[list[int], list[int]]:
+def _steps(traffic: Traffic, part: TrainPlan, published: Run) -> tuple[list[int], list[int]]:
     """The run's steps, and when each is locked."""
-    tracks, start = board.area.tracks, seconds(run.points[0].arrival)
-    first = Step(run.sections[0], run.direction == "forward")
-    steps = [tracks.number(step) for step in (first, *tracks.network.walk(first, run.sections[1:]))]
+    tracks, start = traffic.area.tracks, seconds(published.points[0].arrival)
+    first = Step(published.sections[0], published.direction == "forward")
+    steps = [
+        tracks.number(step) for step in (first, *tracks.network.walk(first, published.sections[1:]))
+    ]
     since: list[int] = []
-    for name in run.sections:
+    for name in published.sections:
         own = (k for k in part.locks if k.section == name and seconds_or_never(k.until) > start)
         since.append(next((seconds(lock.since) for lock in own), since[-1] if since else -FOREVER))
     return steps, since
 
 
 def _points(
-    unit: Unit, board: Traffic, service: Service, run: Run, steps: list[int], follows: bool
+    unit: Unit, traffic: Traffic, service: Service, published: Run, steps: list[int], follows: bool
 ) -> list[Point]:
     """The run's waypoints. One that `follows` another run begins at the stop where that ended."""
-    visits, times = unit.brief.unpinned.visits, unit.history
-    legs, ends = board.legs(unit.brief.unpinned), board.area.tracks.ends(steps)
+    visits, times = unit.schedule.unpinned.visits, unit.planned.history
+    legs, ends = traffic.legs(unit.schedule.unpinned), traffic.area.tracks.ends(steps)
     points: list[Point] = []
-    for waypoint in run.points:
+    for waypoint in published.points:
         arrival, departure = seconds(waypoint.arrival), seconds_or_never(waypoint.departure)
         near = (end for end in ends if abs(end - waypoint.distance_m) < ROUNDING_M)
         visit = _heading(service, times, arrival + (follows and not points), departure)
         limits = legs[min(visit, len(legs) - 1)].limits
-        point = Point(next(near, waypoint.distance_m), arrival, waypoint.speed_mps, visit, limits)
-        point.departure, point.cruise_mps = departure, waypoint.cruise_mps
+        at_m, speed, cruise = (
+            next(near, waypoint.distance_m),
+            waypoint.speed_mps,
+            waypoint.cruise_mps,
+        )
+        point = Point(at_m, arrival, speed, visit, limits, departure, cruise)
         arrives = times.get((Action.ARRIVE, visit), (None,))[0] == arrival
         if (
             arrives
             and visit < service.last
-            and (waypoint is not run.points[-1] or departure > arrival)
+            and (waypoint is not published.points[-1] or departure > arrival)
         ):
             points.append(replace(point, departure=arrival))
-            point.visit, point.limits = visit + 1, legs[min(visit + 1, len(legs) - 1)].limits
+            point = replace(
+                point, visit=visit + 1, limits=legs[min(visit + 1, len(legs) - 1)].limits
+            )
         stop = visits[min(point.visit, len(visits)) - 1]
         left, _ = times.get((Action.DEPART, point.visit - 1), (FOREVER, 0))
-        on_platform = follows or point.visit > visit or any(s >> 1 in stop.sections for s in steps)
+        on_platform = (
+            follows or point.visit > visit or any(section_of(s) in stop.sections for s in steps)
+        )
         if (
             stop.kind is VisitKind.STOP
             and left == departure
@@ -173,8 +210,8 @@ def _points(
         ):
             came, _ = times.get((Action.ARRIVE, point.visit - 1), (-FOREVER, 0))
             turns = follows and not points
-            point.standing = True
-            point.ready = min(came + max(stop.dwell_s, stop.reversal_s * turns), departure)
+            ready = min(came + max(stop.dwell_s, stop.reversal_s * turns), departure)
+            point = replace(point, standing=True, ready=ready)
         points.append(point)
     return points
 

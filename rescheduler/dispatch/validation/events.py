@@ -4,10 +4,9 @@ import datetime as dt
 
 from msgspec.structs import replace
 
-from rescheduler.dispatch.formulation.costs import timetable_tree
-from rescheduler.dispatch.state.area import Traffic
 from rescheduler.dispatch.state.calendar import clock_span
 from rescheduler.dispatch.state.times import seconds
+from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.workings import Service, Working
 from rescheduler.dispatch.tracking.amendments import skippable
 from rescheduler.railway.errors import EventError, unknown
@@ -31,9 +30,9 @@ FURTHEST_DAYS = 7
 OFFSET_SLACK_M = 100.0
 
 
-def check_section(board: Traffic, name: str) -> None:
-    if name not in board.area.tracks.numbers:
-        raise EventError(unknown("section", name, board.area.tracks.names))
+def check_section(traffic: Traffic, name: str) -> None:
+    if name not in traffic.area.tracks.numbers:
+        raise EventError(unknown("section", name, traffic.area.tracks.names))
 
 
 def check_call(service: Service, place: str) -> None:
@@ -42,39 +41,39 @@ def check_call(service: Service, place: str) -> None:
         raise EventError(f"{service.id} does not call at {place!r}, but at {calls}")
 
 
-def screen(event: Event, board: Traffic) -> tuple[Event, Working | None]:
+def checked_event(event: Event, traffic: Traffic) -> tuple[Event, Working | None]:
     """The event with its service date, and the working that it concerns."""
     if isinstance(event, Position | SectionClosed | SectionReopened | SpeedRestriction):
-        check_section(board, event.section)
+        check_section(traffic, event.section)
     if isinstance(event, SectionClosed) and event.until and event.until <= event.time:
         raise EventError(f"the closure of {event.section} ends before it begins")
     if not isinstance(event, TrainEvent):
         return event, None
-    _check_date(event, board)
-    roster, added = board.area.roster, board.facts.added
+    _check_date(event, traffic)
+    calendar, added = traffic.area.calendar, traffic.facts.added
     time = seconds(event.time) - (round(event.delay_s) if isinstance(event, Delay) else 0)
-    date = roster.run_date(event.train, event.date, time, added)
-    working = roster.find(event.train, date, added)
+    date = calendar.run_date(event.train, event.date, time, added)
+    working = calendar.find(event.train, date, added)
     assert working is not None
     service = working.service(event.train)
     if isinstance(event, Position) and event.offset_m is not None:
-        length_m = board.area.tracks.network.sections[event.section].length_m
+        length_m = traffic.area.tracks.network.sections[event.section].length_m
         if event.offset_m > length_m + OFFSET_SLACK_M:
             raise EventError(f"{event.section} is {length_m:g} m long, not {event.offset_m:g} m")
     if isinstance(event, Delay | StopSkipped) and event.place:
         check_call(service, event.place)
     if isinstance(event, StopSkipped) and not skippable(working, service, event.place):
         raise EventError(f"{service.id} starts, ends or reverses at {event.place}, so it must stop")
-    if isinstance(event, StopSkipped) and roster.hosts_at(event.train, event.place):
+    if isinstance(event, StopSkipped) and calendar.hosts_at(event.train, event.place):
         raise EventError(f"{service.id} joins or splits at {event.place}, so it must stop")
     return replace(event, date=date), working
 
 
-def extra_train(event: TrainAdded, board: Traffic) -> AddedTrain:
+def added_train(event: TrainAdded, traffic: Traffic) -> AddedTrain:
     """The train that an event adds. Saying it again adds nothing."""
-    _check_date(event, board)
-    roster, added = board.area.roster, board.facts.added
-    train = _copied(event, board) if event.like else _spelt_out(event)
+    _check_date(event, traffic)
+    calendar, added = traffic.area.calendar, traffic.facts.added
+    train = _copied(event, traffic) if event.like else _spelt_out(event)
     train = replace(
         train,
         type=event.train_type or train.type,
@@ -83,36 +82,38 @@ def extra_train(event: TrainAdded, board: Traffic) -> AddedTrain:
         if event.entry_speed_mps is None
         else event.entry_speed_mps,
     )
-    _check_calls(train, board)
+    _check_calls(train, traffic)
     middle, time = sum(clock_span(train)) // 2, seconds(event.time)
-    dates = [roster.date_of(time) + dt.timedelta(days) for days in range(-3, 2)]
-    date = event.date or min(dates, key=lambda day: abs(instant(day, middle, roster.zone) - time))
+    dates = [calendar.date_of(time) + dt.timedelta(days) for days in range(-3, 2)]
+    date = event.date or min(dates, key=lambda day: abs(instant(day, middle, calendar.zone) - time))
     if event.like and event.date:
         date += dt.timedelta(
-            min(0, (clock_span(roster.trains.get(event.like, train))[0] + event.shift_s) // DAY_S)
+            min(0, (clock_span(calendar.trains.get(event.like, train))[0] + event.shift_s) // DAY_S)
         )
     extra = AddedTrain(date, replace(train, days=(date.weekday(),)))
     if added.get(run_key(train.id, date)) == extra:
         return extra
-    if roster.find(train.id, date, added):
+    if calendar.find(train.id, date, added):
         raise EventError(f"there is a train {train.id} on {date} already")
-    if timetable_tree(board.area, roster.extra(extra)) is None:
+    if traffic.area.timetable_tree(calendar.extra(extra)) is None:
         places = " to ".join(call.place for call in train.calls)
         raise EventError(f"no track and platforms lead a {train.type} from {places}")
     return extra
 
 
-def _check_date(event: TrainEvent, board: Traffic) -> None:
+def _check_date(event: TrainEvent, traffic: Traffic) -> None:
     if event.date and abs((event.date - event.time.date()).days) > FURTHEST_DAYS:
         raise EventError(
             f"the date {event.date} is over {FURTHEST_DAYS} days from the event's time"
         )
 
 
-def _copied(event: TrainAdded, board: Traffic) -> Train:
+def _copied(event: TrainAdded, traffic: Traffic) -> Train:
     """A copy runs by itself: it takes on none of the other's turnarounds or connections."""
     assert event.like is not None
-    known = {e.train.id: e.train for e in board.facts.added.values()} | board.area.roster.trains
+    known = {
+        e.train.id: e.train for e in traffic.facts.added.values()
+    } | traffic.area.calendar.trains
     if event.calls:
         raise EventError("an added train is either like another or has calls, not both")
     if (like := known.get(event.like)) is None:
@@ -133,8 +134,8 @@ def _spelt_out(event: TrainAdded) -> Train:
     return Train(event.train, event.train_type, event.calls)
 
 
-def _check_calls(train: Train, board: Traffic) -> None:
-    network = board.area.tracks.network
+def _check_calls(train: Train, traffic: Traffic) -> None:
+    network = traffic.area.tracks.network
     if train.type not in network.train_types:
         raise EventError(unknown("train type", train.type, network.train_types))
     if train.calls[0].departure_s is None:

@@ -5,40 +5,40 @@ from graphlib import CycleError, TopologicalSorter
 from msgspec.structs import replace
 
 from rescheduler.dispatch.formulation.jobs import can_wait
-from rescheduler.dispatch.state.area import Traffic
-from rescheduler.dispatch.state.trajectory import TrainState
-from rescheduler.dispatch.state.unit import Unit, behind
+from rescheduler.dispatch.state.traffic import Traffic
+from rescheduler.dispatch.state.trajectory import InitialState
+from rescheduler.dispatch.state.unit import Stage, Unit, behind
 from rescheduler.dispatch.state.workings import Service, Working
 from rescheduler.dispatch.tracking import initial_states
-from rescheduler.dispatch.tracking.amendments import brief_for, pin_visit, plain_brief
+from rescheduler.dispatch.tracking.amendments import amended, pin_visit
 from rescheduler.dispatch.tracking.commitments import commit_begun
 from rescheduler.dispatch.tracking.monitoring import follow
 from rescheduler.dispatch.validation.events import check_call, check_section
 from rescheduler.paths import Action, TrackState, VisitKind
+from rescheduler.paths.steps import sections_of
 from rescheduler.railway.errors import EventError, unknown
 from rescheduler.railway.events import Pin
 from rescheduler.solver.graph import FOREVER
 
 
-def checked_pin(pin: Pin, working: Working, board: Traffic) -> Pin:
-    """The pin with its place filled in. It is tried on a copy of the board."""
+def checked_pin(pin: Pin, working: Working, traffic: Traffic) -> Pin:
+    """The pin with its place filled in. It is tried on a draft."""
     if not (pin.platform or pin.via or pin.hold_until or pin.before):
         raise EventError(
             f"pin {pin.pin} orders nothing: give a platform, via, hold_until or before"
         )
-    board = board.copy()
-    board.facts = board.facts.copy()
-    board.facts.pins.pop(pin.pin, None)
-    unit, service = _as_it_is(working, pin.train, board), working.service(pin.train)
-    other = _other_train(pin, service, board)
+    traffic = traffic.draft()
+    traffic.facts.pins.pop(pin.pin, None)
+    unit, service = _as_it_is(working, pin.train, traffic), working.service(pin.train)
+    other = _other_train(pin, service, traffic)
     if pin.platform or pin.hold_until or pin.before:
         pin = replace(pin, place=pin.place or _next_place(pin, unit, service, other))
     if pin.place:
         check_call(service, pin.place)
-    board.facts.pins[pin.pin] = pin
+    traffic.facts.pins[pin.pin] = pin
     if pin.platform or pin.via:
-        _check_names(pin, unit, service, board)
-        _check_way(pin, unit, service, board)
+        _check_names(pin, unit, service, traffic)
+        _check_way(pin, unit, service, traffic)
     if pin.hold_until:
         if pin_visit(pin, service) == service.last:
             raise EventError(f"{pin.train} ends at {pin.place}, so it cannot be held there")
@@ -46,40 +46,38 @@ def checked_pin(pin: Pin, working: Working, board: Traffic) -> Pin:
     if other:
         check_call(other[1], pin.place or "")
         _check_can_wait(pin, *other)
-        _check_no_cycle(pin, board)
+        _check_no_cycle(pin, traffic)
     return pin
 
 
-def _as_it_is(working: Working, name: str, board: Traffic) -> Unit:
+def _as_it_is(working: Working, name: str, traffic: Traffic) -> Unit:
     """The unit, with a tree from where it is now."""
-    unit = board.units.get(working.key) or Unit(working, plain_brief(working), board.now)
-    commit_begun(unit, board.moment)
-    follow(unit, board, set())
-    if unit.brief.cancelled and unit.brief.cancelled.first <= working.service(name).first:
+    unit = traffic.units.get(working.key) or Unit(working, {}, traffic.now)
+    commit_begun(unit, traffic.moment)
+    follow(unit, traffic)
+    if unit.schedule.cancelled and unit.schedule.cancelled.first <= working.service(name).first:
         raise EventError(f"{name} is cancelled, or its stock is")
-    if unit.footing and not unit.over:
-        initial_states.cut(unit, board)
-    elif unit.held and not unit.displaced:
-        initial_states.start_over(unit, board, board.moment)
-    if (
-        not unit.loose
-        or unit.footing is None
-        or unit.footing.state.visit > working.service(name).last
-    ):
+    if unit.in_plan:
+        initial_states.replan_from_here(unit, traffic)
+    elif unit.stage is Stage.MISSING:
+        initial_states.restart_outside(unit, traffic, traffic.moment)
+    if not unit.needs_path or not unit.state or unit.state.visit > working.service(name).last:
         raise EventError(f"{name} cannot be given orders: {unit.held or 'it has finished its run'}")
-    initial_states.plant(unit, board)
+    initial_states.build_tree(unit, traffic)
     return unit
 
 
-def _other_train(pin: Pin, service: Service, board: Traffic) -> tuple[Unit, Service] | None:
+def _other_train(pin: Pin, service: Service, traffic: Traffic) -> tuple[Unit, Service] | None:
     if pin.before is None:
         return None
-    roster, added = board.area.roster, board.facts.added
-    working = roster.find(pin.before, roster.run_date(pin.before, service.date, 0, added), added)
+    calendar, added = traffic.area.calendar, traffic.facts.added
+    working = calendar.find(
+        pin.before, calendar.run_date(pin.before, service.date, 0, added), added
+    )
     assert working is not None
     if any(own.id == pin.train for own in working.services):
         raise EventError(f"{pin.train} and {pin.before} are the same stock")
-    return _as_it_is(working, pin.before, board), working.service(pin.before)
+    return _as_it_is(working, pin.before, traffic), working.service(pin.before)
 
 
 def _next_place(pin: Pin, unit: Unit, service: Service, other: tuple[Unit, Service] | None) -> str:
@@ -87,7 +85,7 @@ def _next_place(pin: Pin, unit: Unit, service: Service, other: tuple[Unit, Servi
     state = unit.state
     assert state is not None
     for index in range(service.first, service.last + 1):
-        kind, place = unit.brief.itinerary.visits[index].kind, unit.working.bookings[index].place
+        kind, place = unit.schedule.itinerary.visits[index].kind, unit.working.bookings[index].place
         suits = kind is VisitKind.STOP or (kind is VisitKind.ENTRY and not pin.platform)
         if other and not pin.platform:
             suits = bool(other[1].visits_to(place.id))
@@ -97,10 +95,10 @@ def _next_place(pin: Pin, unit: Unit, service: Service, other: tuple[Unit, Servi
     raise EventError(f"{pin.train} has no further {wanted}")
 
 
-def _check_names(pin: Pin, unit: Unit, service: Service, board: Traffic) -> None:
+def _check_names(pin: Pin, unit: Unit, service: Service, traffic: Traffic) -> None:
     sections = list(pin.via)
     for name in sections:
-        check_section(board, name)
+        check_section(traffic, name)
     if pin.platform:
         visit = pin_visit(pin, service)
         tracks = unit.working.bookings[visit].place.tracks
@@ -108,8 +106,8 @@ def _check_names(pin: Pin, unit: Unit, service: Service, board: Traffic) -> None
             raise EventError(
                 f"{unknown('track', pin.platform, [t.id for t in tracks])} at {pin.place}"
             )
-        length_m = board.area.tracks.network.train_types[service.train.type].length_m
-        stops = unit.brief.itinerary.visits[visit].kind is VisitKind.STOP
+        length_m = traffic.area.tracks.network.train_types[service.train.type].length_m
+        stops = unit.schedule.itinerary.visits[visit].kind is VisitKind.STOP
         if stops and track.length_m and track.length_m < length_m:
             room = f"platform {track.id} is {track.length_m:g} m"
             raise EventError(f"{pin.train} is {length_m:g} m long, and {room}")
@@ -118,51 +116,54 @@ def _check_names(pin: Pin, unit: Unit, service: Service, board: Traffic) -> None
         if state and state.steps and visit < state.visit:
             here = state.standing and visit == state.visit - 1
             if not (
-                here and board.area.tracks.numbers[track.section] in [s >> 1 for s in state.steps]
+                here and traffic.area.tracks.numbers[track.section] in sections_of(state.steps)
             ):
                 raise EventError(f"{pin.train} has already reached {pin.place}")
-    closures = board.closures()
+    closures = traffic.closures()
     for name in sections:
-        if closures.get(board.area.tracks.numbers[name], (0, 0))[1] >= FOREVER:
+        if closures.get(traffic.area.tracks.numbers[name], (0, 0))[1] >= FOREVER:
             raise EventError(f"{name} is closed")
 
 
-def _check_way(pin: Pin, unit: Unit, service: Service, board: Traffic) -> None:
-    assert unit.footing is not None
-    unit.brief = brief_for(unit, board)
-    if initial_states.through_tree(unit, board, unit.footing):
+def _check_way(pin: Pin, unit: Unit, service: Service, traffic: Traffic) -> None:
+    assert unit.planned.initial is not None
+    unit.schedule = amended(unit, traffic)
+    if initial_states.through_tree(unit, traffic, unit.planned.initial):
         return
     asked = " and ".join([f"track {pin.platform} at {pin.place}"] * bool(pin.platform) + [*pin.via])
     others = [
         other.pin
-        for other in board.facts.standing_pins()
+        for other in traffic.facts.standing_pins()
         if other is not pin
         and (other.platform or other.via)
         and other.date == pin.date
         and any(own.id == other.train for own in unit.working.services)
     ]
-    board.facts.pins = {pin.pin: pin}
-    unit.brief = brief_for(unit, board)
-    if others and initial_states.through_tree(unit, board, unit.footing):
+    traffic.facts.pins = {pin.pin: pin}
+    unit.schedule = amended(unit, traffic)
+    if others and initial_states.through_tree(unit, traffic, unit.planned.initial):
         raise EventError(f"{pin.train} cannot use {asked} while pin {' and '.join(others)} stands")
-    unit.used = frozenset()
-    if initial_states.through_tree(unit, board, TrainState(TrackState(1), 0.0, board.moment)):
+    fresh = Unit(unit.working, {}, traffic.now)
+    fresh.schedule = unit.schedule
+    if initial_states.through_tree(
+        fresh, traffic, InitialState(TrackState(1), 0.0, traffic.moment)
+    ):
         raise EventError(f"{pin.train} cannot use {asked} any more: another route is set for it")
     raise EventError(f"no route takes {pin.train} by {asked} and on to its other calls")
 
 
 def _check_can_wait(pin: Pin, unit: Unit, service: Service) -> None:
     visit = pin_visit(pin, service)
-    act = Action.ARRIVE if visit == service.last else Action.DEPART
-    if unit.state and behind(act, visit, unit.state):
+    action = Action.ARRIVE if visit == service.last else Action.DEPART
+    if unit.state and behind(action, visit, unit.state):
         raise EventError(f"{service.id} has already left {pin.place}, or is about to")
-    if not can_wait(unit, act, visit):
+    if not can_wait(unit, action, visit):
         raise EventError(f"{service.id} can no longer be stopped short of {pin.place}")
 
 
-def _check_no_cycle(pin: Pin, board: Traffic) -> None:
+def _check_no_cycle(pin: Pin, traffic: Traffic) -> None:
     order: TopologicalSorter[str] = TopologicalSorter()
-    for other in board.facts.standing_pins():
+    for other in traffic.facts.standing_pins():
         if other.before and (other.place, other.date) == (pin.place, pin.date):
             order.add(other.before, other.train)
     try:

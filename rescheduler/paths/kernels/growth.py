@@ -43,43 +43,43 @@ OPTION = np.dtype(
 CLAIM = np.dtype(
     [("resource", "i8"), ("take_m", "f8"), ("lead_s", "i8"), ("free_m", "f8"), ("margin_s", "i8")]
 )
-HELD = -math.inf
+LOCKED = -math.inf
 KEPT = math.inf
 
 # Where an option leads, and where its pieces and claims begin.
 EDGE = np.dtype([("head", "i8"), ("mark", "i8"), ("first_piece", "i8"), ("first_claim", "i8")])
-SPOT = np.dtype([("end_option", "i8"), ("end_kept", "i8"), ("waits", "?"), ("final", "?")])
+VERTEX = np.dtype([("end_option", "i8"), ("end_kept", "i8"), ("waits", "?"), ("final", "?")])
 
 # How a move is driven.
 DRIVE = np.dtype([("option", "i4"), ("cruise_mps", "f8"), ("speed_mps", "f8")], align=True)
 
 # A node before it has its number. It is `exact` if the train has run flat out to it.
-_BUD = np.dtype(
+_UNNUMBERED = np.dtype(
     [("speed", "f8"), ("sibling", "i4"), ("number", "i4"), ("phase", "i1"), ("exact", "?")],
     align=True,
 )
-HOLD, ACCELERATE, BRAKE = 0, 1, 2
+CRUISE, ACCELERATE, BRAKE = 0, 1, 2
 CRAWL_MPS = 3.0
 AT_THE_SIGNAL_M = 1.0
-NO_BUD = -1
+NO_NODE = -1
 
 
 class Skeleton(NamedTuple):
-    """Track states (`spots`) in an order in which each option leads to a later one."""
+    """Track states (`vertices`) in an order in which each option leads to a later one."""
 
-    spots: Records
-    holds: NDArray[np.int64]
+    vertices: Records
+    kept: NDArray[np.int64]
     options: Records
     edges: Records
     pieces: Records
     claims: Records
 
 
-class _Room(NamedTuple):
-    """What is being written. `used` counts buds, moves and locks."""
+class _Buffers(NamedTuple):
+    """What is being written. `used` counts nodes, moves and locks."""
 
-    buds: Records
-    first_bud: NDArray[np.int32]
+    unnumbered: Records
+    first_node: NDArray[np.int32]
     nodes: Records
     moves: Records
     drives: Records
@@ -88,7 +88,7 @@ class _Room(NamedTuple):
     used: NDArray[np.int64]
 
 
-_BUDS, _MOVES, _LOCKS = 0, 1, 2
+_NODES, _MOVES, _LOCKS = 0, 1, 2
 _FIRST_GUESS = 16
 _UNMERGED_GUESS = 1 << 22  # Room that is never written takes no memory.
 _GROWTH = 8
@@ -101,74 +101,74 @@ class TreeTooLarge(Exception):
 def grow(
     skeleton: Skeleton, speed_mps: float, speed_class_mps: float, most_moves: int
 ) -> tuple[Graph, Records]:
-    """The graph from the first spot at a speed, and how each of its moves is driven."""
+    """The graph from the first vertex at a speed, and how each of its moves is driven."""
     options = skeleton.options
     moves = _FIRST_GUESS * (len(options) + 1) if speed_class_mps else _UNMERGED_GUESS
     widest = int(options["claims"].max(initial=0)) + 1
     while True:
         moves = min(moves, most_moves or moves)
-        room = _Room(
-            np.empty(moves + 1, _BUD),
-            np.full(len(skeleton.spots), NO_BUD, np.int32),
+        out = _Buffers(
+            np.empty(moves + 1, _UNNUMBERED),
+            np.full(len(skeleton.vertices), NO_NODE, np.int32),
             np.empty(moves + 1, NODE),
             np.empty(moves, MOVE),
             np.empty(moves, DRIVE),
-            np.empty(moves * widest + len(skeleton.holds), LOCK),
+            np.empty(moves * widest + len(skeleton.kept), LOCK),
             np.empty(KNOTS_PER_PIECE * int(options["pieces"].max(initial=0)) + 1, KNOT),
             np.zeros(3, np.int64),
         )
-        if _grow(skeleton, room, speed_mps, speed_class_mps):
+        if _grow(skeleton, out, speed_mps, speed_class_mps):
             break
         if moves == most_moves:
             raise TreeTooLarge(f"the tree has more than {most_moves} moves")
         moves *= _GROWTH
-    sizes = room.used[[_BUDS, _MOVES, _MOVES, _LOCKS]]
-    for array, size in zip((room.nodes, room.moves, room.drives, room.locks), sizes, strict=True):
+    sizes = out.used[[_NODES, _MOVES, _MOVES, _LOCKS]]
+    for array, size in zip((out.nodes, out.moves, out.drives, out.locks), sizes, strict=True):
         array.resize(size, refcheck=False)
-    return Graph(room.nodes, room.moves, room.locks), room.drives
+    return Graph(out.nodes, out.moves, out.locks), out.drives
 
 
 @leaf
-def _grow(skeleton: Skeleton, room: _Room, speed: float, speed_class: float) -> bool:
-    """Returns false if the room is too small."""
-    used = room.used
-    _bud(room, 0, speed, HOLD, True)
-    count = first_option = first_held = 0
-    for index in range(len(skeleton.spots)):
-        spot = skeleton.spots[index]
+def _grow(skeleton: Skeleton, out: _Buffers, speed: float, speed_class: float) -> bool:
+    """Returns false if the buffers are too small."""
+    used = out.used
+    _add_node(out, 0, speed, CRUISE, True)
+    count = first_option = first_resource = 0
+    for index in range(len(skeleton.vertices)):
+        vertex = skeleton.vertices[index]
         first_kept = used[_LOCKS]
-        for resource in skeleton.holds[first_held : spot["end_kept"]]:
-            _lock(room, resource, 0, 0)
+        for resource in skeleton.kept[first_resource : vertex["end_kept"]]:
+            _lock(out, resource, 0, 0)
         end_kept = used[_LOCKS]
-        at = room.first_bud[index]
-        while at != NO_BUD:
-            bud, node = room.buds[at], room.nodes[count]
-            bud["number"] = count
-            node["waits"] = spot["waits"] and bud["speed"] == 0
-            node["final"] = spot["final"]
+        at = out.first_node[index]
+        while at != NO_NODE:
+            origin, node = out.unnumbered[at], out.nodes[count]
+            origin["number"] = count
+            node["waits"] = vertex["waits"] and origin["speed"] == 0
+            node["final"] = vertex["final"]
             node["first_kept"], node["end_kept"] = first_kept, end_kept
             node["first_move"] = used[_MOVES]
-            for option in range(first_option, spot["end_option"]):
-                if used[_MOVES] + 3 > len(room.moves):
+            for option in range(first_option, vertex["end_option"]):
+                if used[_MOVES] + 3 > len(out.moves):
                     return False
-                _branch(skeleton, room, at, option, speed_class)
+                _branch(skeleton, out, at, option, speed_class)
             node["end_move"] = used[_MOVES]
-            count, at = count + 1, bud["sibling"]
-        first_option, first_held = spot["end_option"], spot["end_kept"]
-    for move in room.moves[: used[_MOVES]]:
-        move["head"] = room.buds[move["head"]]["number"]
+            count, at = count + 1, origin["sibling"]
+        first_option, first_resource = vertex["end_option"], vertex["end_kept"]
+    for move in out.moves[: used[_MOVES]]:
+        move["head"] = out.unnumbered[move["head"]]["number"]
     return True
 
 
 @leaf
-def _branch(skeleton: Skeleton, room: _Room, tail: int, index: int, speed_class: float) -> None:
-    """Add the moves that accelerate, hold and brake along one option."""
-    option, bud = skeleton.options[index], room.buds[tail]
-    speed, head = bud["speed"], skeleton.edges[index]["head"]
+def _branch(skeleton: Skeleton, out: _Buffers, tail: int, index: int, speed_class: float) -> None:
+    """Add the moves that accelerate, cruise and brake along one option."""
+    option, origin = skeleton.options[index], out.unnumbered[tail]
+    speed, head = origin["speed"], skeleton.edges[index]["head"]
     if speed > option["entry_mps"] + TINY:
         return
     if option["length_m"] == 0:
-        _move(skeleton, room, index, _merged(room, head, 0.0, 0.0, HOLD, True, speed_class), 0, 0.0)
+        _move(skeleton, out, index, _merged(out, head, 0.0, 0.0, CRUISE, True, speed_class), 0, 0.0)
         return
     first = skeleton.edges[index]["first_piece"]
     pieces = skeleton.pieces[first : first + option["pieces"]]
@@ -177,19 +177,19 @@ def _branch(skeleton: Skeleton, room: _Room, tail: int, index: int, speed_class:
     slowest = math.sqrt(max(speed * speed - 2 * option["braking"] * option["length_m"], 0.0))
     least = max(option["min_speed_mps"], CRAWL_MPS)
     gains = fastest > speed + TINY
-    for choice in (ACCELERATE, HOLD, BRAKE):
-        cruise, last, phase, exact = speed, steady, HOLD, False
+    for choice in (ACCELERATE, CRUISE, BRAKE):
+        cruise, last, phase, exact = speed, steady, CRUISE, False
         if choice == ACCELERATE:
-            if bud["phase"] == BRAKE and gains and speed >= least:
+            if origin["phase"] == BRAKE and gains and speed >= least:
                 continue
-            cruise, last, phase = math.inf, fastest, ACCELERATE if gains else HOLD
-            exact = bud["exact"] if last < option["exit_mps"] else option["clear"] == 1
-        elif choice == HOLD:
+            cruise, last, phase = math.inf, fastest, ACCELERATE if gains else CRUISE
+            exact = origin["exact"] if last < option["exit_mps"] else option["clear"] == 1
+        elif choice == CRUISE:
             if not gains or speed < least:
                 continue
         else:
             last, phase = max(slowest, speed / 2, least), BRAKE
-            if bud["phase"] == ACCELERATE or last > steady - max(speed_class / 2, TINY):
+            if origin["phase"] == ACCELERATE or last > steady - max(speed_class / 2, TINY):
                 continue
         # Rounding down must leave the speed within reach, and the authority needed.
         wanted = 2 * option["braking"] * (option["needs_m"] + TINY - option["length_m"])
@@ -198,49 +198,55 @@ def _branch(skeleton: Skeleton, room: _Room, tail: int, index: int, speed_class:
         lowest = max(last - speed_class, slowest, min(last, least), math.sqrt(max(wanted, 0.0)))
         if phase == ACCELERATE:
             lowest = max(lowest, (speed + last) / 2)
-        onward = _merged(room, head, last if exact else lowest, last, phase, exact, speed_class)
-        _move(skeleton, room, index, onward, speed, cruise)
+        onward = _merged(out, head, last if exact else lowest, last, phase, exact, speed_class)
+        _move(skeleton, out, index, onward, speed, cruise)
 
 
 @leaf
 def _merged(
-    room: _Room, spot: int, lowest: float, speed: float, phase: int, exact: bool, speed_class: float
+    out: _Buffers,
+    vertex: int,
+    lowest: float,
+    speed: float,
+    phase: int,
+    exact: bool,
+    speed_class: float,
 ) -> int:
-    """The spot's fastest bud from `lowest` up to `speed`, or else a new one."""
+    """The vertex's fastest node from `lowest` up to `speed`, or else a new one."""
     if speed == 0:
-        phase, exact = HOLD, True
-    best = NO_BUD
-    at = room.first_bud[spot] if speed_class > 0 else NO_BUD
-    while at != NO_BUD:
-        bud = room.buds[at]
-        fits = bud["phase"] == phase and lowest - 1e-9 <= bud["speed"] <= speed + 1e-9
-        if fits and (best == NO_BUD or bud["speed"] > room.buds[best]["speed"]):
+        phase, exact = CRUISE, True
+    best = NO_NODE
+    at = out.first_node[vertex] if speed_class > 0 else NO_NODE
+    while at != NO_NODE:
+        node = out.unnumbered[at]
+        fits = node["phase"] == phase and lowest - 1e-9 <= node["speed"] <= speed + 1e-9
+        if fits and (best == NO_NODE or node["speed"] > out.unnumbered[best]["speed"]):
             best = at
-        at = bud["sibling"]
-    if best == NO_BUD:
-        return _bud(room, spot, speed, phase, exact)
-    room.buds[best]["exact"] |= exact
+        at = node["sibling"]
+    if best == NO_NODE:
+        return _add_node(out, vertex, speed, phase, exact)
+    out.unnumbered[best]["exact"] |= exact
     return best
 
 
 @leaf
-def _bud(room: _Room, spot: int, speed: float, phase: int, exact: bool) -> int:
-    index = room.used[_BUDS]
-    bud = room.buds[index]
-    bud["speed"], bud["phase"], bud["exact"] = speed, phase, exact
-    bud["sibling"] = room.first_bud[spot]
-    room.first_bud[spot] = index
-    room.used[_BUDS] += 1
+def _add_node(out: _Buffers, vertex: int, speed: float, phase: int, exact: bool) -> int:
+    index = out.used[_NODES]
+    node = out.unnumbered[index]
+    node["speed"], node["phase"], node["exact"] = speed, phase, exact
+    node["sibling"] = out.first_node[vertex]
+    out.first_node[vertex] = index
+    out.used[_NODES] += 1
     return int(index)
 
 
 @leaf
 def _move(
-    skeleton: Skeleton, room: _Room, index: int, head: int, speed: float, cruise: float
+    skeleton: Skeleton, out: _Buffers, index: int, head: int, speed: float, cruise: float
 ) -> None:
     """Time a move and its locks. Every rounding lengthens them."""
-    option, edge, knots = skeleton.options[index], skeleton.edges[index], room.knots
-    last = room.buds[head]["speed"]
+    option, edge, knots = skeleton.options[index], skeleton.edges[index], out.knots
+    last = out.unnumbered[head]["speed"]
     duration, slack, count, peak = option["duration_s"], 0.0, 1, 0.0
     knots[0]["at_m"] = knots[0]["speed_mps"] = knots[0]["time_s"] = 0.0
     if option["length_m"] > 0:
@@ -251,21 +257,21 @@ def _move(
         slack = duration - knots[count - 1]["time_s"]
         for piece in pieces:
             peak = max(peak, min(piece["limit_mps"], cruise))
-    move, drive = room.moves[room.used[_MOVES]], room.drives[room.used[_MOVES]]
-    room.used[_MOVES] += 1
+    move, drive = out.moves[out.used[_MOVES]], out.drives[out.used[_MOVES]]
+    out.used[_MOVES] += 1
     drive["option"], drive["cruise_mps"], drive["speed_mps"] = index, peak, last
     move["head"], move["mark"], move["duration"], move["lead"] = head, edge["mark"], duration, 0
-    move["first_lock"] = room.used[_LOCKS]
+    move["first_lock"] = out.used[_LOCKS]
     for claim in skeleton.claims[edge["first_claim"] : edge["first_claim"] + option["claims"]]:
         begin, end = 0, duration
-        if claim["take_m"] != HELD:
+        if claim["take_m"] != LOCKED:
             begin = _taking(knots, count, claim["take_m"], option["braking"]) - claim["lead_s"]
             move["lead"] = max(move["lead"], -begin)
         if claim["free_m"] != KEPT:
             cleared = passing(knots, count, claim["free_m"])[0] + slack
             end = math.ceil(cleared - TINY) + claim["margin_s"]
-        _lock(room, claim["resource"], begin, end)
-    move["end_lock"] = room.used[_LOCKS]
+        _lock(out, claim["resource"], begin, end)
+    move["end_lock"] = out.used[_LOCKS]
 
 
 @leaf
@@ -281,10 +287,10 @@ def _taking(knots: Records, count: int, signal_m: float, braking: float) -> int:
 
 
 @leaf
-def _lock(room: _Room, resource: int, begin: int, end: int) -> None:
-    lock = room.locks[room.used[_LOCKS]]
+def _lock(out: _Buffers, resource: int, begin: int, end: int) -> None:
+    lock = out.locks[out.used[_LOCKS]]
     lock["resource"], lock["priced"], lock["begin"], lock["end"] = resource, True, begin, end
-    room.used[_LOCKS] += 1
+    out.used[_LOCKS] += 1
 
 
 @kernel

@@ -71,10 +71,10 @@ class InProcessDispatcher:
         """A new plan, if the events taken since the last call, or the time, make for one."""
         began, self._began = self._began or time.monotonic(), None
         dispatcher = self.dispatcher
-        if not (dispatcher.needs_plan or self._is_worth_a_search()):
+        if not (dispatcher.review() or self._is_worth_a_search()):
             return None
         self._solved_at = dispatcher.now
-        solve = dispatcher.replan if dispatcher.needs_plan else dispatcher.improve
+        solve = dispatcher.replan if dispatcher.review() else dispatcher.improve
         try:
             plan = solve(self._budget.limits(began))
         except Exception as error:  # a crash is a finding too, and the recording will repeat it

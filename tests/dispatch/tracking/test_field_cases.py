@@ -186,7 +186,7 @@ def test_a_report_repeated_with_a_new_id_counts_once():
     assert desk.wait(10).cause == ("a",)
     facts = desk.facts
     desk.apply(message(type="delay", id="b", train="1", delay_s=120))
-    assert not desk.needs_plan
+    assert not desk.review()
     assert desk.facts == facts
     assert desk["1"].delay_s == 120
 

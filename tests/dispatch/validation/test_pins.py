@@ -48,7 +48,7 @@ def test_a_late_copy_of_a_pin_is_neither_refused_nor_brought_back(desk):
     desk.apply(pin)
     desk.tell(PinLifted, 201, pin="p")
     desk.apply(pin)
-    assert not desk.needs_plan
+    assert not desk.review()
     assert desk.plan.pins == ()
 
 
@@ -113,7 +113,7 @@ def test_what_if_tells_the_plan_that_events_would_cause_and_changes_nothing(desk
     before = desk.plan, desk.facts, desk.now
     answer = desk.what_if(events, LIMITS)
     assert (desk.plan, desk.facts, desk.now) == before
-    assert not desk.needs_plan
+    assert not desk.review()
     for event in events:
         desk.apply(event)
     plan = desk.replan(LIMITS)

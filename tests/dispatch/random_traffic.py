@@ -34,7 +34,7 @@ def whereabouts(part, time, lengths):
     return None
 
 
-class Traffic:
+class RandomTraffic:
     """Plays events into a dispatcher. `wildness` is the chance of a mishap at each tick."""
 
     def __init__(self, scenario, seed, start=None, wildness=0.2):
@@ -69,9 +69,9 @@ class Traffic:
         return self.plans
 
     def replan(self):
-        if self.dispatcher.needs_plan:
+        if self.dispatcher.review():
             plan = self.dispatcher.replan(LIMITS)
-            assert not self.dispatcher.needs_plan
+            assert not self.dispatcher.review()
         else:
             plan = self.dispatcher.improve(LIMITS) if self.random.random() < 0.1 else None
         self.plans += [plan] if plan else []

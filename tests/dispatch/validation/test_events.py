@@ -65,7 +65,7 @@ def test_a_delay_at_a_place_holds_the_train_there_unless_it_is_known_to_have_lef
 def test_a_delay_that_the_plan_already_has_calls_for_no_new_one():
     desk = Desk(loop(), STOPPER)
     desk.apply(Delay(time=at(0), train="T", delay_s=4))
-    assert not desk.needs_plan
+    assert not desk.review()
 
 
 def test_a_late_arrival_makes_the_next_service_of_its_stock_late():
@@ -199,7 +199,7 @@ def test_a_refused_event_changes_nothing_and_does_not_move_the_clock(kind, field
     facts = desk.facts
     with pytest.raises(EventError, match=cause):
         desk.apply(kind(time=at(30), **fields))
-    assert (desk.facts, desk.now, desk.needs_plan) == (facts, at(0), False)
+    assert (desk.facts, desk.now, desk.review()) == (facts, at(0), False)
 
 
 def test_the_far_future_is_refused_but_a_feed_clock_may_jump_hours():

@@ -21,10 +21,10 @@ def test_reports_that_fit_cause_no_new_plan():
     desk = watching(line(), RUNNER)
     for number, section in enumerate("WABCE"):
         desk.apply(Position(time=at(63 + 25 * number), train="T", section=section))
-        assert not desk.needs_plan
+        assert not desk.review()
     desk.apply(TrainLeft(time=at(192), train="T"))
     desk.advance(at(280))
-    assert not desk.needs_plan
+    assert not desk.review()
 
 
 def test_a_train_that_is_reported_late_is_planned_from_there():

@@ -15,7 +15,7 @@ from rescheduler.solver.task import Task
 from rescheduler.verify import Checker
 from tests.builders import at
 from tests.dispatch.railways import LIMITS, Desk, coupled_day, flyer, fork, sections
-from tests.dispatch.traffic import Traffic
+from tests.dispatch.random_traffic import RandomTraffic
 
 
 @pytest.fixture
@@ -74,7 +74,7 @@ def test_random_mishaps_give_sound_plans_while_trees_are_outdated(name, monkeypa
     counts = itertools.cycle([0, 0, 0, 1])
     monkeypatch.setattr(TimeBudget, "trees", lambda *_: next(counts))
     railway = coupled_day() if name == "coupled" else load_scenario(name)
-    traffic = Traffic(railway, 1, wildness=0.3)
+    traffic = RandomTraffic(railway, 1, wildness=0.3)
     chosen = traffic.random.sample(railway.layout.sections, 3)
     for _ in range(8):
         section = traffic.random.choice(chosen).id

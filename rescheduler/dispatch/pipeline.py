@@ -1,0 +1,62 @@
+"""The steps from traffic to a verified plan: admit, follow, solve, write and check.
+
+The dispatcher, the rolling day and the planner's studies all go through these.
+"""
+
+from collections.abc import Mapping
+
+from rescheduler.dispatch.formulation.jobs import JobCache
+from rescheduler.dispatch.formulation.solve import Outcome, PlanError, solve
+from rescheduler.dispatch.output.plan import Written, write_plan
+from rescheduler.dispatch.state.area import Area
+from rescheduler.dispatch.state.traffic import Traffic
+from rescheduler.dispatch.state.unit import Stage
+from rescheduler.dispatch.state.workings import Working
+from rescheduler.dispatch.tracking import horizon, monitoring
+from rescheduler.dispatch.tracking.commitments import commit_begun
+from rescheduler.dispatch.tracking.initial_states import replan_from_here
+from rescheduler.railway.plan import Plan
+from rescheduler.solver import Limits, Solver
+from rescheduler.verify import Checker
+
+
+class Pipeline:
+    """Has what stays warm from one plan to the next. Each step works on the traffic given to it."""
+
+    def __init__(self, area: Area, solver: Solver | None = None) -> None:
+        self.solver = solver or Solver()
+        self.jobs = JobCache(area)
+        self._checker = Checker(area.scenario)
+
+    def admit(self, traffic: Traffic, news: Mapping[str, Working]) -> None:
+        """Move the horizon on, and take in the workings with `news` that matters."""
+        horizon.admit(traffic, news.values())
+
+    def follow(self, traffic: Traffic, news: Mapping[str, Working] = {}) -> None:
+        """Fix what each unit has begun, and bring it into line with the facts."""
+        changed_limits = horizon.update_restrictions(traffic)
+        for key, unit in traffic.units.items():
+            if unit.stage is not Stage.FINISHED or unit.observed.deadline or key in news:
+                commit_begun(unit, traffic.moment)
+                monitoring.follow(unit, traffic, changed_limits)
+            if unit.in_plan and unit.end <= traffic.now and unit.observed.deadline is None:
+                unit.finish(unit.end)
+
+    def solve(self, traffic: Traffic, limits: Limits, most_trees: int | None = None) -> Outcome:
+        """Give each unit its trajectory. Outdated trees are rebuilt, up to `most_trees` in all."""
+        if most_trees is not None:
+            most_trees = max(most_trees - sum(u.needs_path for u in traffic.units.values()), 0)
+        for unit in traffic.outdated()[:most_trees]:
+            replan_from_here(unit, traffic)
+        outcome = solve(traffic, self.jobs, self.solver, limits)
+        traffic.unplanned = False
+        return outcome
+
+    def write(self, traffic: Traffic, outcome: Outcome, previous: Plan | None = None) -> Written:
+        return write_plan(traffic, outcome, previous)
+
+    def check(self, plan: Plan, previous: Plan | None = None) -> Plan:
+        """The plan, if it passes the checker. Otherwise this raises PlanError."""
+        if faults := self._checker.check(plan, previous):
+            raise PlanError("; ".join(faults))
+        return plan
