@@ -67,7 +67,7 @@ def solve_again(
 ) -> tuple[Solution, float, float]:
     """The solution, and when the work began and ended. `regrow` takes away the warm trees."""
     area = Area(regrow, SETTINGS) if regrow else None
-    day = area.roster.day(regrow.layout.start.date()) if area else []
+    day = area.calendar.day(regrow.layout.start.date()) if area else []
     keys = {job.key for job in solve.problem.jobs if len(job.graph.moves)}
     began = time.monotonic()
     if area:
