@@ -54,7 +54,7 @@ def test_an_event_delivered_again_is_recorded_once_even_after_a_restart(tmp_path
 
 
 def test_a_refused_event_is_left_out_and_may_be_sent_again(tmp_path):
-    ledger, event = Deduplicator(Journal(tmp_path)), entry(1).event
-    ledger.strike(ledger.record([event], None))
+    deduplicator, event = Deduplicator(Journal(tmp_path)), entry(1).event
+    deduplicator.mark_refused(deduplicator.record([event], None))
     assert read_entries(tmp_path, 0) == []
-    assert ledger.record([event], None) == [Entry(2, event)]
+    assert deduplicator.record([event], None) == [Entry(2, event)]
