@@ -21,7 +21,7 @@ from pathlib import Path
 from rescheduler.formats.instances.checkers import answer_cost, answer_faults
 from rescheduler.formats.instances.load import compile_instance, read_instance
 from rescheduler.solver import Limits, Options, Solver, compile_kernels
-from rescheduler.solver.schedule import UNFINISHED
+from rescheduler.solver.core.arrays import UNFINISHED
 
 
 @dataclass

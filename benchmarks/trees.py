@@ -26,15 +26,15 @@ from rescheduler.dispatch.state.area import Area
 from rescheduler.formats import load_scenario
 from rescheduler.paths import Detail, Tree, TreeCache
 from rescheduler.railway.scenario import Scenario
-from rescheduler.solver import Options, Problem, trees
-from rescheduler.solver.cuts import POINT
-from rescheduler.solver.estimate import fill_estimates
-from rescheduler.solver.model import build_model
-from rescheduler.solver.pool import Pool
-from rescheduler.solver.pricer import Pricer
+from rescheduler.solver import Options, Problem
+from rescheduler.solver.bound.pool import CONSTRAINT, CutPool
+from rescheduler.solver.bound.pricing import Pricer
+from rescheduler.solver.core.cost_to_go import fill_estimates
+from rescheduler.solver.core.graph_store import GraphStore
+from rescheduler.solver.core.model import build_model
+from rescheduler.solver.core.paths import path_steps
 from rescheduler.solver.problem import Price
-from rescheduler.solver.schedule import path_steps
-from rescheduler.solver.task import Task
+from rescheduler.solver.search.prepared_problem import PreparedProblem
 
 TRAIN = "IC7"
 NODES = 490_000
@@ -57,25 +57,27 @@ def median_ms(work: Work) -> float:
 
 
 def make_ready(problem: Problem) -> None:
-    fresh = trees.Forest()
+    fresh = GraphStore()
     new = fresh.reserve_estimates(problem.jobs, problem.unit)
     fill_estimates(build_model(problem, fresh), new)
 
 
 def sweeps(problem: Problem, prices: list[Price]) -> Iterator[tuple[str, Work]]:
     """The dual's sweep over the problem's one job, at each cutoff."""
-    task = Task(problem, trees.Forest())
-    pool, pricer = Pool(task.model, np.arange(1)), Pricer(task.model, task.bans)
-    points = np.array([(resource, at, at + problem.period) for resource, at, _ in prices], POINT)
-    pricer.post(points, np.array([price.price for price in prices]), task.bans)
-    pool.add([(0, path_steps(task.model, task.alone, 0))])
+    prepared = PreparedProblem(problem, GraphStore())
+    pool, pricer = CutPool(prepared.model, np.arange(1)), Pricer(prepared.model, prepared.bans)
+    periods = np.array(
+        [(resource, at, at + problem.period) for resource, at, _ in prices], CONSTRAINT
+    )
+    pricer.set_prices(periods, np.array([price.price for price in prices]), prepared.bans)
+    pool.add([(0, path_steps(prepared.model, prepared.alone, 0))])
     none = np.full(1, np.inf)
-    first, _ = pricer.pooled(pool, none, held=True)
-    pricer.trees(pool, none.copy())  # This also gives the pricer all the room that it needs.
-    last, _ = pricer.pooled(pool, none, held=True)
+    first, _ = pricer.pooled(pool, none, in_master=True)
+    pricer.graphs(pool, none.copy())  # This also gives the pricer all the room that it needs.
+    last, _ = pricer.pooled(pool, none, in_master=True)
     for name, cutoff in (("the dual's first", first), ("the dual's last", last), ("no", none)):
         label = f"Price, with {name} cutoff ({cutoff[0]:.1f})"
-        yield label, lambda cutoff=cutoff: pricer.trees(pool, cutoff.copy())
+        yield label, lambda cutoff=cutoff: pricer.graphs(pool, cutoff.copy())
 
 
 def large_tree(scenario: Scenario, merged: Solve) -> None:
@@ -105,7 +107,7 @@ def large_tree(scenario: Scenario, merged: Solve) -> None:
 
     print_header("Step", "Median (ms)", f"Pro rata for {NODES:,} nodes (ms)")
     row("Build: routes, running times and locks", build_ms)
-    row("Make ready: forest and estimates", median_ms(lambda: make_ready(problem)))
+    row("Make ready: graph store and estimates", median_ms(lambda: make_ready(problem)))
     for name, sweep in sweeps(problem, prices):
         row(name, median_ms(sweep))
     row("Merely read its arrays", median_ms(lambda: [a.view(np.uint8).max() for a in arrays]))

@@ -25,13 +25,13 @@ from typing import NamedTuple
 
 from live import LAYOUT, SPAN, START, disturbance, print_header, print_row
 from recording import Recorder, Solve, within
-from rescheduler.solver.trees import Forest
 
 from rescheduler.dispatch import Dispatcher, Settings, compile_kernels
 from rescheduler.dispatch.state.area import Area
 from rescheduler.formats.ts2 import import_ts2
 from rescheduler.railway.scenario import Scenario
 from rescheduler.solver import Limits, Options, Solution, Solver
+from rescheduler.solver.core.graph_store import GraphStore
 
 SETTINGS = Settings(horizon_s=3600, expect_positions=False)
 FULL_S = 1.0
@@ -71,7 +71,7 @@ def solve_again(
     keys = {job.key for job in solve.problem.jobs if len(job.graph.moves)}
     began = time.monotonic()
     if area:
-        solver._forest = Forest()
+        solver._store = GraphStore()
         for working in day:
             if working.key in keys:
                 area.timetable_tree(working)

@@ -21,7 +21,7 @@ from rescheduler.paths import Tracks, Tree, VisitKind
 from rescheduler.planning.lock_windows import Numbers, legs_of, ranges, reach
 from rescheduler.planning.study import Study
 from rescheduler.solver import Job
-from rescheduler.solver.lp import run
+from rescheduler.solver.bound.master_lp import run
 
 # Each stretch of track is tried over spans with this many beginnings, and as many ends.
 SPAN_ENDS = 10

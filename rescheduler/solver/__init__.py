@@ -1,6 +1,6 @@
 """Set packing: one path for each job, and no resource locked twice at once."""
 
-from rescheduler.solver.footprint import footprint
+from rescheduler.solver.core.path_eval import footprint
 from rescheduler.solver.graph import FOREVER, NO_MARK, Graph, GraphBuilder
 from rescheduler.solver.problem import (
     Hint,

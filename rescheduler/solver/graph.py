@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+Record = Any
 Records = NDArray[Any]
 
 FOREVER = 1 << 60
+NEVER = FOREVER // 2  # Any time from here on stands for FOREVER, whatever was added to it.
 NO_MARK = -1
 
 # A node's moves are moves[first_move:end_move]. A job may stay at a node that `waits` for as
@@ -50,7 +52,7 @@ class Graph:
 
     A lock that lasts over several moves is written in pieces: each move has a piece up to its
     own end (`end == duration`, even if that makes it empty), each node between them lists the
-    resource among its holds, and the next move has a piece from 0. A first piece may begin
+    resource as one that it keeps, and the next move has a piece from 0. A first piece may begin
     before its move, and a last one may end after it, or at FOREVER.
     """
 

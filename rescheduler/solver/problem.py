@@ -45,10 +45,10 @@ class Span(NamedTuple):
 class Job:
     """One user of resources. A solver remembers a job's paths by `key`.
 
-    The job is at the node `root` at the time `start`. The root's holds are its own from the
+    The job is at the node `root` at the time `start`. What the root keeps is its own from the
     beginning of time, so no two jobs' roots may share any. `fixed` are locks that it has whatever
     path it takes, and `bans` are spans that it must not lock. `stay` is the cost of a null path,
-    which ends at a waiting node and keeps its holds for ever; without one, the job must finish.
+    which ends at a waiting node and keeps its locks for ever; without one, the job must finish.
     """
 
     key: Hashable

@@ -6,15 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rescheduler.solver.crew import take_turns, work_together
-from rescheduler.solver.dual import Dual
-from rescheduler.solver.forest import Forest
-from rescheduler.solver.incumbent import Incumbent
-from rescheduler.solver.memory import Memory
+from rescheduler.solver.bound.decomposition import Decomposition
+from rescheduler.solver.bound.warm_start import WarmStart
+from rescheduler.solver.core.arrays import UNFINISHED
+from rescheduler.solver.core.graph_store import GraphStore
+from rescheduler.solver.core.paths import path_steps
 from rescheduler.solver.problem import Hint, Limits, Path, Problem, Solution, Statistics
-from rescheduler.solver.schedule import UNFINISHED, path_steps
-from rescheduler.solver.search import Search
-from rescheduler.solver.task import Task
+from rescheduler.solver.search.incumbent import Incumbent
+from rescheduler.solver.search.local_search import LocalSearch
+from rescheduler.solver.search.prepared_problem import PreparedProblem
+from rescheduler.solver.threads import run_interleaved, run_parallel
 
 
 @dataclass(frozen=True)
@@ -32,28 +33,28 @@ class Solver:
 
     def __init__(self, options: Options | None = None) -> None:
         self.options = options or Options()
-        self._forest = Forest()
-        self._memory = Memory()
+        self._store = GraphStore()
+        self._warm = WarmStart()
         self._solves = 0
 
     def solve(self, problem: Problem, limits: Limits, hints: Sequence[Hint] = ()) -> Solution:
         """`hints` are the jobs' last paths, from their roots. They are kept where still valid."""
         if not problem.jobs:
             return Solution([], 0, 0, True, False, Statistics())
-        if not self.options.warm or problem.period != self._forest.period:
-            self._memory = Memory()
-        task = Task(problem, self._forest)
-        if task.infeasible:
+        if not self.options.warm or problem.period != self._store.period:
+            self._warm = WarmStart()
+        prepared = PreparedProblem(problem, self._store)
+        if prepared.infeasible:
             return Solution(None, 0, 0, False, True, Statistics())
-        self._memory.forget_others(task)
+        self._warm.forget_others(prepared)
         self._solves += 1
         seed = (self.options.seed << 32) + 2 * self._solves
 
-        incumbent = Incumbent(task.model, task.alone)
-        last_excess = self._memory.last_excess(task)
-        search, second = (Search(task, incumbent, last_excess, seed + n) for n in range(2))
+        incumbent = Incumbent(prepared.model, prepared.alone)
+        last_excess = self._warm.last_excess(prepared)
+        search, second = (LocalSearch(prepared, incumbent, last_excess, seed + n) for n in range(2))
         repaired = search.repair(hints, limits, second)
-        dual = Dual(second, self._memory, self.options.search, limits.deadline)
+        dual = Decomposition(second, self._warm, self.options.search, limits.deadline)
 
         def finished() -> bool:
             return (
@@ -65,27 +66,25 @@ class Solver:
 
         searches = [search, second] if self.options.search else []
         if limits.deadline is None:
-            take_turns(search if searches else None, dual, self.options.dual, finished)
+            run_interleaved(search if searches else None, dual, self.options.dual, finished)
         elif not finished():
-            work_together(searches, dual, self.options.dual, finished, limits.deadline)
-        if repaired:  # Otherwise the next solve is to find the same damage.
-            self._memory.keep_answer(task, incumbent.paths)
-        return _solution(task, incumbent, dual)
+            run_parallel(searches, dual, self.options.dual, finished, limits.deadline)
+        if repaired:  # Otherwise the next solve is to find the same increase in cost.
+            self._warm.keep_answer(prepared, incumbent.paths)
+        return _solution(prepared, incumbent, dual)
 
 
-def _solution(task: Task, incumbent: Incumbent, dual: Dual) -> Solution:
+def _solution(prepared: PreparedProblem, incumbent: Incumbent, dual: Decomposition) -> Solution:
     statistics = dual.finish()
     statistics.progress = incumbent.progress
     if incumbent.cost >= UNFINISHED:
         infeasible = dual.bound >= UNFINISHED
-        return Solution(
-            None, 0, 0 if infeasible else int(dual.bound), False, infeasible, statistics
-        )
+        bound = 0 if infeasible else int(dual.bound)
+        return Solution(None, 0, bound, False, infeasible, statistics)
     paths = []
     for job, (cost, finished) in enumerate(incumbent.paths.slots[["cost", "finished"]].tolist()):
-        steps = path_steps(task.model, incumbent.paths, job)
-        paths.append(
-            Path(steps["move"].astype(np.int32), steps["start"].copy(), int(cost), finished)
-        )
+        steps = path_steps(prepared.model, incumbent.paths, job)
+        moves, starts = steps["move"].astype(np.int32), steps["start"].copy()
+        paths.append(Path(moves, starts, int(cost), finished))
     cost = int(incumbent.cost)
     return Solution(paths, cost, int(dual.bound), dual.bound >= cost, False, statistics)

@@ -4,18 +4,16 @@ import functools
 
 import numpy as np
 
-from rescheduler.solver.cuts import keep_only, write_paths
-from rescheduler.solver.footprint import footprint
-from rescheduler.solver.forest import Forest
+from rescheduler.solver.bound.pool import CutPool, keep_only, write_paths
+from rescheduler.solver.core.graph_store import GraphStore
+from rescheduler.solver.core.path_eval import footprint
 from rescheduler.solver.graph import GraphBuilder
-from rescheduler.solver.incumbent import Incumbent
-from rescheduler.solver.memory import Memory
-from rescheduler.solver.pool import Pool
 from rescheduler.solver.problem import Job, Lateness, Limits, Problem, open_marks
-from rescheduler.solver.repair import build
-from rescheduler.solver.search import Search
+from rescheduler.solver.search.construct import construct
+from rescheduler.solver.search.incumbent import Incumbent
+from rescheduler.solver.search.local_search import LocalSearch
+from rescheduler.solver.search.prepared_problem import PreparedProblem
 from rescheduler.solver.solver import Options, Solver
-from rescheduler.solver.task import Task
 
 
 @functools.cache
@@ -32,11 +30,12 @@ def compile_kernels() -> None:
         solution = Solver(options).solve(problem, Limits(work=200))
     for job, path in zip(jobs, solution.paths or (), strict=True):
         footprint(job, path)
-    task = Task(problem, Forest())
-    search = Search(task, Incumbent(task.model, task.alone), Memory().last_excess(task), 0)
+    prepared = PreparedProblem(problem, GraphStore())
+    incumbent = Incumbent(prepared.model, prepared.alone)
+    search = LocalSearch(prepared, incumbent, np.zeros(len(jobs)), 0)
     search.repair((), Limits(), helper=search)
-    search.graft(task.alone, np.arange(1))
-    build(task.model, search.schedule, task.sequence, 0)
-    cuts = Pool(task.model, np.arange(1)).cuts
-    write_paths(task.model, cuts, np.arange(0), task.alone)
+    search.splice(prepared.alone, np.arange(1))
+    construct(prepared.model, search.schedule, prepared.sequence, 0)
+    cuts = CutPool(prepared.model, np.arange(1)).cuts
+    write_paths(prepared.model, cuts, np.arange(0), prepared.alone)
     keep_only(cuts, np.arange(0))

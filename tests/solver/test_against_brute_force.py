@@ -5,7 +5,9 @@ from functools import cache
 import numpy as np
 import pytest
 
-from rescheduler.solver import Limits, Options, Solver, Turns, dual
+from rescheduler.solver import Limits, Options, Solver, Turns
+from rescheduler.solver.bound import decomposition
+from rescheduler.solver.parameters import BOUND
 from tests.solver.reference import brute_force, cost_of, random_problem
 
 SEEDS = range(150)
@@ -52,7 +54,7 @@ def test_whenever_it_is_stopped_the_answer_is_valid_and_the_bound_is_true(work):
 
 
 def test_clusters_that_are_kept_apart_at_first_end_at_the_same_optimum(monkeypatch):
-    monkeypatch.setattr(dual, "FIRST_MOST_JOBS", 1)
+    monkeypatch.setattr(decomposition, "BOUND", BOUND._replace(first_cluster_size=1))
     for seed in SEEDS:
         problem = random_problem(seed)
         solution = Solver(Options(search=False)).solve(problem, AMPLE)

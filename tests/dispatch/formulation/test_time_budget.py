@@ -11,7 +11,7 @@ from rescheduler.dispatch.formulation.time_budget import TimeBudget
 from rescheduler.formats import load_scenario
 from rescheduler.railway.events import Delay, SectionClosed, SpeedRestriction
 from rescheduler.solver import Limits
-from rescheduler.solver.task import Task
+from rescheduler.solver.search.prepared_problem import PreparedProblem
 from rescheduler.verify import Checker
 from tests.builders import at
 from tests.dispatch.railways import LIMITS, Desk, coupled_day, flyer, fork, sections
@@ -109,6 +109,6 @@ def test_a_solve_leaves_no_arrays_for_the_collector():
         dispatcher.replan(Limits(work=1000))
         dispatcher.apply(Delay(time=at(0), train="IC2", delay_s=20))
         dispatcher.replan(Limits(time.monotonic() + 0.2))
-        assert not any(type(thing) is Task for thing in gc.get_objects())
+        assert not any(type(thing) is PreparedProblem for thing in gc.get_objects())
     finally:
         gc.enable()

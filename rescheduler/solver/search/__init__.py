@@ -1,0 +1,1 @@
+"""The primal side: construction, repair and large neighbourhood search."""
