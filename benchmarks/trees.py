@@ -82,7 +82,7 @@ def sweeps(problem: Problem, prices: list[Price]) -> Iterator[tuple[str, Work]]:
 
 def large_tree(scenario: Scenario, merged: Solve) -> None:
     area = Area(scenario, Settings())
-    working = area.calendar.find(TRAIN, scenario.layout.start.date(), {})
+    working = area.calendar.find(TRAIN, scenario.layout.start.date())
     dues = area.due_times(working)
 
     def build() -> Tree:

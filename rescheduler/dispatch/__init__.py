@@ -5,9 +5,10 @@ The time of day is always passed in. A monotonic clock is read, but only to keep
 """
 
 from rescheduler.dispatch.dispatcher import Dispatcher
+from rescheduler.dispatch.faults import PlanError
 from rescheduler.dispatch.formulation.costs import HELD_COST
 from rescheduler.dispatch.formulation.dependencies import Dependencies, Dependency, Operation
-from rescheduler.dispatch.formulation.solve import REPAIR_WORK, PlanError
+from rescheduler.dispatch.formulation.solve import REPAIR_WORK
 from rescheduler.dispatch.offline import OfflineProblem
 from rescheduler.dispatch.rolling_day import WARM_UP_S, plan_timetable, windows
 from rescheduler.dispatch.state.area import Area

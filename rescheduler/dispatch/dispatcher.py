@@ -24,12 +24,22 @@ from rescheduler.dispatch.state.traffic import Preempted, Traffic
 from rescheduler.dispatch.state.workings import Working
 from rescheduler.dispatch.tracking import horizon, monitoring, reports
 from rescheduler.dispatch.tracking.restore import restore
+from rescheduler.dispatch.validation.alterations import check_alteration
+from rescheduler.dispatch.validation.contradictions import overrule
 from rescheduler.dispatch.validation.events import added_train, checked_event
 from rescheduler.dispatch.validation.pins import checked_pin
 from rescheduler.railway.errors import EventError, InputError
-from rescheduler.railway.events import Event, Pin, PinLifted, Position, TrainAdded
+from rescheduler.railway.events import (
+    Event,
+    Pin,
+    PinLifted,
+    Position,
+    StockChanged,
+    TrainAdded,
+    TrainShortened,
+)
 from rescheduler.railway.facts import FACTS_VERSION, AddedTrain, Facts, TrainFacts, run_key
-from rescheduler.railway.plan import Plan
+from rescheduler.railway.plan import Closure, Plan, Restriction
 from rescheduler.railway.scenario import Scenario
 from rescheduler.solver import FOREVER, Limits, Solver
 
@@ -123,7 +133,9 @@ class Dispatcher:
             return
         if working:
             self._news[working.key] = self._unchecked[working.key] = working
-        self._stale |= working is None or isinstance(event, Pin | TrainAdded)
+        self._stale |= working is None or isinstance(
+            event, Pin | TrainAdded | TrainShortened | StockChanged
+        )
         if working and isinstance(event, Position):
             self._reports[working.key] = event.id or ""
         elif event.id and len(self._causes) < MOST_CAUSES:
@@ -175,7 +187,7 @@ class Dispatcher:
                 return self._adopt(draft, outcome, limits, started)
         except Preempted:
             return None
-        hopeless = outcome.cost + outcome.gain - outcome.lower_bound <= self.settings.min_gain_s
+        hopeless = outcome.gap + outcome.gain <= self.settings.min_gain_s
         self._searches_left = 0 if hopeless else self._searches_left - 1
         return None
 
@@ -205,6 +217,10 @@ class Dispatcher:
             if _superseded(event, facts.pins.get(event.pin)):
                 return working, False
             event = checked_pin(event, working, with_changes(traffic, now=seconds(now)))
+        if isinstance(event, TrainShortened | StockChanged) and working:
+            check_alteration(event, working, with_changes(traffic, now=seconds(now)))
+        if isinstance(event, Position) and working:
+            self._stale |= overrule(event, working, traffic)
         return working, facts.record(event)
 
     def _draft(
@@ -249,7 +265,7 @@ class Dispatcher:
         draft.preempted = None
         self._traffic, self._stale = draft, False
         self._news, self._unchecked, self._reports = {}, {}, {}
-        gap = outcome.cost - outcome.lower_bound
+        gap = outcome.gap
         self._searches_left = MOST_IDLE_SEARCHES if gap > self.settings.min_gain_s else 0
         self._retry_at = draft.now + RETRY_S if gap > HELD_COST // 2 else FOREVER
         self._set_alarm()
@@ -270,8 +286,9 @@ class Dispatcher:
 
     def _set_alarm(self) -> None:
         traffic = self._traffic
-        closures = self._plan.closures if self._plan else ()
-        ends = (seconds_or_never(closure.until) for closure in closures)
+        plan = self._plan
+        lasting: list[Closure | Restriction] = [*plan.closures, *plan.restrictions] if plan else []
+        ends = (seconds_or_never(each.until) for each in lasting)
         alarms = (reports.alarm(unit, traffic) for unit in traffic.units.values())
         self._alarm = min((*alarms, *ends, self._retry_at))
 
@@ -285,7 +302,7 @@ class Dispatcher:
 
     def _working_of(self, run: TrainFacts | AddedTrain) -> Working | None:
         name = run.train if isinstance(run, TrainFacts) else run.train.id
-        return self._traffic.area.calendar.find(name, run.date, self._traffic.facts.added)
+        return self._traffic.area.calendar.find(name, run.date, self._traffic.facts)
 
 
 def _superseded(pin: Pin, known: Pin | PinLifted | None) -> bool:
@@ -293,5 +310,5 @@ def _superseded(pin: Pin, known: Pin | PinLifted | None) -> bool:
     if known is None or known.time != pin.time:
         return known is not None and known.time > pin.time
     return isinstance(known, PinLifted) or known == replace(
-        pin, id=None, place=pin.place or known.place
+        pin, id=None, place=pin.place or known.place, call=pin.call or known.call
     )

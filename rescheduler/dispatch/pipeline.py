@@ -5,14 +5,15 @@ The dispatcher, the rolling day and the planner's studies all go through these.
 
 from collections.abc import Mapping
 
+from rescheduler.dispatch.faults import PlanError
 from rescheduler.dispatch.formulation.jobs import JobCache
-from rescheduler.dispatch.formulation.solve import Outcome, PlanError, solve
+from rescheduler.dispatch.formulation.solve import Outcome, solve
 from rescheduler.dispatch.output.plan import Written, write_plan
 from rescheduler.dispatch.state.area import Area
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Stage
 from rescheduler.dispatch.state.workings import Working
-from rescheduler.dispatch.tracking import horizon, monitoring
+from rescheduler.dispatch.tracking import horizon, monitoring, restrictions, stock
 from rescheduler.dispatch.tracking.commitments import commit_begun
 from rescheduler.dispatch.tracking.initial_states import replan_from_here
 from rescheduler.railway.plan import Plan
@@ -30,15 +31,17 @@ class Pipeline:
 
     def admit(self, traffic: Traffic, news: Mapping[str, Working]) -> None:
         """Move the horizon on, and take in the workings with `news` that matters."""
+        stock.reallocate(traffic)
         horizon.admit(traffic, news.values())
 
     def follow(self, traffic: Traffic, news: Mapping[str, Working] = {}) -> None:
         """Fix what each unit has begun, and bring it into line with the facts."""
-        changed_limits = horizon.update_restrictions(traffic)
+        changed_limits = restrictions.update_restrictions(traffic)
         for key, unit in traffic.units.items():
             if unit.stage is not Stage.FINISHED or unit.observed.deadline or key in news:
                 commit_begun(unit, traffic.moment)
-                monitoring.follow(unit, traffic, changed_limits)
+                lapsed = restrictions.drop_lapsed(unit, traffic)
+                monitoring.follow(unit, traffic, changed_limits | lapsed)
             if unit.in_plan and unit.end <= traffic.now and unit.observed.deadline is None:
                 unit.finish(unit.end)
 

@@ -54,7 +54,7 @@ def pattern_faults(scenario: Scenario, names: Sequence[str]) -> list[str]:
     for name in names:
         if name not in calendar.trains:
             faults.append(unknown("train", name, calendar.trains))
-        elif (unit := calendar.find(name, day, {})) is None:
+        elif (unit := calendar.find(name, day)) is None:
             faults.append(f"{name} does not run on {day}")
         elif (other := units.setdefault(unit.key, name)) != name:
             faults.append(f"{other} and {name} are one unit, which is copied whole: name only one")
@@ -64,7 +64,7 @@ def pattern_faults(scenario: Scenario, names: Sequence[str]) -> list[str]:
 def pattern(scenario: Scenario, area: Area, name: str, window: Window) -> Pattern:
     """Copies of the whole working that a train is part of, without its links to other units."""
     day = scenario.layout.start.date()
-    model = area.calendar.find(name, day, {})
+    model = area.calendar.find(name, day)
     assert model is not None
     trains = [service.train for service in model.services]
     step_s = max(SHORTEST_STEP_S, _entry_lock_s(scenario, trains))

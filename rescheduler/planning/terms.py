@@ -10,7 +10,6 @@ import numpy as np
 from rescheduler.dispatch import HELD_COST, Service, Unit
 from rescheduler.paths import Action, VisitKind
 from rescheduler.paths.tree_cache import LASTING
-from rescheduler.railway.timetable import instant
 from rescheduler.solver import FOREVER, NO_MARK, Graph, Job, Lateness, Path
 
 # For each of a unit's services, by its last visit, the time by which it must have got there.
@@ -49,7 +48,7 @@ def exits(unit: Unit, slack_s: int, zone: ZoneInfo) -> dict[int, int]:
 def _exit(unit: Unit, service: Service, slack_s: int, zone: ZoneInfo) -> int:
     train, limits = service.train, []
     if train.leave_by_s is not None:
-        limits.append(instant(service.date, train.leave_by_s, zone))
+        limits.append(train.instant(service.date, train.leave_by_s, zone))
     if train.max_stay_s is not None:
         limits.append((unit.working.bookings[service.first].departure or 0) + train.max_stay_s)
     return min(limits, default=(unit.due_times or {}).get(service.last, unit.working.end) + slack_s)

@@ -3,7 +3,7 @@
 import datetime as dt
 from typing import Annotated
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
 from rescheduler.railway.layout import Amount, Name, Positive
 from rescheduler.railway.timetable import Call
@@ -46,6 +46,23 @@ class TrainCancelled(TrainEvent, frozen=True, kw_only=True, tag="train_cancelled
     """The train will not run on. If it is in the area, it keeps the track that it stands on."""
 
 
+class TrainReinstated(TrainEvent, frozen=True, kw_only=True, tag="train_reinstated"):
+    """A cancelled train runs after all."""
+
+
+class TrainShortened(TrainEvent, frozen=True, kw_only=True, tag="train_shortened"):
+    """The train runs only from `starts_at`, or only to `ends_at`. With neither, it runs in full."""
+
+    ends_at: Name | None = None
+    starts_at: Name | None = None
+
+
+class StockChanged(TrainEvent, frozen=True, kw_only=True, tag="stock_changed"):
+    """The train is worked by the stock that arrives as `formed_by`, or else by a spare unit."""
+
+    formed_by: Name | None = None
+
+
 class TrainAdded(TrainEvent, frozen=True, kw_only=True, tag="train_added"):
     """An extra train: a copy of the one named by `like`, `shift_s` later, or one spelt out."""
 
@@ -63,22 +80,34 @@ class StopSkipped(TrainEvent, frozen=True, kw_only=True, tag="stop_skipped"):
     place: Name
 
 
-class SectionClosed(BaseEvent, frozen=True, kw_only=True, tag="section_closed"):
-    """No train may lock the section, until the given time or until it is reopened."""
+class StopReinstated(TrainEvent, frozen=True, kw_only=True, tag="stop_reinstated"):
+    """The train stops at `place` after all."""
+
+    place: Name
+
+
+class SectionEvent(BaseEvent, frozen=True, kw_only=True):
+    """A section may have several closures or restrictions, which are told apart by `start`."""
 
     section: Name
+    start: Instant | None = field(default=None, name="from")
+
+
+class SectionClosed(SectionEvent, frozen=True, kw_only=True, tag="section_closed"):
+    """No train may lock the section, until the given time or until it is reopened."""
+
     until: Instant | None = None
 
 
-class SectionReopened(BaseEvent, frozen=True, kw_only=True, tag="section_reopened"):
-    section: Name
+class SectionReopened(SectionEvent, frozen=True, kw_only=True, tag="section_reopened"):
+    """Ends the closures that are in force or, given its `start`, calls one off."""
 
 
-class SpeedRestriction(BaseEvent, frozen=True, kw_only=True, tag="speed_restriction"):
-    """A lower limit on a section. Null lifts it."""
+class SpeedRestriction(SectionEvent, frozen=True, kw_only=True, tag="speed_restriction"):
+    """A lower limit on a section. Null lifts it, as a reopening ends a closure."""
 
-    section: Name
     max_speed_mps: Positive | None
+    until: Instant | None = None
 
 
 class Pin(TrainEvent, frozen=True, kw_only=True, tag="pin"):
@@ -86,7 +115,8 @@ class Pin(TrainEvent, frozen=True, kw_only=True, tag="pin"):
 
     `platform` fixes the track at `place`. `via` names sections that the train must use.
     `hold_until` keeps it at `place` (by default, where it next stands or enters). `before`
-    names a train that must leave or pass `place` after this one.
+    names a train that must leave or pass `place` after this one. Where the train calls at `place`
+    more than once, `call` says which time, counting from 1: by default, the next.
     """
 
     pin: Name
@@ -95,6 +125,7 @@ class Pin(TrainEvent, frozen=True, kw_only=True, tag="pin"):
     via: tuple[Name, ...] = ()
     hold_until: Instant | None = None
     before: Name | None = None
+    call: Annotated[int, Meta(ge=1, le=1000)] | None = None
 
 
 class PinLifted(BaseEvent, frozen=True, kw_only=True, tag="pin_lifted"):
@@ -110,8 +141,12 @@ Event = (
     | Position
     | TrainLeft
     | TrainCancelled
+    | TrainReinstated
+    | TrainShortened
+    | StockChanged
     | TrainAdded
     | StopSkipped
+    | StopReinstated
     | SectionClosed
     | SectionReopened
     | SpeedRestriction

@@ -15,25 +15,36 @@ from rescheduler.railway.events import (
     PinLifted,
     Position,
     SectionClosed,
+    SectionEvent,
     SectionReopened,
     SpeedRestriction,
+    StockChanged,
+    StopReinstated,
     StopSkipped,
     TrainCancelled,
     TrainEvent,
     TrainLeft,
+    TrainReinstated,
+    TrainShortened,
 )
 from rescheduler.railway.timetable import Train
 
 FACTS_VERSION = 1
 # A train may be reported in several short sections within one second.
 MOST_POSITIONS = 8
-_TABLES = "trains", "added", "closures", "restrictions", "pins"
+_LONG_AGO = dt.datetime.fromtimestamp(0, dt.UTC)
+_TABLES = "trains", "added", "closures", "restrictions", "lifted", "pins", "shortened", "stock"
 
 Fact = TypeVar("Fact", bound=BaseEvent)
 
 
 class TrainFacts(Struct, frozen=True, omit_defaults=True):
-    """`positions` are the newest, all of one time. `delays` has the newest for each place."""
+    """`positions` are the newest, all of one time. `delays` has the newest for each place.
+
+    `skipped` and `cancelled` are what holds now, and the fields after `left` are what they follow
+    from. A train is `seen_running` if that was what reinstated it. A `misdated` report was given
+    up, because an older one that came after it had the train further on.
+    """
 
     train: str
     date: dt.date
@@ -42,6 +53,11 @@ class TrainFacts(Struct, frozen=True, omit_defaults=True):
     skipped: tuple[str, ...] = ()
     cancelled: dt.datetime | None = None
     left: dt.datetime | None = None
+    stops: tuple[StopSkipped | StopReinstated, ...] = ()
+    last_cancelled: dt.datetime | None = None
+    reinstated: dt.datetime | None = None
+    seen_running: bool = False
+    misdated: Position | None = None
 
 
 class AddedTrain(Struct, frozen=True):
@@ -52,7 +68,10 @@ class AddedTrain(Struct, frozen=True):
 
 
 class Facts(Struct, kw_only=True):
-    """A lifted closure, restriction or pin is kept, so that a late copy cannot bring it back."""
+    """A lifted closure, restriction or pin is kept, so that a late copy cannot bring it back.
+
+    `lifted` says when all the closures, or all the restrictions, of a section were last ended.
+    """
 
     version: int = FACTS_VERSION
     time: dt.datetime
@@ -61,6 +80,9 @@ class Facts(Struct, kw_only=True):
     closures: dict[str, SectionClosed | SectionReopened] = field(default_factory=dict)
     restrictions: dict[str, SpeedRestriction] = field(default_factory=dict)
     pins: dict[str, Pin | PinLifted] = field(default_factory=dict)
+    lifted: dict[str, dt.datetime] = field(default_factory=dict)
+    shortened: dict[str, TrainShortened] = field(default_factory=dict)
+    stock: dict[str, StockChanged] = field(default_factory=dict)
 
     def copy(self) -> "Facts":
         return replace(self, **{name: dict(getattr(self, name)) for name in _TABLES})
@@ -75,29 +97,56 @@ class Facts(Struct, kw_only=True):
     def standing_pins(self) -> list[Pin]:
         return [pin for _, pin in sorted(self.pins.items()) if isinstance(pin, Pin)]
 
+    def standing_closures(self) -> list[SectionClosed]:
+        """Those that have not been called off, though their time may be past or yet to come."""
+        closures = (e for _, e in sorted(self.closures.items()) if isinstance(e, SectionClosed))
+        return [closure for closure in closures if self._stands(closure)]
+
+    def standing_restrictions(self) -> list[SpeedRestriction]:
+        restrictions = (e for _, e in sorted(self.restrictions.items()) if e.max_speed_mps)
+        return [restriction for restriction in restrictions if self._stands(restriction)]
+
+    def _stands(self, event: SectionEvent) -> bool:
+        lifted = self.lifted.get(_lifting_key(event))
+        return event.start is None or lifted is None or lifted < max(event.time, event.start)
+
     def record(self, event: Event) -> bool:
         """Take in a checked event, whose train has its date. Returns whether it was news."""
         event = replace(event, id=None)
         if isinstance(event, SectionClosed | SectionReopened):
-            return _keep_newest(self.closures, event.section, event)
+            return _keep_newest(self.closures, section_key(event), event) | self._lift(event)
         if isinstance(event, SpeedRestriction):
-            return _keep_newest(self.restrictions, event.section, event)
+            return _keep_newest(self.restrictions, section_key(event), event) | self._lift(event)
         if isinstance(event, Pin | PinLifted):
             return _keep_newest(self.pins, event.pin, event)
         if not isinstance(event, TrainEvent) or event.date is None:
             return False
+        if isinstance(event, TrainShortened):
+            return _keep_newest(self.shortened, run_key(event.train, event.date), event)
+        if isinstance(event, StockChanged):
+            return _keep_newest(self.stock, run_key(event.train, event.date), event)
         known = self.of(event.train, event.date)
         learnt = _with(known, event)
         if learnt != known:
             self.trains[run_key(event.train, event.date)] = learnt
         return learnt != known
 
+    def _lift(self, event: SectionEvent) -> bool:
+        last = self.lifted.get(key := _lifting_key(event))
+        news = is_lifting(event) and event.start is None and (last is None or last < event.time)
+        if news:
+            self.lifted[key] = event.time
+        return news
+
     def forget(self, before: dt.date, keep: set[str]) -> None:
         """Drop what concerns earlier service dates, but for the runs in `keep`."""
-        for table in (self.trains, self.added):
-            for key in [key for key, fact in table.items() if fact.date < before]:
+        for table in (self.trains, self.added, self.shortened, self.stock):
+            for key in [key for key, fact in table.items() if fact.date and fact.date < before]:
                 if key not in keep:
                     del table[key]
+        for events in (self.closures, self.restrictions):
+            for key in [key for key, event in events.items() if self._is_over(event, before)]:
+                del events[key]
         for name, pin in list(self.pins.items()):
             if isinstance(pin, PinLifted):
                 stale = pin.time.date() < before
@@ -107,14 +156,41 @@ class Facts(Struct, kw_only=True):
             if stale:
                 del self.pins[name]
 
+    def _is_over(
+        self, event: SectionClosed | SectionReopened | SpeedRestriction, before: dt.date
+    ) -> bool:
+        """Whether an event with a start had ended, or been called off, before a date."""
+        if event.start is None:
+            return False
+        end = None if isinstance(event, SectionReopened) else event.until
+        if isinstance(event, SectionReopened) or is_lifting(event) or not self._stands(event):
+            end = max(event.start, event.time)
+        return end is not None and end.date() < before
+
 
 def run_key(train: str, date: dt.date) -> str:
     return f"{date}/{train}"
 
 
+def section_key(event: SectionEvent) -> str:
+    """Two events with the same key are about the same closure, or the same restriction."""
+    return f"{event.start.timestamp():.0f}/{event.section}" if event.start else event.section
+
+
+def is_lifting(event: SectionEvent) -> bool:
+    no_limit = isinstance(event, SpeedRestriction) and event.max_speed_mps is None
+    return no_limit or isinstance(event, SectionReopened)
+
+
+def _lifting_key(event: SectionEvent) -> str:
+    return (
+        f"{'restrictions' if isinstance(event, SpeedRestriction) else 'closures'}/{event.section}"
+    )
+
+
 def _rank(event: BaseEvent) -> tuple[dt.datetime, bool, float, bytes]:
     """Of two events of one time, a lifting wins, and so does the longer delay."""
-    lifts = isinstance(event, SectionReopened | PinLifted)
+    lifts = isinstance(event, SectionReopened | PinLifted | StopReinstated)
     delay_s = event.delay_s if isinstance(event, Delay) else 0.0
     return event.time, lifts, delay_s, msgspec.json.encode(event)
 
@@ -127,7 +203,7 @@ def _keep_newest(table: dict[str, Fact], key: str, event: Fact) -> bool:
 
 
 def _with(known: TrainFacts, event: TrainEvent) -> TrainFacts:
-    if isinstance(event, Position):
+    if isinstance(event, Position) and event != known.misdated:
         if not known.positions or event.time > known.positions[0].time:
             return replace(known, positions=(event,))
         if event.time == known.positions[0].time and event not in known.positions:
@@ -137,10 +213,29 @@ def _with(known: TrainFacts, event: TrainEvent) -> TrainFacts:
         delays = {delay.place or "": delay for delay in known.delays}
         _keep_newest(delays, event.place or "", event)
         return replace(known, delays=tuple(sorted(delays.values(), key=_rank)))
-    elif isinstance(event, StopSkipped):
-        return replace(known, skipped=tuple(sorted({*known.skipped, event.place})))
+    elif isinstance(event, StopSkipped | StopReinstated):
+        stops = {stop.place: stop for stop in known.stops}
+        _keep_newest(stops, event.place, event)
+        made = {place for place, stop in stops.items() if isinstance(stop, StopReinstated)}
+        skipped = tuple(sorted({*known.skipped, event.place} - made))
+        return replace(known, skipped=skipped, stops=tuple(stops[p] for p in sorted(stops)))
     elif isinstance(event, TrainCancelled):
-        return replace(known, cancelled=min(event.time, known.cancelled or event.time))
+        last = max(event.time, known.last_cancelled or known.cancelled or event.time)
+        first = min(event.time, known.cancelled or event.time)
+        return _settled(replace(known, cancelled=first, last_cancelled=last))
+    elif isinstance(event, TrainReinstated) and event.time > (known.reinstated or _LONG_AGO):
+        cancelled = known.last_cancelled or known.cancelled
+        return _settled(
+            replace(known, last_cancelled=cancelled, reinstated=event.time, seen_running=False)
+        )
     elif isinstance(event, TrainLeft):
         return replace(known, left=max(event.time, known.left or event.time))
     return known
+
+
+def _settled(known: TrainFacts) -> TrainFacts:
+    """A train that was reinstated is cancelled only if that was said again afterwards."""
+    if known.reinstated is None:
+        return known
+    again = (known.last_cancelled or _LONG_AGO) > known.reinstated
+    return replace(known, cancelled=known.last_cancelled if again else None)

@@ -94,6 +94,7 @@ class Signalling(Part, frozen=True):
     sighting_s: Seconds = 6
     release_s: Seconds = 3
     clearing_s: Seconds = 6
+    route_cancel_s: Seconds = 120
 
 
 class Costs(Part, frozen=True):

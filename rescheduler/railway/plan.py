@@ -4,7 +4,7 @@ import datetime as dt
 
 from msgspec import Struct, field
 
-from rescheduler.railway.events import Pin
+from rescheduler.railway.events import Pin, StockChanged, TrainShortened
 from rescheduler.railway.layout import Direction
 from rescheduler.railway.timetable import Train
 
@@ -118,12 +118,13 @@ class Closure(Struct, frozen=True):
     until: dt.datetime | None = None
 
 
-class Restriction(Struct, frozen=True):
-    """Binds every train that locks the section at or after `since`."""
+class Restriction(Struct, frozen=True, omit_defaults=True):
+    """Binds every train that locks the section at or after `since`, and before `until`."""
 
     section: str
     since: dt.datetime = field(name="from")
     max_speed_mps: float
+    until: dt.datetime | None = None
 
 
 class BrokenConnection(Struct, frozen=True):
@@ -160,3 +161,5 @@ class Plan(Struct, frozen=True, kw_only=True):
     pins: tuple[Pin, ...] = ()
     added: tuple[Train, ...] = ()
     broken_connections: tuple[BrokenConnection, ...] = ()
+    shortened: tuple[TrainShortened, ...] = ()
+    stock: tuple[StockChanged, ...] = ()

@@ -62,6 +62,11 @@ class Train(Part, frozen=True):
     leave_by_s: Seconds | None = None
     max_stay_s: Seconds | None = None
 
+    def instant(self, day: date, clock_s: int, zone: ZoneInfo) -> int:
+        """The Unix time of one of its times. A train keeps to the clock by which it set off."""
+        start_s = self.calls[0].departure_s or 0
+        return instant(day, start_s, zone) + clock_s - start_s
+
 
 def instant(day: date, clock_s: int, zone: ZoneInfo) -> int:
     """The Unix time at which the local clock shows `clock_s` of a service date."""

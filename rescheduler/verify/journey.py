@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from rescheduler.railway.layout import Track
 from rescheduler.railway.network import Network
 from rescheduler.railway.plan import Restriction, TrainPlan
-from rescheduler.railway.timetable import Train, instant
+from rescheduler.railway.timetable import Train
 from rescheduler.verify.locking import by_section, covered
 from rescheduler.verify.motion import Impossible
 from rescheduler.verify.timed_run import TimedRun, continues
@@ -52,7 +52,7 @@ class Journey:
         self.faults += self._run_faults()
 
     def timetabled(self, clock_s: int) -> int:
-        return instant(self.plan.date, clock_s, self.zone)
+        return self.train.instant(self.plan.date, clock_s, self.zone)
 
     def _track(self, place: str, platform: str | None) -> Track | None:
         tracks = self.network.places[place].tracks

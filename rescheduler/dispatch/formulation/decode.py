@@ -139,10 +139,26 @@ class Decoder:
 def follow_path(unit: Unit, path: Path) -> None:
     """Give the unit the trajectory that goes on from its commitments by a path."""
     planned, moves, starts = unit.planned, path.moves, path.starts
-    assert planned.tree is not None and planned.initial is not None
     if planned.trajectory and planned.committed:
         moves = np.concatenate((planned.trajectory.moves[: planned.committed], moves))
         starts = np.concatenate((planned.trajectory.starts[: planned.committed], starts))
+    unit.follow(decoded(unit, moves, starts))
+
+
+def decoded(unit: Unit, moves: NDArray[np.int32], starts: NDArray[np.int64]) -> Trajectory:
+    """The trajectory of moves that lead from the root of the unit's tree."""
+    planned = unit.planned
+    assert planned.tree is not None and planned.initial is not None
     handovers = {service.first for service in unit.working.services[1:]}
     decoder = Decoder(planned.tree, planned.initial.time, planned.since, handovers)
-    unit.follow(decoder.decode(moves, starts, planned.initial.ready))
+    return decoder.decode(moves, starts, planned.initial.ready)
+
+
+def bring_to_a_stand(unit: Unit) -> None:
+    """A unit that is to halt takes no track, so it needs no solver: it has one move at most."""
+    tree, initial = unit.planned.tree, unit.planned.initial
+    assert tree is not None and initial is not None
+    root = tree.graph.nodes[0]
+    durations = tree.graph.moves["duration"][root["first_move"] : root["end_move"]]
+    moves = (root["first_move"] + np.argsort(durations, kind="stable")[:1]).astype(np.int32)
+    unit.follow(decoded(unit, moves, np.full(len(moves), initial.time)))

@@ -1,14 +1,14 @@
 """What one unit must wait for in another: entry order, connections, coupling and pinned orders."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from typing import NamedTuple
 
 from rescheduler.dispatch.formulation.jobs import Jobs, Window, can_wait
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Stage, Unit, behind
 from rescheduler.dispatch.state.workings import Service
-from rescheduler.dispatch.tracking.amendments import pin_visit
+from rescheduler.dispatch.tracking.amendments import calls_at, pin_visit
 from rescheduler.paths import Action, VisitKind
 from rescheduler.paths.itinerary import NO_SECTION
 from rescheduler.paths.steps import section_of
@@ -83,7 +83,7 @@ class Dependency(NamedTuple):
 class Dependencies:
     """The dependencies of a draft, as precedences between jobs and windows on single ones."""
 
-    def __init__(self, traffic: Traffic) -> None:
+    def __init__(self, traffic: Traffic, cut_off: Set[Unit] = frozenset()) -> None:
         self.numbers = {unit: number for number, unit in enumerate(traffic.in_plan())}
         self.precedences: list[Precedence] = []
         self.forward_precedences: list[Precedence] = []
@@ -95,6 +95,8 @@ class Dependencies:
         entries = (e for e in _entry_order(traffic) if (e.first.unit, e.then.unit) not in overruled)
         for dependency in (*self.dependencies, *entries):
             unit, action, visit, _ = dependency.then
+            if dependency.first.unit in cut_off and not (dependency.needed or unit in cut_off):
+                continue  # A mere order keeps no train behind one that is cut off.
             if (
                 dependency.then.marks
                 and dependency.then.done() is None
@@ -150,6 +152,11 @@ class Dependencies:
             self._open.remove(dependency)
         return bool(unmet)
 
+    def add_windows(self, windows: list[tuple[Unit, Window]]) -> bool:
+        for unit, window in windows:
+            self.windows[unit].append(window)
+        return bool(windows)
+
     def _add(self, dependency: Dependency) -> None:
         first, then = dependency.first, dependency.then
         windows = self.windows[then.unit]
@@ -201,6 +208,11 @@ def _elsewhere(operation: Operation, section: int) -> tuple[int, ...]:
     return tuple(m for other, marks in operation.choices.items() if other != section for m in marks)
 
 
+def arrives_at(service: Service, place: str) -> bool:
+    """A shortened service may no longer bring passengers to a place."""
+    return any(visit > service.first for visit in service.visits_to(place))
+
+
 def meeting(service: Service, place: str, *, arriving: bool) -> int:
     """The service's first visit at which it arrives at a place, or leaves it."""
     visits = service.visits_to(place)
@@ -210,11 +222,12 @@ def meeting(service: Service, place: str, *, arriving: bool) -> int:
 
 
 def _entry_order(traffic: Traffic) -> Iterator[Dependency]:
-    """Trains cannot pass each other outside the area."""
+    """Trains cannot pass each other outside the area. One that is overdue has no known place."""
     queues: dict[int, list[Unit]] = defaultdict(list)
     for unit in traffic.in_plan():
         state, entry = unit.state, unit.schedule.itinerary.visits[0]
-        if state and not state.steps and state.visit == 1 and entry.kind is VisitKind.ENTRY:
+        outside = state and not state.steps and state.visit == 1 and entry.kind is VisitKind.ENTRY
+        if outside and unit.observed.overdue_since is None:
             for section in entry.sections:
                 queues[section].append(unit)
     for section, queue in queues.items():
@@ -230,9 +243,11 @@ def _pinned_orders(traffic: Traffic) -> Iterator[Dependency]:
     for pin in traffic.facts.standing_pins():
         if not (pin.before and pin.date and pin.place):
             continue
-        working = calendar.find(pin.train, pin.date, traffic.facts.added)
+        working = calendar.find(pin.train, pin.date, traffic.facts)
         unit = traffic.units.get(working.key) if working else None
         if unit and (other := traffic.partner(pin.before, unit.working.service(pin.train))):
+            if not (calls_at(pin, other[1]) and calls_at(pin, unit.working.service(pin.train))):
+                continue
             first, then = (
                 Operation(
                     u, Action.ARRIVE if (v := pin_visit(pin, s)) == s.last else Action.DEPART, v
@@ -246,7 +261,8 @@ def _connections(traffic: Traffic) -> Iterator[Dependency]:
     for unit in traffic.in_plan():
         for visit, booking in unit.working.connecting:
             for connection in booking.connections:
-                if not (found := traffic.partner(connection.train, booking.leaving)):
+                found = traffic.partner(connection.train, booking.leaving)
+                if not (found and arrives_at(found[1], booking.place.id)):
                     continue
                 feeder = Operation(
                     found[0], Action.ARRIVE, meeting(found[1], booking.place.id, arriving=True)

@@ -1,22 +1,26 @@
 """Puts each unit to the solver as a job, from the end of what it is committed to."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rescheduler.dispatch.formulation.blockages import Blockages
 from rescheduler.dispatch.formulation.costs import CostModel
 from rescheduler.dispatch.state.area import Area
 from rescheduler.dispatch.state.traffic import Traffic
-from rescheduler.dispatch.state.unit import Unit
+from rescheduler.dispatch.state.unit import Stage, Unit
 from rescheduler.dispatch.tracking.commitments import committed_locks
-from rescheduler.dispatch.tracking.report_conflicts import contested
+from rescheduler.dispatch.tracking.overstays import presumed_delay_s
 from rescheduler.paths import Action, Tree, VisitKind
 from rescheduler.paths.kernels.growth import earliest_starts
 from rescheduler.paths.steps import section_of
-from rescheduler.solver.graph import FOREVER, GraphBuilder
-from rescheduler.solver.problem import Hint, Job, Path, Span, Turns, open_marks
+from rescheduler.solver.graph import FOREVER, Graph, GraphBuilder, Records
+from rescheduler.solver.problem import Hint, Job, Lateness, Path, Span, Turns, open_marks
+
+GRAPHS_KEPT = 128
 
 
 class Window(NamedTuple):
@@ -27,7 +31,11 @@ class Window(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """All that a job is made from. While it stays the same, so does the job."""
+    """All that a job is made from. While it stays the same, so does the job.
+
+    Moves with the marks in `from_rest` start only from a stand. Being up to `presumed_s` later than
+    the unit could be is free.
+    """
 
     cost_model: CostModel | None
     published: frozenset[int]
@@ -36,6 +44,8 @@ class Terms(NamedTuple):
     fixed: tuple[Span, ...]
     bans: tuple[Span, ...]
     windows: tuple[Window, ...]
+    from_rest: tuple[int, ...] = ()
+    presumed_s: int = 0
 
 
 def _nothing_left() -> Job:
@@ -82,9 +92,15 @@ class Jobs:
         self.units = traffic.in_plan()
         self._locks = {unit: _root_locks(unit, traffic) for unit in self.units}
         self._owned = {resource for held in self._locks.values() for resource in held}
-        self._bans = [Span(section, *times) for section, times in traffic.closures().items()]
-        for unit in traffic.units.values():
-            self._bans += [Span(r, traffic.now, FOREVER) for r in contested(unit, traffic)]
+        self.blockages = Blockages(traffic)
+
+    def find_cut_off(self) -> None:
+        """Note the units that could not reach their ends even if they were alone."""
+        for unit in self.units if self.blockages.lasting else ():
+            if (tree := unit.planned.tree) and unit.state and not unit.held:
+                ends = list(tree.marks_of(Action.ARRIVE, len(tree.legs) - 1))
+                if self.soonest(unit, ())[ends].min(initial=FOREVER) >= FOREVER:
+                    self.blockages.cut_off.add(unit)
 
     def job(self, unit: Unit, windows: Iterable[Window]) -> Job:
         tree, traffic = unit.planned.tree, self.traffic
@@ -94,29 +110,66 @@ class Jobs:
             for lock in committed_locks(unit, traffic.now)
             if lock.freed < unit.planned.committed and lock.resource not in self._owned
         )
-        if tree is None or unit.state is None:
+        if unit.stage is Stage.HALTED:  # Its locks are among the bans.
+            terms = Terms(None, frozenset(), 0, traffic.now, (), (), ())
+        elif tree is None or unit.state is None:
             terms = Terms(None, frozenset(), 0, unit.end, fixed, (), ())
         else:
             bans, retaken = self._barred(unit, tree)
             every = (*_earliest_windows(unit, tree), *retaken, *windows)
             model = self.cache.cost_model(unit)
-            terms = Terms(model, unit.published.sections, *root_of(unit), fixed, bans, every)
+            doubts = self._from_rest(unit, tree), presumed_delay_s(unit)
+            terms = Terms(
+                model, unit.published.sections, *root_of(unit), fixed, bans, every, *doubts
+            )
         return self.cache.job(unit.working.key, terms)
 
     def soonest(self, unit: Unit, windows: Iterable[Window]) -> NDArray[np.int64]:
         """When the unit could pass each mark, if it were alone. FOREVER if it never could."""
         tree, traffic = unit.planned.tree, self.traffic
         assert tree is not None
-        closed = [
-            n
-            for n, span in traffic.closures().items()
-            if span[0] <= traffic.now and span[1] >= FOREVER
-        ]
         earliest = self.cache.cost_model(unit).marks["earliest"].copy()
-        shut = Window(taking(tree, traffic, closed), FOREVER)
-        for marks, time in (*_earliest_windows(unit, tree), shut, *windows):
-            earliest[list(marks)] = np.maximum(earliest[list(marks)], min(time, FOREVER))
-        return earliest_starts(tree.graph.nodes, tree.graph.moves, earliest, *root_of(unit))
+
+        def passed(further: Iterable[Window]) -> NDArray[np.int64]:
+            for marks, time in further:
+                earliest[list(marks)] = np.maximum(earliest[list(marks)], min(time, FOREVER))
+            return earliest_starts(tree.graph.nodes, tree.graph.moves, earliest, *root_of(unit))
+
+        times = passed((*_earliest_windows(unit, tree), *windows))
+        if unit in self.blockages.cut_off or not self.blockages.lasting:
+            return times
+        return passed(
+            Window(
+                tuple(m for m in taking(tree, traffic, [resource]) if times[m] >= begin), FOREVER
+            )
+            for resource, begin, _ in self.blockages.lasting
+        )
+
+    def retaken_closures(self) -> list[tuple[Unit, Window]]:
+        """A window for each path that takes again, during a closure to come, what it holds now."""
+        found = []
+        for unit in self.units:
+            tree, own = unit.planned.tree, self._locks[unit]
+            for resource, begin, end in self.blockages.bans_on(unit) if tree else ():
+                locks = unit.current.locks if unit.current and resource in own else ()
+                for lock in (k for k in locks if k.taken >= unit.planned.committed):
+                    if (
+                        tree
+                        and lock.resource == resource
+                        and begin < lock.until
+                        and lock.since < end
+                    ):
+                        marks = taking(tree, self.traffic, [resource])
+                        later = tuple(m for m in marks if tree.marks[m].towards >= lock.visits[0])
+                        found.append((unit, Window(later, end + self.traffic.area.tracks.lead_s)))
+        return found
+
+    def _from_rest(self, unit: Unit, tree: Tree) -> tuple[int, ...]:
+        if unit.planned.stands_before is None or not self.blockages.cut_off:
+            return ()
+        resource, visit = unit.planned.stands_before
+        marks = taking(tree, self.traffic, [resource])
+        return tuple(mark for mark in marks if tree.marks[mark].towards == visit)
 
     def _barred(self, unit: Unit, tree: Tree) -> tuple[tuple[Span, ...], list[Window]]:
         """A unit may keep closed track that it has locked, but may not take it again or as a guest.
@@ -125,8 +178,10 @@ class Jobs:
         """
         sections, held = len(self.traffic.area.tracks.names), self._locks[unit]
         bans, retaken = [], []
-        for ban in self._bans:
+        for ban in self.blockages.bans_on(unit):
             if ban.resource in held or ban.resource in tree.legs[-1].shared:
+                if ban.begin > self.traffic.moment:
+                    continue
                 marks = taking(tree, self.traffic, [ban.resource])
                 retaken.append(Window(marks, ban.end + self.traffic.area.tracks.lead_s))
             elif ban.resource in tree.sections or ban.resource >= sections:
@@ -148,14 +203,24 @@ def root_of(unit: Unit) -> tuple[int, int]:
 
 
 def hint(unit: Unit, now: int) -> Hint:
-    """The rest of the unit's path or, if it has a new tree, its places in the order of trains."""
-    if (trajectory := unit.planned.trajectory) is None:
+    """The rest of the unit's path or, if that no longer holds, its places in the running order."""
+    trajectory = unit.planned.presumed or unit.planned.trajectory
+    if trajectory is None or unit.stage is Stage.HALTED:
         return None
-    if unit.needs_path:
+    if unit.needs_path or unit.planned.presumed:
         resources, since, until = trajectory.spans.T
         return Turns(resources[until > now], since[until > now]) if trajectory.finished else None
     rest = slice(unit.planned.committed, None)
     return Path(trajectory.moves[rest], trajectory.starts[rest], finished=trajectory.finished)
+
+
+def cost_of(job: Job, path: Path) -> int:
+    """What a path would cost a job, whether or not it is still allowed."""
+    marks = job.graph.moves["mark"][path.moves]
+    starts = dict(zip(marks.tolist(), path.starts.tolist(), strict=True))
+    late = sum(max(starts[m] - due, 0) * rate for m, due, rate, _ in job.lateness if m in starts)
+    prices = job.marks["cost"][marks[(marks >= 0) & (marks < len(job.marks))]]
+    return late + int(prices.sum()) + (0 if path.finished else job.stay or 0)
 
 
 def can_wait(unit: Unit, action: Action, visit: int) -> bool:
@@ -212,4 +277,35 @@ def _job(key: str, terms: Terms) -> Job:
         else:
             marks["earliest"][chosen] = np.maximum(marks["earliest"][chosen], earliest)
     graph, lateness, stay = cost_model.tree.graph, cost_model.lateness, cost_model.stay
+    if terms.presumed_s:
+        lateness = _presuming(lateness, graph, marks, terms)
+    if terms.from_rest:
+        graph, never = _stopping(graph, terms.from_rest, len(marks)), open_marks(1)
+        never["latest"] = -FOREVER
+        marks = np.concatenate((marks, never))
     return Job(key, graph, marks, terms.start, terms.root, lateness, terms.fixed, terms.bans, stay)
+
+
+def _presuming(
+    lateness: tuple[Lateness, ...], graph: Graph, marks: Records, terms: Terms
+) -> tuple[Lateness, ...]:
+    """The lateness that the unit is likely to have anyway costs nothing, so it yields its turn."""
+    earliest = np.ascontiguousarray(marks["earliest"])
+    passed = earliest_starts(graph.nodes, graph.moves, earliest, terms.root, terms.start)
+    soonest: dict[int, int] = {}
+    for mark, due, _, _ in lateness:
+        soonest[due] = min(int(passed[mark]), soonest.get(due, FOREVER))
+    return tuple(
+        own._replace(due=max(own.due, soonest[own.due] + terms.presumed_s))
+        for own in lateness
+        if soonest[own.due] < FOREVER
+    )
+
+
+@lru_cache(GRAPHS_KEPT)
+def _stopping(graph: Graph, marks: tuple[int, ...], barred: int) -> Graph:
+    """The graph in which the moves with these marks that start at speed have the `barred` one."""
+    nodes, moves = graph.nodes, graph.moves.copy()
+    at_speed = np.repeat(~nodes["waits"], nodes["end_move"] - nodes["first_move"])
+    moves["mark"][at_speed & np.isin(moves["mark"], marks)] = barred
+    return Graph(nodes, moves, graph.locks)

@@ -2,13 +2,16 @@
 
 import time
 from collections import defaultdict
+from collections.abc import Set
 from dataclasses import replace
 from typing import NamedTuple
 
+from rescheduler.dispatch.faults import PlanError, blaming
 from rescheduler.dispatch.formulation.costs import stay_cost
-from rescheduler.dispatch.formulation.decode import follow_path
+from rescheduler.dispatch.formulation.decode import bring_to_a_stand, follow_path
 from rescheduler.dispatch.formulation.dependencies import Dependencies, Dependency
-from rescheduler.dispatch.formulation.jobs import JobCache, Jobs, Window, hint
+from rescheduler.dispatch.formulation.jobs import JobCache, Jobs, Window, cost_of, hint
+from rescheduler.dispatch.formulation.truncation import Truncation
 from rescheduler.dispatch.formulation.uncoupling import uncouple
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Stage, Unit
@@ -16,26 +19,29 @@ from rescheduler.dispatch.tracking import initial_states
 from rescheduler.dispatch.tracking.commitments import commit
 from rescheduler.dispatch.tracking.report_conflicts import resolve_conflicts
 from rescheduler.dispatch.tracking.reports import await_report
+from rescheduler.dispatch.tracking.restrictions import heed_timed
 from rescheduler.solver import Limits, Path, Precedence, Problem, Solver
+from rescheduler.solver.graph import NO_MARK
 
 # What one solve shows may call for another, which only mends the first.
-MOST_ROUNDS = 8
+MOST_ROUNDS = 12
+MOST_ROUNDS_FOR_STANDS = 3
 REPAIR_WORK = 200
 MOST_PLACINGS = 6
 
 
-class PlanError(RuntimeError):
-    """No verified plan could be made. The last one stands."""
-
-
 class Outcome(NamedTuple):
-    """The cost of a draft, a bound on it, and what it gains on the paths that it began with."""
+    """The cost of a draft, a bound on it, and what it gains on the paths that it began with.
+
+    `gap` is the most that more search could gain, by the costs and presumptions of the solve.
+    """
 
     cost: int
     lower_bound: int
     gain: int
     dependencies: list[Dependency]
     solved_at: float
+    gap: int = 0
 
 
 def settle(traffic: Traffic) -> None:
@@ -50,33 +56,80 @@ def build_trees(traffic: Traffic) -> None:
     for unit in traffic.in_plan():
         if unit.needs_path:
             traffic.check_preempted()
-            initial_states.build_tree(unit, traffic)
+            with blaming(unit):
+                initial_states.build_tree(unit, traffic)
 
 
 def solve(traffic: Traffic, cache: JobCache, solver: Solver, limits: Limits) -> Outcome:
+    """If a unit that is cut off could not stop short, all is solved again with no presumed end."""
     settle(traffic)
     cache.keep_only(traffic.in_plan())
-    dependencies, bound = None, 0
-    for _ in range(MOST_ROUNDS):
-        build_trees(traffic)
-        first = dependencies is None
-        dependencies = dependencies or Dependencies(traffic)
-        cost, lower_bound, gain = _solve_with_couplings(
-            Jobs(traffic, cache), dependencies, solver, limits
-        )
-        if first:  # An outdated tree lacks some paths, so its bound says nothing of them.
-            bound = _all_settled_cost(traffic, cache) if traffic.outdated() else lower_bound
-        solved_at = min(limits.deadline or 0.0, time.monotonic())
-        if not dependencies.bar_unmet():
-            if not _give_back_routes(traffic):
-                break
-            dependencies = None
-        limits = _for_repair(limits)
-    else:
-        raise PlanError(f"no plan was settled in {MOST_ROUNDS} rounds")
+    lasting = any(unit.held for unit in traffic.units.values()) or traffic.closures()
+    before = {unit: unit.copy() for unit in traffic.units.values()} if lasting else {}
+    outcome = _solve_in_rounds(traffic, cache, solver, limits, presuming=True)
+    if outcome is None:
+        for unit, copy in before.items():
+            unit.revert(copy)
+        outcome = _solve_in_rounds(traffic, cache, solver, _for_repair(limits), presuming=False)
+    assert outcome is not None
     for unit in traffic.in_plan():
         await_report(unit, traffic)
-    return Outcome(cost, min(bound, cost), gain, dependencies.dependencies, solved_at)
+    return outcome
+
+
+def _solve_in_rounds(
+    traffic: Traffic, cache: JobCache, solver: Solver, limits: Limits, *, presuming: bool
+) -> Outcome | None:
+    published = {unit: (unit.planned.tree, unit.current) for unit in traffic.in_plan()}
+    dependencies, bound, gained, stands = None, None, 0, 0
+    for _ in range(MOST_ROUNDS):
+        maker = _jobs(traffic, cache, presuming=presuming)
+        cut_off = maker.blockages.cut_off
+        dependencies = dependencies or Dependencies(traffic, cut_off)
+        cost, lower_bound, gain = _solve_with_couplings(maker, dependencies, solver, limits)
+        if bound is None:  # An outdated tree lacks some paths, so its bound says nothing of them.
+            partial = bool(traffic.outdated() or cut_off)
+            bound = _unavoidable_cost(traffic, cache, cut_off) if partial else lower_bound
+            gained, gap = gain, cost - (bound if traffic.outdated() else lower_bound)
+        solved_at, limits = min(limits.deadline or 0.0, time.monotonic()), _for_repair(limits)
+        if dependencies.bar_unmet() or dependencies.add_windows(maker.retaken_closures()):
+            continue
+        if heed_timed(traffic):
+            settle(traffic)
+            dependencies = None
+            continue
+        if cut_off:
+            truncation = Truncation(traffic, maker.blockages, dependencies.dependencies)
+            if truncation.ask_for_stands() and (stands := stands + 1) <= MOST_ROUNDS_FOR_STANDS:
+                continue
+            same = {u: old for u, (tree, old) in published.items() if u.planned.tree is tree}
+            if not truncation.cut(same):
+                return None
+        if not _give_back_routes(traffic):
+            if cut_off or any(unit.observed.overdue_since for unit in maker.units):
+                cost = total_cost(traffic, cache) + _change_cost(traffic, cache)
+            return Outcome(
+                cost, min(bound, cost), gained, dependencies.dependencies, solved_at, gap
+            )
+        dependencies = None
+    raise PlanError(f"no plan was settled in {MOST_ROUNDS} rounds")
+
+
+def _jobs(traffic: Traffic, cache: JobCache, *, presuming: bool) -> Jobs:
+    """A unit that is still cut off goes on from its presumed trajectory."""
+    build_trees(traffic)
+    for unit in traffic.in_plan():
+        if unit.stage is Stage.HALTING:
+            bring_to_a_stand(unit)
+    maker = Jobs(traffic, cache)
+    if presuming:
+        maker.find_cut_off()
+    for unit in maker.units:
+        if not maker.blockages.cut_off:
+            unit.stand_before(None)
+        elif unit.planned.presumed and unit.current:
+            unit.follow(unit.planned.presumed)
+    return maker
 
 
 def _for_repair(limits: Limits) -> Limits:
@@ -139,16 +192,35 @@ def _solve(
     traffic.check_preempted()
     if solution.paths is None:
         raise PlanError("the solver found no plan, not even one that holds trains")
-    settled = _all_settled_cost(traffic, maker.cache)
-    before = sum(_open_cost(unit, maker.cache) for unit in units)
-    for unit, path, old in zip(units, solution.paths, hints, strict=True):
-        if unit.planned.tree and not (isinstance(old, Path) and _same(path, old)):
-            follow_path(unit, path)
-    return solution.cost + settled, solution.lower_bound + settled, before - solution.cost
+    settled, gain = _unavoidable_cost(traffic, maker.cache), 0
+    for unit, job, path, old in zip(units, jobs, solution.paths, hints, strict=True):
+        kept = isinstance(old, Path) and _same(path, old)
+        if unit.planned.tree and unit.stage is not Stage.HALTED and not kept:
+            gain += cost_of(job, old) - path.cost if isinstance(old, Path) else 0
+            with blaming(unit):
+                follow_path(unit, path)
+    return solution.cost + settled, solution.lower_bound + settled, gain
 
 
 def total_cost(traffic: Traffic, cache: JobCache) -> int:
     return _all_settled_cost(traffic, cache) + sum(_open_cost(u, cache) for u in traffic.in_plan())
+
+
+def _unavoidable_cost(traffic: Traffic, cache: JobCache, cut_off: Set[Unit] = frozenset()) -> int:
+    halted = sum(_open_cost(u, cache) for u in traffic.in_plan() if u.stage is Stage.HALTED)
+    return _all_settled_cost(traffic, cache) + halted + sum(stay_cost(u.working) for u in cut_off)
+
+
+def _change_cost(traffic: Traffic, cache: JobCache) -> int:
+    """The price of the blocks that stray from the published plan."""
+    total = 0
+    for unit in traffic.in_plan():
+        tree, trajectory = unit.planned.tree, unit.current
+        if tree and trajectory and trajectory is not unit.published.trajectory:
+            marks = tree.graph.moves["mark"][trajectory.moves[unit.planned.committed :]]
+            prices = cache.cost_model(unit).change_costs(unit.published.sections)
+            total += int(prices[marks[marks != NO_MARK]].sum())
+    return total
 
 
 def _all_settled_cost(traffic: Traffic, cache: JobCache) -> int:
@@ -157,7 +229,7 @@ def _all_settled_cost(traffic: Traffic, cache: JobCache) -> int:
 
 def _settled_cost(unit: Unit, cache: JobCache) -> int:
     """What the unit costs whatever the solver does."""
-    if unit.stage in (Stage.MISSING, Stage.DISPLACED):
+    if unit.stage in (Stage.MISSING, Stage.DISPLACED, Stage.SET_ASIDE):
         return stay_cost(unit.working)
     if unit.planned.tree is None:
         return 0

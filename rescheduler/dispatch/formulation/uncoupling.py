@@ -7,10 +7,16 @@ from rescheduler.dispatch.tracking.amendments import amended
 from rescheduler.paths import Action
 from rescheduler.paths.steps import section_of, sections_of
 
+NO_STOCK = "its stock was to come from"
+
 
 def uncouple(traffic: Traffic) -> bool:
     """A guest that cannot share its host's platform locks one of its own. Returns if any does."""
     changed = False
+    for unit in traffic.units.values():
+        pair = coupling(unit, 0, traffic) if unit.withdrawn.startswith(NO_STOCK) else None
+        if pair and not lapsed(Operation(pair.host, Action.ARRIVE, pair.host_visit)):
+            initial_states.restart_outside(unit, traffic)
     for unit in traffic.in_plan():
         for visit in unit.working.couplings:
             if visit in unit.observed.alone or unit.state is None:
@@ -18,7 +24,7 @@ def uncouple(traffic: Traffic) -> bool:
             pair = coupling(unit, visit, traffic)
             unformed = not (visit or unit.observed.seen or unit.state.steps)
             if pair and unformed and lapsed(Operation(pair.host, Action.ARRIVE, pair.host_visit)):
-                reason = f"its stock was to come from {pair.host_service.id}, which is cancelled"
+                reason = f"{NO_STOCK} {pair.host_service.id}, which is cancelled"
                 initial_states.withdraw(unit, traffic, reason)
             elif pair is None or _impossible(pair, traffic):
                 unit.observed = unit.observed._replace(alone=unit.observed.alone | {visit})

@@ -32,8 +32,8 @@ class Obstacles:
     """The trajectories' locks, the closures, and the track under displaced units."""
 
     def __init__(self, traffic: Traffic) -> None:
-        closures = traffic.closures().items()
-        self._barriers = [Obstacle(until, since, n) for n, (since, until) in closures] + [
+        closures = traffic.closures()
+        self._barriers = [Obstacle(until, since, n) for n, since, until in closures] + [
             Obstacle(FOREVER, 0, resource, unit, unit.observed.seen.state.visit)
             for unit in traffic.units.values()
             if unit.observed.seen

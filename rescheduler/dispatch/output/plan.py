@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from rescheduler.dispatch.formulation.dependencies import Operation, coupling, meeting
+from rescheduler.dispatch.formulation.dependencies import Operation, arrives_at, coupling, meeting
 from rescheduler.dispatch.formulation.solve import Outcome
 from rescheduler.dispatch.output import train_plans
 from rescheduler.dispatch.output.explanations import Explainer
@@ -15,7 +15,7 @@ from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Stage, Unit
 from rescheduler.dispatch.state.unit_records import Published
 from rescheduler.dispatch.state.workings import Service
-from rescheduler.dispatch.tracking.amendments import pin_visit, pins_of
+from rescheduler.dispatch.tracking.amendments import calls_at, pin_visit, pins_of
 from rescheduler.dispatch.tracking.commitments import committed_locks
 from rescheduler.dispatch.tracking.report_conflicts import contested
 from rescheduler.paths import Action
@@ -59,6 +59,7 @@ def write_plan(traffic: Traffic, outcome: Outcome, previous: Plan | None) -> Wri
     withdrawn = [entry for entry in absences if isinstance(entry, Withdrawn)]
     broken = {p.pin: p for unit, own in parts.items() for p in _broken_pins(unit, own, traffic)}
     warnings = [f"pin {name} cannot be obeyed by {pin.train}" for name, pin in broken.items()]
+    warnings += (text for unit in parts for text in _doubts(unit, traffic))
     names = traffic.area.tracks.names
     listed = {(t.id, t.date) for t in trains} | {(t.id, t.date) for t in absences}
     plan = Plan(
@@ -76,8 +77,8 @@ def write_plan(traffic: Traffic, outcome: Outcome, previous: Plan | None) -> Wri
         warnings=tuple(dict.fromkeys([*traffic.warnings, *warnings])),
         closures=tuple(_closures(traffic, previous)),
         restrictions=tuple(
-            Restriction(names[n], stamp(s.since), s.limit_mps)
-            for n, s in traffic.restrictions.items()
+            Restriction(names[n], stamp(s.since), s.limit_mps, stamp_or_none(s.until))
+            for n, s in (*traffic.restrictions.items(), *traffic.timed)
         ),
         pins=tuple(pin for pin in traffic.facts.standing_pins() if pin.pin not in broken),
         added=tuple(
@@ -86,6 +87,8 @@ def write_plan(traffic: Traffic, outcome: Outcome, previous: Plan | None) -> Wri
             if (extra.train.id, extra.date) in listed
         ),
         broken_connections=tuple(b for unit in parts for b in _broken(unit, traffic)),
+        shortened=tuple(event for _, event in sorted(traffic.facts.shortened.items())),
+        stock=tuple(event for _, event in sorted(traffic.facts.stock.items())),
     )
     return Written(plan, shares)
 
@@ -93,7 +96,10 @@ def write_plan(traffic: Traffic, outcome: Outcome, previous: Plan | None) -> Wri
 def same_advice(plan: Plan, other: Plan) -> bool:
     """Whether two plans differ only in their headings."""
     fields = "held", "withdrawn", "warnings", "closures", "restrictions", "pins", "added", "trains"
-    return all(getattr(plan, f) == getattr(other, f) for f in (*fields, "broken_connections"))
+    return all(
+        getattr(plan, f) == getattr(other, f)
+        for f in (*fields, "broken_connections", "shortened", "stock")
+    )
 
 
 def _share(
@@ -122,6 +128,8 @@ def _is_past(part: TrainPlan, traffic: Traffic) -> bool:
 def _part(
     unit: Unit, service: Service, traffic: Traffic, reasons: Explainer, old: TrainPlan | None
 ) -> TrainPlan:
+    if old and [call.place for call in old.calls] != [call.place for call in service.train.calls]:
+        old = None
     locks = train_plans.locks_of(unit, service, traffic.area.tracks)
     new = train_plans.part(unit, service, traffic, locks, list(reasons.waits(unit, service)))
     if old and (old.locks, old.calls, old.runs) == (new.locks, new.calls, new.runs):
@@ -180,23 +188,35 @@ def _absences(
             blocked = blocked or service.id
 
 
+def _doubts(unit: Unit, traffic: Traffic) -> Iterator[str]:
+    """What was said of the unit's trains, and is not believed."""
+    for service in unit.working.services:
+        if (known := traffic.facts.trains.get(service.key)) is None:
+            continue
+        if known.seen_running and not known.cancelled:
+            yield f"{service.id} was cancelled, but is seen running, so it is planned"
+        if report := known.misdated:
+            when = traffic.area.clock(seconds(report.time))
+            yield (
+                f"the report of {service.id} on {report.section} at {when} is ignored: "
+                "one with an earlier time has it further on, so its clock is fast"
+            )
+
+
 def _closures(traffic: Traffic, previous: Plan | None) -> Iterator[Closure]:
     """A closure cannot bind the locks that were set before it was known."""
     closures = traffic.closures()
-    latest = {section: since for section, (since, _) in closures.items()}
-    for unit in traffic.in_plan() if closures else ():
-        for lock in committed_locks(unit, traffic.now):
-            if lock.resource in closures and lock.since < closures[lock.resource][1]:
-                latest[lock.resource] = max(latest[lock.resource], lock.since + 1)
-    for unit in traffic.units.values() if closures else ():
-        for section in closures.keys() & contested(unit, traffic):
-            latest[section] = max(latest[section], traffic.now + 1)
-    known = {closure.section: closure for closure in previous.closures} if previous else {}
-    for section, (_, until) in closures.items():
-        name, since = traffic.area.tracks.names[section], stamp(latest[section])
-        if name in known and known[name].since <= stamp(traffic.moment):
-            since = max(since, known[name].since)
-        yield Closure(name, since, stamp_or_none(until))
+    units = traffic.units.values() if closures else ()
+    taken = [(k.resource, k.since) for u in units for k in committed_locks(u, traffic.now)]
+    taken += [(resource, traffic.now) for unit in units for resource in contested(unit, traffic)]
+    for section, begin, end in closures:
+        name = traffic.area.tracks.names[section]
+        times = [begin, *(since + 1 for r, since in taken if r == section and since < end)]
+        known = (
+            seconds(c.since) for c in (previous.closures if previous else ()) if c.section == name
+        )
+        times += [since for since in known if since <= traffic.moment]
+        yield Closure(name, stamp(max(times)), stamp_or_none(end))
 
 
 def _broken(unit: Unit, traffic: Traffic) -> Iterator[BrokenConnection]:
@@ -205,11 +225,11 @@ def _broken(unit: Unit, traffic: Traffic) -> Iterator[BrokenConnection]:
         leaves = unit.times.get((Action.DEPART, visit))
         for connection in booking.connections:
             if leaves and (found := traffic.partner(connection.train, booking.leaving)):
-                comes = meeting(found[1], booking.place.id, arriving=True)
-                if (
-                    _time(Operation(found[0], Action.ARRIVE, comes)) + connection.transfer_s
-                    > leaves[0]
-                ):
+                arrival = FOREVER
+                if arrives_at(found[1], booking.place.id):
+                    comes = meeting(found[1], booking.place.id, arriving=True)
+                    arrival = _time(Operation(found[0], Action.ARRIVE, comes))
+                if arrival + connection.transfer_s > leaves[0]:
                     train = booking.leaving
                     yield BrokenConnection(train.id, train.date, connection.train, booking.place.id)
     for visit in unit.working.couplings:
@@ -249,7 +269,8 @@ def _broken_pins(unit: Unit, parts: Parts, traffic: Traffic) -> Iterator[Pin]:
         elsewhere = pin.platform and call.platform not in (None, pin.platform)
         early = pin.hold_until and call.departure and call.departure < pin.hold_until
         overtaken = False
-        if time and pin.before and (other := traffic.partner(pin.before, service)):
+        other = traffic.partner(pin.before, service) if pin.before else None
+        if time and other and calls_at(pin, other[1]):
             visit = pin_visit(pin, other[1])
             theirs = other[0].times.get(
                 (Action.ARRIVE if visit == other[1].last else Action.DEPART, visit)

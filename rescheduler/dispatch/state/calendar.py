@@ -6,8 +6,10 @@ from functools import lru_cache
 
 from rescheduler.dispatch.state.workings import Working, working
 from rescheduler.paths import Tracks
+from rescheduler.railway.alterations import AlteredDay, altered_day
 from rescheduler.railway.errors import EventError, unknown
-from rescheduler.railway.facts import AddedTrain, run_key
+from rescheduler.railway.events import StockChanged, TrainShortened
+from rescheduler.railway.facts import AddedTrain, Facts, run_key
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import DAY_S, Train, instant
 
@@ -18,7 +20,7 @@ _KEPT_DAYS = 6
 
 
 class Calendar:
-    """The timetable, day after day. Trains that were added are passed in, since they are facts."""
+    """The timetable, day after day. What events have added to it or altered is passed in."""
 
     def __init__(self, scenario: Scenario, tracks: Tracks) -> None:
         self.tracks = tracks
@@ -35,13 +37,16 @@ class Calendar:
         self._longest_days = max((s[1] for s in self._clock_spans.values()), default=0) // DAY_S
         self._working = lru_cache(2 * len(self.trains) + 64)(self._new_working)
         self._starts = lru_cache(_KEPT_DAYS)(self._day_starts)
+        self._altered = lru_cache(_KEPT_DAYS)(self._altered_day)
 
     def date_of(self, time: int) -> dt.date:
         return dt.datetime.fromtimestamp(time, self.zone).date()
 
-    def find(self, name: str, date: dt.date, added: Added) -> Working | None:
+    def find(self, name: str, date: dt.date, facts: Facts | None = None) -> Working | None:
         """The working that includes a train, if it runs on the date."""
-        if extra := added.get(run_key(name, date)):
+        if facts and (altered := self.altered(date, facts)) and name in altered[1]:
+            return altered[1][name]
+        if facts and (extra := facts.added.get(run_key(name, date))):
             return self.extra(extra)
         train = self.trains.get(name)
         if train is None or date.weekday() not in train.days:
@@ -50,6 +55,23 @@ class Calendar:
             train = source
         return self._working(train.id, date)
 
+    def altered(self, date: dt.date, facts: Facts) -> tuple[AlteredDay, dict[str, Working]] | None:
+        """The day as events have altered it, if any has, and the new workings by their trains."""
+        shortenings = tuple(event for event in facts.shortened.values() if event.date == date)
+        stock = tuple(event for event in facts.stock.values() if event.date == date)
+        if not (shortenings or stock):
+            return None
+        named = {e.train for e in (*shortenings, *stock)} | {e.formed_by or "" for e in stock}
+        extras = (facts.added.get(run_key(name, date)) for name in sorted(named))
+        return self._altered(date, shortenings, stock, tuple(e.train for e in extras if e))
+
+    def altered_workings(self, facts: Facts) -> list[Working]:
+        dates = sorted(
+            {e.date for e in (*facts.shortened.values(), *facts.stock.values()) if e.date}
+        )
+        days = (self.altered(date, facts) for date in dates)
+        return list(dict.fromkeys(working for day in days if day for working in day[1].values()))
+
     def extra(self, extra: AddedTrain) -> Working:
         return working([extra.train], extra.date, self.tracks, self.zone)
 
@@ -57,7 +79,7 @@ class Calendar:
         """The timetable's workings of one service date, in the order of their starts."""
         return [self._working(name, date) for _, name in self._starts(date)]
 
-    def starting(self, after: int, until: int, added: Added) -> list[Working]:
+    def starting(self, after: int, until: int, facts: Facts) -> list[Working]:
         """The workings that start after one time, and no later than another."""
         first = self.date_of(after) - dt.timedelta(self._longest_days)
         dates = (first + dt.timedelta(n) for n in range((self.date_of(until) - first).days + 2))
@@ -67,15 +89,18 @@ class Calendar:
             for start, name in self._starts(date)
             if after < start <= until
         ]
-        extras = (self.extra(extra) for _, extra in sorted(added.items()))
-        return found + [extra for extra in extras if after < extra.start <= until]
+        extras = (self.extra(extra) for _, extra in sorted(facts.added.items()))
+        altered = self.altered_workings(facts)
+        replaced = {service.key for working in altered for service in working.services}
+        booked = [w for w in (*found, *extras) if w.key not in replaced]
+        return [w for w in (*booked, *altered) if after < w.start <= until]
 
-    def partners(self, unit: Working, added: Added) -> Iterator[Working]:
+    def partners(self, unit: Working, facts: Facts) -> Iterator[Working]:
         """The workings that this one connects, joins or splits with."""
         for service in unit.services:
             guests = (train.id for train in self._guests.get(service.id, ()))
             for name in (*_partners(service.train), *guests):
-                if partner := self.find(name, service.date, added):
+                if partner := self.find(name, service.date, facts):
                     yield partner
 
     def hosts_at(self, name: str, place: str) -> bool:
@@ -123,6 +148,26 @@ class Calendar:
 
     def _new_working(self, name: str, date: dt.date) -> Working:
         return working(self._chain(name, date), date, self.tracks, self.zone)
+
+    def _altered_day(
+        self,
+        date: dt.date,
+        shortenings: tuple[TrainShortened, ...],
+        stock: tuple[StockChanged, ...],
+        extras: tuple[Train, ...],
+    ) -> tuple[AlteredDay, dict[str, Working]]:
+        running = (t for t in (*self.trains.values(), *extras) if date.weekday() in t.days)
+        day = altered_day({train.id: train for train in running}, shortenings, stock)
+        formed = {train.becomes for train in day.trains.values()}
+        workings: dict[str, Working] = {}
+        for head in (train for train in day.trains.values() if train.id not in formed):
+            chain = [head]
+            while onward := day.trains.get(chain[-1].becomes or ""):
+                chain.append(onward)
+            if any(train.id in day.affected for train in chain):
+                own = working(chain, date, self.tracks, self.zone, day.unformed.get(head.id, ""))
+                workings |= {train.id: own for train in chain}
+        return day, workings
 
     def _day_starts(self, date: dt.date) -> list[tuple[int, str]]:
         starts = []

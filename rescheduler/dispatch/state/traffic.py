@@ -10,16 +10,17 @@ from rescheduler.dispatch.state.unit import Unit
 from rescheduler.dispatch.state.workings import Service, Working
 from rescheduler.paths import Itinerary
 from rescheduler.paths.legs import Leg
-from rescheduler.railway.events import SectionClosed
 from rescheduler.railway.facts import Facts
 from rescheduler.solver.graph import FOREVER
+from rescheduler.solver.problem import Span
 
 
 class ActiveRestriction(NamedTuple):
-    """A speed restriction, and when the plan first took it into account."""
+    """A speed restriction. It binds from its start, or from when the plan first knew of it."""
 
     limit_mps: float
     since: int
+    until: int = FOREVER
 
 
 class Preempted(Exception):
@@ -28,7 +29,11 @@ class Preempted(Exception):
 
 @dataclass
 class Traffic:
-    """Trains due before `started` are taken to have run. It is `unplanned` until its first plan."""
+    """Trains due before `started` are taken to have run. It is `unplanned` until its first plan.
+
+    Every tree keeps to the `restrictions`. The `timed` ones, with their sections, are yet to start
+    or have an end, and so bind only the units that meet them.
+    """
 
     area: Area
     facts: Facts
@@ -38,6 +43,7 @@ class Traffic:
     unplanned: bool = True
     units: dict[str, Unit] = field(default_factory=dict)
     restrictions: dict[int, ActiveRestriction] = field(default_factory=dict)
+    timed: tuple[tuple[int, ActiveRestriction], ...] = ()
     warnings: list[str] = field(default_factory=list)
     preempted: Callable[[], bool] | None = None
 
@@ -89,22 +95,31 @@ class Traffic:
 
     def partner(self, name: str, service: Service) -> tuple[Unit, Service] | None:
         """The unit that forms another train of the same service date, and that train."""
-        working = self.area.calendar.find(name, service.date, self.facts.added)
+        working = self.area.calendar.find(name, service.date, self.facts)
         unit = self.units.get(working.key) if working else None
         return (unit, unit.working.service(name)) if unit else None
 
-    @property
-    def speed_limits(self) -> dict[int, float]:
-        return {section: active.limit_mps for section, active in self.restrictions.items()}
+    def speed_limits(self, unit: Unit, service: Service) -> dict[int, float]:
+        limits = {section: active.limit_mps for section, active in self.restrictions.items()}
+        for name, section, limit in unit.heeds:
+            if name == service.id:
+                limits[section] = min(limit, limits.get(section, limit))
+        return limits
 
-    def legs(self, itinerary: Itinerary) -> tuple[Leg, ...]:
-        return self.area.trees.legs(itinerary, self.speed_limits)
+    def legs(self, unit: Unit, itinerary: Itinerary) -> tuple[Leg, ...]:
+        """The leg that leads to each visit, with the limits of the service that runs it."""
+        first, *later = unit.working.services
+        legs = self.area.trees.legs(itinerary, self.speed_limits(unit, first))
+        for service in later if unit.heeds else ():
+            own = self.area.trees.legs(itinerary, self.speed_limits(unit, service))
+            legs = legs[: service.first + 1] + own[service.first + 1 :]
+        return legs
 
-    def closures(self) -> dict[int, tuple[int, int]]:
-        """From when and until when each closed section is closed."""
+    def closures(self) -> list[Span]:
+        """The closures that are in force or to come."""
         numbers = self.area.tracks.numbers
-        return {
-            numbers[name]: (seconds(event.time), seconds_or_never(event.until))
-            for name, event in sorted(self.facts.closures.items())
-            if isinstance(event, SectionClosed) and seconds_or_never(event.until) > self.now
-        }
+        return [
+            Span(numbers[event.section], seconds(max(event.time, event.start or event.time)), end)
+            for event in self.facts.standing_closures()
+            if (end := seconds_or_never(event.until)) > self.now
+        ]

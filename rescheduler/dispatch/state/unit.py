@@ -24,6 +24,7 @@ class Stage(Enum):
     HALTED = auto()  # has that path
     MISSING = auto()  # has no track: it is long overdue and unreported, or left out of a study
     DISPLACED = auto()  # was reported where a newer report puts another unit
+    SET_ASIDE = auto()  # could not be planned, by a fault of ours, and keeps its track
     WITHDRAWN = auto()  # cancelled, gone or given up
     FINISHED = auto()  # has run its trajectory to the end
 
@@ -34,6 +35,7 @@ REACHED_ONLY_FROM = {
     Stage.HALTED: (Stage.HALTING, Stage.HALTED),
     Stage.MISSING: (Stage.UNROUTED, Stage.HALTING),
     Stage.DISPLACED: (Stage.UNROUTED, Stage.ROUTED, Stage.HALTING, Stage.HALTED),
+    Stage.SET_ASIDE: (Stage.ADMITTED,),
     Stage.FINISHED: (Stage.ADMITTED, Stage.ROUTED, Stage.HALTED),
 }
 
@@ -41,7 +43,8 @@ REACHED_ONLY_FROM = {
 class Unit:
     """A name for immutable records, so that nothing done to a copy can reach the original.
 
-    `cause` says what news, if any, is the reason for its next change of plan.
+    `cause` says what news, if any, is the reason for its next change of plan. `heeds` has the
+    restrictions with a start or an end that it meets, each by service, section and limit.
     """
 
     def __init__(self, working: Working, due_times: Mapping[int, int], assumed_before: int) -> None:
@@ -52,6 +55,7 @@ class Unit:
         self.observed = Observed()
         self.published = Published()
         self.cause = ""
+        self.heeds = frozenset[tuple[str, int, float]]()
         self._planned = Planned()
         self._stage, self._reason, self._ended = Stage.ADMITTED, "", 0
 
@@ -80,8 +84,8 @@ class Unit:
         assert self.needs_path
         self._enter(Stage.HALTING, reason)
 
-    def follow(self, trajectory: Trajectory) -> None:
-        self._planned = self._planned._replace(trajectory=trajectory)
+    def follow(self, trajectory: Trajectory, presumed: Trajectory | None = None) -> None:
+        self._planned = self._planned._replace(trajectory=trajectory, presumed=presumed)
         self._enter(Stage.HALTED if self.held else Stage.ROUTED, self.held)
 
     def resume(self, initial: InitialState, trajectory: Trajectory) -> None:
@@ -95,6 +99,12 @@ class Unit:
         self._planned = Planned(None, self._planned.since, history, self._planned.used)
         self.observed = self.observed._replace(deadline=None)
         self._enter(stage, reason)
+        self._ended = now
+
+    def set_aside(self, reason: str, kept: Set[int], now: int) -> None:
+        """Keep some resources, and have no plan."""
+        self._planned = Planned(since=dict.fromkeys(sorted(kept), now))
+        self._enter(Stage.SET_ASIDE, reason)
         self._ended = now
 
     def finish(self, time: int) -> None:
@@ -119,6 +129,9 @@ class Unit:
     def commit(self, moves: int) -> None:
         if moves != self._planned.committed:
             self._planned = self._planned._replace(committed=moves)
+
+    def stand_before(self, taking: tuple[int, int] | None) -> None:
+        self._planned = self._planned._replace(stands_before=taking)
 
     def leave_behind(self, resources: Set[int]) -> None:
         self._planned = self._planned._replace(used=self._planned.used | resources)
@@ -196,7 +209,7 @@ class Unit:
 
     def keeps_off(self, sections: Set[int]) -> bool:
         """Whether its trajectory leads to its end without any of these sections."""
-        own = self._planned.trajectory
+        own = self._planned.presumed or self._planned.trajectory
         return own is not None and own.finished and own.sections.isdisjoint(sections)
 
 

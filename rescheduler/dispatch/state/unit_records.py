@@ -63,7 +63,8 @@ class Observed(NamedTuple):
     """The last `reports` taken in, where they put the unit, and where that is in its trajectory.
 
     `where` is None if the trajectory has since begun anew beyond it. A `silent` unit has been
-    overdue for too long. At the visits in `alone`, the facts do not let it couple.
+    overdue for too long. At the visits in `alone`, the facts do not let it couple. A unit that
+    has not set off, though it was to, has been `overdue_since` then.
     """
 
     reports: tuple[Position, ...] = ()
@@ -72,6 +73,7 @@ class Observed(NamedTuple):
     deadline: ReportDeadline | None = None
     silent: bool = False
     alone: frozenset[int] = frozenset()
+    overdue_since: int | None = None
 
 
 class Planned(NamedTuple):
@@ -80,6 +82,9 @@ class Planned(NamedTuple):
     `history` and `used` are what the unit did, and the resources that it freed, before that. The
     first `committed` moves of the `trajectory` cannot be changed. The speed limits of the
     `outdated` sections have changed since the tree was built.
+
+    A trajectory that ends short of a blockage has a `presumed` one, which goes on once that is
+    over. The unit is to stand before it takes the resource, for the visit, in `stands_before`.
     """
 
     initial: InitialState | None = None
@@ -90,6 +95,8 @@ class Planned(NamedTuple):
     outdated: frozenset[int] = frozenset()
     trajectory: Trajectory | None = None
     committed: int = 0
+    presumed: Trajectory | None = None
+    stands_before: tuple[int, int] | None = None
 
     @property
     def runs(self) -> tuple[TimedRun, ...]:

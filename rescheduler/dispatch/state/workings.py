@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 from rescheduler.paths import Dynamics, Tracks, Visit, VisitKind
 from rescheduler.railway.facts import run_key
 from rescheduler.railway.layout import Place
-from rescheduler.railway.timetable import Call, Connection, Train, instant
+from rescheduler.railway.timetable import Call, Connection, Train
 
 
 class Service(NamedTuple):
@@ -55,9 +55,12 @@ class Booking(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Working:
+    """If no stock is left for it, `unformed` says why."""
+
     services: tuple[Service, ...]
     bookings: tuple[Booking, ...]
     visits: tuple[Visit, ...]
+    unformed: str = ""
 
     @property
     def key(self) -> str:
@@ -94,7 +97,9 @@ class Working:
         return self.bookings[min(visit, len(self.bookings) - 1)].arriving
 
 
-def working(trains: Sequence[Train], date: dt.date, tracks: Tracks, zone: ZoneInfo) -> Working:
+def working(
+    trains: Sequence[Train], date: dt.date, tracks: Tracks, zone: ZoneInfo, unformed: str = ""
+) -> Working:
     """The working of trains that each become the next."""
     services: list[Service] = []
     meetings: list[list[tuple[Service, Call]]] = [[]]
@@ -117,7 +122,7 @@ def working(trains: Sequence[Train], date: dt.date, tracks: Tracks, zone: ZoneIn
             )
         bookings.append(_booking(calls, place, kind, index == len(meetings) - 1, zone))
         visits.append(_visit(calls, bookings[-1], kind, index, tracks))
-    return Working(tuple(services), tuple(bookings), tuple(visits))
+    return Working(tuple(services), tuple(bookings), tuple(visits), unformed)
 
 
 def _booking(
@@ -129,8 +134,12 @@ def _booking(
         arrival_s = first.departure_s
     if departure_s is None and kind is VisitKind.PASS:
         departure_s = arrival_s
-    arrival = None if arrival_s is None else instant(arriving.date, arrival_s, zone)
-    departure = None if departure_s is None or ends else instant(leaving.date, departure_s, zone)
+    arrival = None if arrival_s is None else arriving.train.instant(arriving.date, arrival_s, zone)
+    departure = (
+        None
+        if departure_s is None or ends
+        else leaving.train.instant(leaving.date, departure_s, zone)
+    )
     track, group = first.track or last.track, first.group or last.group
     return Booking(place, arriving, leaving, arrival, departure, track, group, last.connections)
 

@@ -58,12 +58,21 @@ def skippable(working: Working, service: Service, place: str) -> list[int]:
 
 def pins_of(working: Working, traffic: Traffic) -> list[tuple[Pin, Service]]:
     pins = traffic.facts.standing_pins() if traffic.facts.pins else ()
-    return [(p, s) for p in pins for s in working.services if (p.train, p.date) == (s.id, s.date)]
+    own = ((p, s) for p in pins for s in working.services if (p.train, p.date) == (s.id, s.date))
+    return [(pin, service) for pin, service in own if calls_at(pin, service)]
+
+
+def calls_at(pin: Pin, service: Service) -> bool:
+    """Whether the service still has a call for the pin. A shortened one may have lost it."""
+    return pin.place is None or bool(service.visits_to(pin.place))
 
 
 def pin_visit(pin: Pin, service: Service) -> int:
-    """The service's first call at the pin's place."""
-    return service.visits_to(pin.place)[0] if pin.place else service.first
+    """The service's call at the pin's place. The train that it goes before has its first."""
+    if pin.place is None:
+        return service.first
+    number = pin.call if pin.call and service.id == pin.train else 1
+    return service.visits_to(pin.place)[:number][-1]
 
 
 def _pinned(
@@ -116,6 +125,8 @@ def _delayed_visit(
     """
     settings, time = traffic.area.settings, seconds(delay.time)
     named = service.visits_to(delay.place) if delay.place else []
+    if delay.place and not named:  # The train has been shortened since.
+        return None
     calls = range(named[0] + 1 if named else service.first, service.last + 1)
     stops = [visit for visit in calls if visits[visit].kind is not VisitKind.PASS]
     for visit in named if named and settings.expect_positions else named + stops:

@@ -7,6 +7,7 @@ from rescheduler.dispatch.state.trajectory import BlockingTime
 from rescheduler.dispatch.state.unit import Unit
 from rescheduler.dispatch.tracking import initial_states
 from rescheduler.solver.graph import FOREVER
+from rescheduler.solver.problem import Span
 
 
 def commit_begun(unit: Unit, moment: int) -> None:
@@ -55,7 +56,7 @@ def committed_locks(unit: Unit, after: int) -> list[BlockingTime]:
     return [lock for lock in trajectory.locks if lock.taken < committed and lock.until > after]
 
 
-def _breaks(lock: BlockingTime, closures: dict[int, tuple[int, int]], moment: int) -> bool:
+def _breaks(lock: BlockingTime, closures: list[Span], moment: int) -> bool:
     """Whether a lock that is not yet taken would fall on a closure."""
-    since, until = closures.get(lock.resource, (FOREVER, FOREVER))
-    return moment <= lock.since < until and since < lock.until
+    own = (closure for closure in closures if closure.resource == lock.resource)
+    return any(moment <= lock.since < end and begin < lock.until for _, begin, end in own)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from rescheduler.dispatch.state.times import seconds
-from rescheduler.dispatch.state.traffic import ActiveRestriction, Traffic
+from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Stage
 from rescheduler.dispatch.state.workings import Working
 from rescheduler.railway.timetable import DAY_S
@@ -25,8 +25,22 @@ def _newcomers(traffic: Traffic) -> list[Working]:
         return []
     if traffic.unplanned:
         after = min(after, traffic.started - DAY_S)
-    due = traffic.area.calendar.starting(after, until, traffic.facts.added)
+    due = traffic.area.calendar.starting(after, until, traffic.facts)
+    due += [w for w in _early(traffic) if w.start > until >= _expected(w, traffic)]
     return [w for w in due if w.key not in traffic.units and w.end >= traffic.started]
+
+
+def _early(traffic: Traffic) -> list[Working]:
+    calendar, facts = traffic.area.calendar, traffic.facts
+    runs = (k for _, k in sorted(facts.trains.items()) if any(d.delay_s < 0 for d in k.delays))
+    return [w for known in runs if (w := calendar.find(known.train, known.date, facts))]
+
+
+def _expected(working: Working, traffic: Traffic) -> int:
+    """The soonest that the working may start, by what is told of it."""
+    first = working.services[0]
+    delays = traffic.facts.of(first.id, first.date).delays
+    return working.start + min([0, *(round(delay.delay_s) for delay in delays)])
 
 
 def concerns(working: Working, traffic: Traffic) -> bool:
@@ -35,7 +49,8 @@ def concerns(working: Working, traffic: Traffic) -> bool:
     recent = traffic.now - traffic.area.settings.silence_s
     if any(seconds(facts.positions[0].time) >= recent for facts in known if facts.positions):
         return True
-    if working.start > traffic.admitted_until or any(k.positions or k.left for k in known):
+    beyond = _expected(working, traffic) > max(traffic.admitted_until, next_horizon(traffic))
+    if beyond or any(k.positions or k.left for k in known):
         return False
     late_s = max((delay.delay_s for facts in known for delay in facts.delays), default=0)
     return working.end + late_s >= traffic.now
@@ -46,6 +61,10 @@ def admit(traffic: Traffic, reported: Iterable[Working]) -> None:
     presumes = not (traffic.unplanned or traffic.area.settings.expect_positions)
     horizon = next_horizon(traffic)
     waiting = [(w, traffic.now if presumes else traffic.started) for w in _newcomers(traffic)]
+    if traffic.facts.shortened or traffic.facts.stock:  # Later news may have changed a working.
+        services = (service for working in reported for service in working.services)
+        found = (traffic.area.calendar.find(s.id, s.date, traffic.facts) for s in services)
+        reported = [working for working in found if working]
     waiting += [
         (w, traffic.now) for w in reported if w.key not in traffic.units and concerns(w, traffic)
     ]
@@ -62,7 +81,7 @@ def add_working(
     for working in waiting:
         if working.key not in traffic.units:
             traffic.add(working, assumed_before)
-            partners = traffic.area.calendar.partners(working, traffic.facts.added)
+            partners = traffic.area.calendar.partners(working, traffic.facts)
             waiting += [partner for partner in partners if partner.start > horizon]
 
 
@@ -73,21 +92,3 @@ def retire(traffic: Traffic) -> None:
         last = max(unit.ended, unit.working.end)
         if through and last + traffic.area.settings.silence_s < traffic.now:
             del traffic.units[key]
-
-
-def update_restrictions(traffic: Traffic) -> frozenset[int]:
-    """Bring the restrictions up to date. Returns the sections whose limits have changed."""
-    before, numbers = traffic.restrictions, traffic.area.tracks.numbers
-    traffic.restrictions = {}
-    for name, event in sorted(traffic.facts.restrictions.items()):
-        if (limit := event.max_speed_mps) is not None:
-            old = before.get(numbers[name])
-            since = (
-                min(traffic.started - DAY_S, traffic.now) if traffic.unplanned else traffic.moment
-            )
-            same = old is not None and old.limit_mps == limit
-            traffic.restrictions[numbers[name]] = (
-                old if old and same else ActiveRestriction(limit, since)
-            )
-    after = traffic.restrictions
-    return frozenset(n for n in before.keys() | after.keys() if before.get(n) != after.get(n))

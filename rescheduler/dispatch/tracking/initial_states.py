@@ -14,7 +14,7 @@ SPEED_SLACK_MPS = 0.5
 
 
 def leg_of(unit: Unit, traffic: Traffic, state: TrackState) -> Leg:
-    legs = traffic.legs(unit.schedule.itinerary)
+    legs = traffic.legs(unit, unit.schedule.itinerary)
     return legs[min(state.visit, len(legs) - 1)]
 
 
@@ -97,7 +97,8 @@ def build_tree(unit: Unit, traffic: Traffic) -> None:
         tree = through_tree(unit, traffic, initial, pinned=False)
     if tree is None:
         place = unit.working.bookings[state.visit].place
-        tree = traffic.area.trees.halt(schedule.unpinned, traffic.speed_limits, state, speed)
+        limits = traffic.speed_limits(unit, unit.working.running(state.visit))
+        tree = traffic.area.trees.halt(schedule.unpinned, limits, state, speed)
         unit.halt(unit.held or f"no track leads from where it is to {place.id} and beyond")
     if speed and not state.steps:
         root = tree.graph.nodes[0]
@@ -116,18 +117,21 @@ def through_tree(
         used = unit.planned.used.union(sections_of(state.steps))
         wanted = (v for v in itinerary.via if v.first > state.visit or v.section not in used)
         itinerary = itinerary._replace(via=frozenset(v for v in wanted if v.last >= state.visit))
-    legs = traffic.legs(itinerary)
+    legs = traffic.legs(unit, itinerary)
     tree = trees.tree(itinerary, legs, state, speed)
     if tree is None or not state.steps or speed <= tree.speed_mps + SPEED_SLACK_MPS:
         return tree
-    active, since = traffic.restrictions, unit.planned.since
-    binding = {n: r.limit_mps for n, r in active.items() if since.get(n, FOREVER) >= r.since}
-    if len(binding) == len(active):
+    service, since = unit.working.running(state.visit), unit.planned.since
+    limits = traffic.speed_limits(unit, service)
+    rules = (*traffic.restrictions.items(), *traffic.timed)
+    bound = {n for n, rule in rules if since.get(n, FOREVER) >= rule.since}
+    binding = {n: limit for n, limit in limits.items() if n in bound}
+    if len(binding) == len(limits):
         return tree
-    for section in sorted(active.keys() - binding.keys()):
+    for section in sorted(limits.keys() - binding.keys()):
         name = traffic.area.tracks.names[section]
         traffic.warnings.append(f"{unit.name} cannot slow in time for the restriction on {name}")
-    last = unit.working.running(state.visit).last + 1
+    last = service.last + 1
     return trees.tree(itinerary, trees.legs(itinerary, binding)[:last] + legs[last:], state, speed)
 
 
@@ -141,6 +145,24 @@ def stand_at(unit: Unit, traffic: Traffic, visit: int) -> InitialState | None:
                 if not live_locks(unit, traffic).keys() >= set(sections_of(state.steps)):
                     state = traffic.area.tracks.shortened(state)
                 return InitialState(state, 0.0, traffic.moment, point.ready)
+    return None
+
+
+def arriving_state(unit: Unit, traffic: Traffic, visit: int) -> InitialState | None:
+    """The unit as it came to a stand at a stop, if the plan has had it get there."""
+    for run in unit.planned.runs:
+        for index, point in enumerate(run.points):
+            onward = run.points[index + 1 : index + 2]
+            stops = onward[0].standing if onward else not point.speed_mps
+            there = unit.times.get((Action.ARRIVE, visit), (FOREVER, 0))[0] <= traffic.moment
+            if there and stops and point.visit == visit and not point.standing:
+                return InitialState(
+                    run.state(index, point.distance_m, -FOREVER), 0.0, traffic.moment
+                )
+    if (initial := presumed_state(unit, traffic)) and initial.state.standing:
+        state = traffic.area.tracks.shortened(initial.state)
+        if state.visit == visit + 1:
+            return InitialState(state._replace(visit=visit, standing=0), 0.0, traffic.moment)
     return None
 
 

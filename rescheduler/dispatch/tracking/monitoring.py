@@ -1,12 +1,12 @@
 """Brings each unit into line with the facts and the clock. Facts beat plans."""
 
-from rescheduler.dispatch.state.times import seconds
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Stage, Unit, behind
 from rescheduler.dispatch.state.unit_records import AmendedSchedule, ReportDeadline
-from rescheduler.dispatch.tracking import reports
+from rescheduler.dispatch.tracking import overstays, reports
 from rescheduler.dispatch.tracking.amendments import amended
 from rescheduler.dispatch.tracking.initial_states import (
+    arriving_state,
     entered,
     presumed_state,
     replan_from_here,
@@ -33,15 +33,22 @@ def follow(unit: Unit, traffic: Traffic, changed_limits: frozenset[int] = frozen
         if unit.stage not in (Stage.FINISHED, Stage.WITHDRAWN):
             withdraw(unit, traffic, "it has left")
         return
+    if before.earliest_times != unit.schedule.earliest_times:
+        unit.observed = unit.observed._replace(overdue_since=None)
+    if before.cancelled and before.cancelled != unit.schedule.cancelled:
+        _reinstate(unit, traffic, before)
     if fresh := reports.fresh_reports(unit, traffic):
         reports.take_in(unit, traffic, fresh)
         unit.schedule = amended(unit, traffic)
     elif unit.stage is Stage.DISPLACED and unit.observed.seen:
         restart(unit, traffic, unit.observed.seen._replace(time=traffic.moment), known=True)
-    if unit.observed.seen is None:
+    if unit.observed.seen is None and unit.working.unformed:
+        if not unit.withdrawn:
+            withdraw(unit, traffic, unit.working.unformed)
+    elif unit.observed.seen is None:
         _expect(unit, traffic)
     deadline = unit.observed.deadline
-    if deadline and not unit.needs_path and reports.alarm(unit, traffic) <= traffic.now:
+    if deadline and not unit.needs_path and reports.is_overdue(unit, traffic):
         reports.overdue(unit, traffic, deadline)
     if unit.in_plan:
         _heed_earliest_times(unit, traffic)
@@ -50,6 +57,7 @@ def follow(unit: Unit, traffic: Traffic, changed_limits: frozenset[int] = frozen
         stale = unit.planned.tree is None or before.itinerary != unit.schedule.itinerary
         if stale or (unit.planned.outdated and not unit.keeps_off(traffic.unheeded(unit))):
             replan_from_here(unit, traffic)
+        overstays.cancel_route(unit, traffic)
     _halt(unit, traffic)
 
 
@@ -74,6 +82,20 @@ def has_left(unit: Unit, traffic: Traffic) -> bool:
     known = [k for service in unit.working.services if (k := traffic.facts.trains.get(service.key))]
     left = max((facts.left for facts in known if facts.left), default=None)
     return left is not None and all(p.time <= left for facts in known for p in facts.positions)
+
+
+def _reinstate(unit: Unit, traffic: Traffic, before: AmendedSchedule) -> None:
+    """A unit that a cancellation had stopped, or taken off, goes on from where it was."""
+    unit.cause = "it is reinstated"
+    if unit.stage is Stage.FINISHED:
+        if initial := arriving_state(unit, traffic, len(before.itinerary.visits) - 1):
+            restart(unit, traffic, initial)
+    elif unit.held == CANCELLED:
+        replan_from_here(unit, traffic)
+    elif unit.withdrawn and unit.observed.seen is None:
+        unit.start = unit.start._replace(expected=None)
+    elif unit.withdrawn:
+        unit.observed = unit.observed._replace(reports=())
 
 
 def _expect(unit: Unit, traffic: Traffic) -> None:
@@ -158,11 +180,8 @@ def _halt(unit: Unit, traffic: Traffic) -> None:
         withdraw(unit, traffic, "it was never reported")
     if not schedule.halts or unit.stage in (Stage.FINISHED, Stage.WITHDRAWN, Stage.DISPLACED):
         return
-    initial, service = presumed_state(unit, traffic), schedule.cancelled
-    cancelled = traffic.facts.trains[service.key].cancelled if service else None
-    forgotten = cancelled is not None and traffic.now > seconds(cancelled) + settings.silence_s
-    unseen = seen is None and (settings.expect_positions or forgotten)
-    if not unit.in_plan or unseen or (initial and not initial.state.steps):
+    initial = presumed_state(unit, traffic)
+    if not unit.in_plan or seen is None or (initial and not initial.state.steps):
         withdraw(unit, traffic, "it is cancelled")
     elif initial and unit.held != CANCELLED:
         braking_m = schedule.itinerary.visits[initial.state.visit - 1].dynamics.braking_m

@@ -54,7 +54,7 @@ def projected(unit: Unit, traffic: Traffic, match: MatchedReport) -> InitialStat
     )
     state = state._replace(head_m=round(max(head_m, state.head_m), 9))
     if speed:
-        legs = traffic.legs(unit.schedule.unpinned)
+        legs = traffic.legs(unit, unit.schedule.unpinned)
         state = _covered(unit, traffic, legs[min(state.visit, len(legs) - 1)], state, speed)
     return InitialState(state, speed, traffic.moment, ready)
 
@@ -153,7 +153,7 @@ def _stand(
 
 def _off_trajectory(unit: Unit, traffic: Traffic, report: Position) -> InitialState:
     """The first visit that the train can be on its way to, and its direction, by the track."""
-    tracks, legs = traffic.area.tracks, traffic.legs(unit.schedule.unpinned)
+    tracks, legs = traffic.area.tracks, traffic.legs(unit, unit.schedule.unpinned)
     candidates = list(_candidates(unit, traffic, report, legs))
     last = unit.observed.seen.state if unit.observed.seen else None
     beyond = tracks.reach([tracks.head_step(last)]) if last else set()

@@ -177,7 +177,9 @@ def _displace(unit: Unit, winner: Unit, traffic: Traffic, resource: int) -> None
 
 
 def contested(unit: Unit, traffic: Traffic) -> list[int]:
-    """The resources under a displaced unit. No other may take them."""
+    """The resources under a unit that is displaced or set aside. No other may take them."""
+    if unit.stage is Stage.SET_ASIDE:
+        return list(unit.planned.since)
     if not (unit.stage is Stage.DISPLACED and unit.observed.seen):
         return []
     state = traffic.area.tracks.shortened(unit.observed.seen.state)

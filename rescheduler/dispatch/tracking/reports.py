@@ -4,6 +4,7 @@ from rescheduler.dispatch.state.times import seconds, span
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Stage, Unit
 from rescheduler.dispatch.state.unit_records import UNSEEN, ReportDeadline
+from rescheduler.dispatch.tracking import overstays
 from rescheduler.dispatch.tracking.initial_states import leg_of, restart, restart_outside
 from rescheduler.dispatch.tracking.position_matching import MatchedReport, match_reports, projected
 from rescheduler.paths import Action
@@ -29,13 +30,26 @@ def fresh_reports(unit: Unit, traffic: Traffic) -> tuple[Position, ...]:
 
 
 def note(unit: Unit, traffic: Traffic, reports: tuple[Position, ...], match: MatchedReport) -> None:
-    unit.observed = unit.observed._replace(reports=reports, seen=match.initial, where=match.where)
+    since = unit.observed.overdue_since if _has_stood(unit, match) else None
+    unit.observed = unit.observed._replace(
+        reports=reports, seen=match.initial, where=match.where, overdue_since=since
+    )
     await_report(unit, traffic)
+
+
+def _has_stood(unit: Unit, match: MatchedReport) -> bool:
+    """Whether the report has the unit stand on the section where it stood by the one before."""
+    seen, reports = unit.observed.seen, unit.observed.reports
+    if seen is None or not reports or seen.speed_mps or match.initial.speed_mps:
+        return False
+    return not set(seen.state.steps).isdisjoint(match.initial.state.steps[:1])
 
 
 def take_in(unit: Unit, traffic: Traffic, reports: tuple[Position, ...]) -> None:
     """A unit that is off its plan, or has been silent, is planned from where it is reported."""
     match = match_reports(unit, traffic, reports)
+    if _has_stood(unit, match) and match.late_s > traffic.area.settings.tolerance_s:
+        overstays.note_overdue(unit, match.initial.time - round(match.late_s))
     note(unit, traffic, reports, match)
     if match.fits and not unit.observed.silent:
         return
@@ -72,11 +86,18 @@ def _deadline(unit: Unit, traffic: Traffic) -> ReportDeadline | None:
 def alarm(unit: Unit, traffic: Traffic) -> int:
     """When the unit will call for a new plan, if nothing is heard of it."""
     overdue_s, observed = traffic.area.settings.overdue_s, unit.observed
-    if unit.stage is Stage.DISPLACED:
+    if unit.stage in (Stage.DISPLACED, Stage.SET_ASIDE):
         return unit.ended + overdue_s
     if observed.deadline is None:
         return FOREVER
-    return max(observed.deadline.time, observed.seen.time if observed.seen else 0) + overdue_s
+    deadline = max(observed.deadline.time, observed.seen.time if observed.seen else 0)
+    return deadline + overstays.patience_s(unit, traffic, deadline)
+
+
+def is_overdue(unit: Unit, traffic: Traffic) -> bool:
+    deadline, seen = unit.observed.deadline, unit.observed.seen
+    due = max(deadline.time, seen.time if seen else 0) if deadline else FOREVER
+    return due + traffic.area.settings.overdue_s <= traffic.now
 
 
 def overdue(unit: Unit, traffic: Traffic, deadline: ReportDeadline) -> None:
@@ -86,6 +107,8 @@ def overdue(unit: Unit, traffic: Traffic, deadline: ReportDeadline) -> None:
     silent = traffic.now - heard >= area.settings.silence_s
     unit.observed = unit.observed._replace(silent=silent)
     initial = seen if seen and not seen.speed_mps else deadline.initial
+    if seen is None or not seen.speed_mps:
+        overstays.note_overdue(unit, deadline.time)
     if initial is None or (silent and seen is None):
         place = unit.working.bookings[unit.start.visit].place.id
         unit.cause = f"it is overdue at {place}"
@@ -103,7 +126,8 @@ def overdue(unit: Unit, traffic: Traffic, deadline: ReportDeadline) -> None:
         initial = initial._replace(state=area.tracks.shortened(state), speed_mps=0.0)
     restart(unit, traffic, initial._replace(time=traffic.moment), known=True)
     if silent:
-        unit.halt(f"it has not been reported since {area.clock(heard)}, on {section}")
+        last = unit.observed.reports[-1].section if unit.observed.reports else section
+        unit.halt(f"it has not been reported since {area.clock(heard)}, on {last}")
 
 
 def due_to_leave(unit: Unit) -> int:

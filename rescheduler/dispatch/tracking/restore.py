@@ -30,6 +30,7 @@ from rescheduler.paths import Action, TrackState, VisitKind
 from rescheduler.paths.itinerary import NO_SECTION
 from rescheduler.paths.steps import section_of
 from rescheduler.railway.errors import InputError
+from rescheduler.railway.facts import Facts, run_key
 from rescheduler.railway.network import Step
 from rescheduler.railway.plan import Plan, Run, TrainPlan
 from rescheduler.solver.graph import FOREVER
@@ -42,16 +43,20 @@ def restore(traffic: Traffic, plan: Plan) -> None:
     area, facts = traffic.area, traffic.facts
     traffic.unplanned = False
     numbers = area.tracks.numbers
-    traffic.restrictions = {
-        numbers[r.section]: ActiveRestriction(r.max_speed_mps, seconds(r.since))
-        for r in plan.restrictions
-    }
+    for stored in plan.restrictions:
+        since, until = seconds(stored.since), seconds_or_never(stored.until)
+        rule = ActiveRestriction(stored.max_speed_mps, since, until)
+        if until >= FOREVER and since <= traffic.moment:
+            traffic.restrictions[numbers[stored.section]] = rule
+        else:
+            traffic.timed += ((numbers[stored.section], rule),)
     parts = {(part.id, part.date): part for part in plan.trains}
     gone = {(train.id, train.date): train.reason for train in plan.withdrawn}
     listed = [*parts, *((train.id, train.date) for train in plan.held)]
     reported = [(k.train, k.date) for k in facts.trains.values() if k.positions]
+    facts_then = _as_planned(facts, plan)
     for name, date in (*listed, *gone, *reported):
-        working = area.calendar.find(name, date, facts.added)
+        working = area.calendar.find(name, date, facts_then)
         if working is None and (name, date) in parts and _has_begun(parts[name, date], plan):
             raise InputError(
                 f"{name} of {date} is under way in the stored plan, but not in the timetable"
@@ -63,6 +68,15 @@ def restore(traffic: Traffic, plan: Plan) -> None:
                 _resume(unit, traffic, own)
             elif (name, date) not in listed:
                 _leave_out(unit, traffic, gone.get((name, date)))
+
+
+def _as_planned(facts: Facts, plan: Plan) -> Facts:
+    """The facts with the workings that the plan had, though they may have been altered since."""
+    return replace(
+        facts,
+        shortened={run_key(e.train, e.date): e for e in plan.shortened if e.date},
+        stock={run_key(e.train, e.date): e for e in plan.stock if e.date},
+    )
 
 
 def _has_begun(part: TrainPlan, plan: Plan) -> bool:
@@ -92,6 +106,10 @@ def _resume(unit: Unit, traffic: Traffic, own: Sequence[tuple[Service, TrainPlan
     }
     unit.restart(InitialState(TrackState(1), 0.0, traffic.now), {}, times)
     unit.schedule = amended(unit, traffic)
+    numbers = traffic.area.tracks.numbers
+    kept = [(s.id, *item) for s, p in own for run in p.runs for item in run.restricted_mps.items()]
+    timed = {(section, rule.limit_mps) for section, rule in traffic.timed}
+    unit.heeds = frozenset((s, numbers[n], mps) for s, n, mps in kept if (numbers[n], mps) in timed)
     runs: list[TimedRun] = []
     for service, part in own:
         for published in part.runs:
@@ -174,7 +192,7 @@ def _points(
 ) -> list[Point]:
     """The run's waypoints. One that `follows` another run begins at the stop where that ended."""
     visits, times = unit.schedule.unpinned.visits, unit.planned.history
-    legs, ends = traffic.legs(unit.schedule.unpinned), traffic.area.tracks.ends(steps)
+    legs, ends = traffic.legs(unit, unit.schedule.unpinned), traffic.area.tracks.ends(steps)
     points: list[Point] = []
     for waypoint in published.points:
         arrival, departure = seconds(waypoint.arrival), seconds_or_never(waypoint.departure)

@@ -15,8 +15,9 @@ from rescheduler.railway.events import (
     Event,
     Position,
     SectionClosed,
-    SectionReopened,
+    SectionEvent,
     SpeedRestriction,
+    StopReinstated,
     StopSkipped,
     TrainAdded,
     TrainEvent,
@@ -41,27 +42,39 @@ def check_call(service: Service, place: str) -> None:
         raise EventError(f"{service.id} does not call at {place!r}, but at {calls}")
 
 
+def booked_service(service: Service, traffic: Traffic) -> Service:
+    """The service as it was before any shortening."""
+    extra = traffic.facts.added.get(service.key)
+    return service._replace(
+        train=extra.train if extra else traffic.area.calendar.trains[service.id]
+    )
+
+
 def checked_event(event: Event, traffic: Traffic) -> tuple[Event, Working | None]:
     """The event with its service date, and the working that it concerns."""
-    if isinstance(event, Position | SectionClosed | SectionReopened | SpeedRestriction):
+    if isinstance(event, Position | SectionEvent):
         check_section(traffic, event.section)
-    if isinstance(event, SectionClosed) and event.until and event.until <= event.time:
-        raise EventError(f"the closure of {event.section} ends before it begins")
+    if isinstance(event, SectionClosed | SpeedRestriction) and event.until:
+        kind = "closure" if isinstance(event, SectionClosed) else "restriction"
+        if event.until <= max(event.time, event.start or event.time):
+            raise EventError(f"the {kind} of {event.section} ends before it begins")
     if not isinstance(event, TrainEvent):
         return event, None
     _check_date(event, traffic)
     calendar, added = traffic.area.calendar, traffic.facts.added
     time = seconds(event.time) - (round(event.delay_s) if isinstance(event, Delay) else 0)
     date = calendar.run_date(event.train, event.date, time, added)
-    working = calendar.find(event.train, date, added)
+    working = calendar.find(event.train, date, traffic.facts)
     assert working is not None
     service = working.service(event.train)
     if isinstance(event, Position) and event.offset_m is not None:
         length_m = traffic.area.tracks.network.sections[event.section].length_m
         if event.offset_m > length_m + OFFSET_SLACK_M:
             raise EventError(f"{event.section} is {length_m:g} m long, not {event.offset_m:g} m")
-    if isinstance(event, Delay | StopSkipped) and event.place:
-        check_call(service, event.place)
+    if isinstance(event, Delay | StopSkipped | StopReinstated) and event.place:
+        check_call(booked_service(service, traffic), event.place)
+        if not service.visits_to(event.place):  # It counts again if the train is to run in full.
+            return replace(event, date=date), working
     if isinstance(event, StopSkipped) and not skippable(working, service, event.place):
         raise EventError(f"{service.id} starts, ends or reverses at {event.place}, so it must stop")
     if isinstance(event, StopSkipped) and calendar.hosts_at(event.train, event.place):
@@ -93,7 +106,7 @@ def added_train(event: TrainAdded, traffic: Traffic) -> AddedTrain:
     extra = AddedTrain(date, replace(train, days=(date.weekday(),)))
     if added.get(run_key(train.id, date)) == extra:
         return extra
-    if calendar.find(train.id, date, added):
+    if calendar.find(train.id, date, traffic.facts):
         raise EventError(f"there is a train {train.id} on {date} already")
     if traffic.area.timetable_tree(calendar.extra(extra)) is None:
         places = " to ".join(call.place for call in train.calls)

@@ -9,7 +9,7 @@ from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.trajectory import InitialState
 from rescheduler.dispatch.state.unit import Stage, Unit, behind
 from rescheduler.dispatch.state.workings import Service, Working
-from rescheduler.dispatch.tracking import initial_states
+from rescheduler.dispatch.tracking import initial_states, stock
 from rescheduler.dispatch.tracking.amendments import amended, pin_visit
 from rescheduler.dispatch.tracking.commitments import commit_begun
 from rescheduler.dispatch.tracking.monitoring import follow
@@ -29,12 +29,14 @@ def checked_pin(pin: Pin, working: Working, traffic: Traffic) -> Pin:
         )
     traffic = traffic.draft()
     traffic.facts.pins.pop(pin.pin, None)
+    stock.reallocate(traffic)
     unit, service = _as_it_is(working, pin.train, traffic), working.service(pin.train)
     other = _other_train(pin, service, traffic)
     if pin.platform or pin.hold_until or pin.before:
         pin = replace(pin, place=pin.place or _next_place(pin, unit, service, other))
     if pin.place:
         check_call(service, pin.place)
+        pin = replace(pin, call=_which_call(pin, unit, service))
     traffic.facts.pins[pin.pin] = pin
     if pin.platform or pin.via:
         _check_names(pin, unit, service, traffic)
@@ -71,9 +73,8 @@ def _other_train(pin: Pin, service: Service, traffic: Traffic) -> tuple[Unit, Se
     if pin.before is None:
         return None
     calendar, added = traffic.area.calendar, traffic.facts.added
-    working = calendar.find(
-        pin.before, calendar.run_date(pin.before, service.date, 0, added), added
-    )
+    date = calendar.run_date(pin.before, service.date, 0, added)
+    working = calendar.find(pin.before, date, traffic.facts)
     assert working is not None
     if any(own.id == pin.train for own in working.services):
         raise EventError(f"{pin.train} and {pin.before} are the same stock")
@@ -93,6 +94,17 @@ def _next_place(pin: Pin, unit: Unit, service: Service, other: tuple[Unit, Servi
             return place.id
     wanted = f"place in common with {pin.before}" if other else "stop"
     raise EventError(f"{pin.train} has no further {wanted}")
+
+
+def _which_call(pin: Pin, unit: Unit, service: Service) -> int | None:
+    """Of several calls at the place, the one that the pin names, or else the next."""
+    visits, state = service.visits_to(pin.place or ""), unit.state
+    if pin.call and pin.call > len(visits):
+        raise EventError(f"{pin.train} has no call number {pin.call} at {pin.place}")
+    if pin.call or len(visits) == 1 or state is None:
+        return pin.call
+    coming = (n for n, v in enumerate(visits, 1) if not behind(Action.DEPART, v, state))
+    return next(coming, len(visits))
 
 
 def _check_names(pin: Pin, unit: Unit, service: Service, traffic: Traffic) -> None:
@@ -119,9 +131,9 @@ def _check_names(pin: Pin, unit: Unit, service: Service, traffic: Traffic) -> No
                 here and traffic.area.tracks.numbers[track.section] in sections_of(state.steps)
             ):
                 raise EventError(f"{pin.train} has already reached {pin.place}")
-    closures = traffic.closures()
+    closed = {n for n, begin, end in traffic.closures() if begin <= traffic.now and end >= FOREVER}
     for name in sections:
-        if closures.get(traffic.area.tracks.numbers[name], (0, 0))[1] >= FOREVER:
+        if traffic.area.tracks.numbers[name] in closed:
             raise EventError(f"{name} is closed")
 
 

@@ -76,10 +76,11 @@ def _event(message: Any, *, typed_by_hand: bool = False) -> Event:
 
 def _in_range(event: Event) -> Event:
     """Keeps dates clear of the calendar's ends, where sums overflow."""
-    for name in ("time", "date", "until", "hold_until"):
+    for name in ("time", "date", "start", "until", "hold_until"):
         value = getattr(event, name, None)
         if isinstance(value, date) and value.year not in YEARS:
             side = "past" if value.year < YEARS.start else "future"
+            name = "from" if name == "start" else name
             raise EventError(f"{name}: {value.isoformat()} is too far in the {side}")
     return event
 

@@ -126,7 +126,7 @@ def _working(runs: Iterable[tuple[ServiceKey, Train]], network: Network, zone: Z
     for key, train in runs:
         last = train.calls[-1]
         end_s = last.departure_s if last.arrival_s is None else last.arrival_s
-        due = None if end_s is None else instant(key.date, end_s, zone)
+        due = None if end_s is None else train.instant(key.date, end_s, zone)
         first = max(len(working.visits) - 1, 0)
         service = Service(key, train, network.train_types[train.type], working, first, due)
         working.services.append(service)
@@ -152,7 +152,7 @@ def _add_visits(service: Service, zone: ZoneInfo) -> None:
         visit.reverse |= call.reverse
         visit.min_dwell_s = max(visit.min_dwell_s, call.min_dwell_s)
         if call.departure_s is not None and index < service.last:
-            visit.due = instant(service.key.date, call.departure_s, zone)
+            visit.due = service.train.instant(service.key.date, call.departure_s, zone)
 
 
 def _start(working: Working, zone: ZoneInfo) -> int:
@@ -162,7 +162,7 @@ def _start(working: Working, zone: ZoneInfo) -> int:
     if working.enters:
         return visit.due or 0
     if arrival_s is not None:
-        return instant(service.key.date, arrival_s, zone)
+        return service.train.instant(service.key.date, arrival_s, zone)
     return (visit.due or 0) - visit.min_dwell_s
 
 

@@ -124,6 +124,7 @@ def test_a_train_that_has_left_blocks_nothing():
 def test_a_cancelled_train_frees_the_route_ahead_but_not_the_track_that_it_stands_on():
     desk = Desk(loop(), flyer("T", "W 08:01", "Mid/1 08:03 08:04", "E 08:06"))
     assert locks(desk["T"], "B")[0][0] < 235
+    desk.tell(Position, 230, train="T", section="P1", speed_mps=0)
     desk.tell(TrainCancelled, 235, train="T")
     assert {lock.section: lock.until for lock in desk["T"].locks} == {"P1": None}
     assert "cancelled" in desk.held["T"]

@@ -159,6 +159,8 @@ def test_a_train_cancelled_before_it_enters_is_withdrawn_with_what_its_stock_wou
 @pytest.mark.parametrize(("told_s", "stays"), [(0, False), (300, True)])
 def test_stock_whose_next_service_is_cancelled_stays_only_if_it_is_there(told_s, stays):
     desk = Desk(terminus(), IN, OUT)
+    if stays:
+        desk.tell(Position, told_s, train="Out", section=sections(desk["In"])[-1], speed_mps=0)
     desk.tell(TrainCancelled, told_s, train="Out")
     assert ("Out" in desk.held, "Out" in desk.withdrawn) == (stays, not stays)
     assert any(k.until is None for part in desk.plan.trains for k in part.locks) == stays
@@ -166,6 +168,7 @@ def test_stock_whose_next_service_is_cancelled_stays_only_if_it_is_there(told_s,
 
 def test_a_moving_train_that_is_cancelled_brakes_within_its_route():
     desk = Desk(line(), flyer("T", "W 08:01", "E"))
+    desk.tell(Position, 89, train="T", section="A")
     desk.tell(TrainCancelled, 90, train="T")
     points = desk["T"].runs[0].points
     assert (points[0].speed_mps, points[-1].speed_mps, points[-1].departure) == (20, 0, None)

@@ -1,0 +1,113 @@
+"""Cuts the paths that were planned over a blockage short of it, and those that rest on them.
+
+A path can only be cut where its unit stands. One that was to pass at speed is told to stand there
+in the next solve, and is cut at its last stand before that if there is no next solve.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from rescheduler.dispatch.formulation.blockages import Blockages
+from rescheduler.dispatch.formulation.decode import decoded
+from rescheduler.dispatch.formulation.dependencies import Dependency
+from rescheduler.dispatch.formulation.jobs import root_of, taking
+from rescheduler.dispatch.state.traffic import Traffic
+from rescheduler.dispatch.state.trajectory import Trajectory
+from rescheduler.dispatch.state.unit import Stage, Unit
+from rescheduler.paths import Tree
+
+NO_RESOURCE = -1
+
+
+class Truncation:
+    """`barred` has each unit's first move that it cannot make, and the resource that this takes."""
+
+    def __init__(
+        self, traffic: Traffic, blockages: Blockages, dependencies: Sequence[Dependency]
+    ) -> None:
+        self._paths = {
+            unit: (unit.planned.tree, unit.current)
+            for unit in traffic.in_plan()
+            if unit.stage is Stage.ROUTED and unit.planned.tree and unit.current and unit.state
+        }
+        self._needs = [dependency for dependency in dependencies if dependency.needed]
+        self._blocked = [
+            (unit, move, ban.resource)
+            for unit, (tree, trajectory) in self._paths.items()
+            for ban in (blockages.lasting if unit in blockages.cut_off else ())
+            for move in _moves(unit, tree, trajectory, taking(tree, traffic, [ban.resource]))
+            if trajectory.starts[move] + tree.graph.moves["duration"][trajectory.moves[move]]
+            > ban.begin
+        ]
+
+    def ask_for_stands(self) -> bool:
+        """Have each unit stand right before what it cannot take. Returns if any does not yet."""
+        barred, changed = self._barred(at_stands=False), False
+        for unit, (tree, trajectory) in self._paths.items():
+            if unit not in barred:
+                unit.stand_before(None)
+                continue
+            move, resource = barred[unit]
+            if self._last_stand(unit, move) != move and resource != NO_RESOURCE:
+                mark = tree.marks[tree.graph.moves["mark"][trajectory.moves[move]]]
+                changed |= unit.planned.stands_before != (resource, mark.towards)
+                unit.stand_before((resource, mark.towards))
+        return changed
+
+    def cut(self, before: Mapping[Unit, Trajectory | None]) -> bool:
+        """Returns false, and cuts nothing, if some unit has no stand left before its barred move.
+
+        A path that is cut as it was `before` stays the very trajectory that it was.
+        """
+        stands = {u: self._last_stand(u, m) for u, (m, _) in self._barred(at_stands=True).items()}
+        if any(stand is None for stand in stands.values()):
+            return False
+        for unit, stand in stands.items():
+            whole, old = self._paths[unit][1], before.get(unit)
+            moves, starts = whole.moves[:stand], whole.starts[:stand]
+            same = old and np.array_equal(old.moves, moves) and np.array_equal(old.starts, starts)
+            unit.follow(old if old and same else decoded(unit, moves, starts), presumed=whole)
+        return True
+
+    def _barred(self, *, at_stands: bool) -> dict[Unit, tuple[int, int]]:
+        barred: dict[Unit, tuple[int, int]] = {}
+        waiting = sorted(self._blocked, key=lambda entry: -entry[1])
+        while waiting:
+            unit, move, resource = waiting.pop()
+            if unit not in barred or move < barred[unit][0]:
+                barred[unit] = move, resource
+                stand = self._last_stand(unit, move) if at_stands else move
+                waiting += self._behind(unit, move if stand is None else stand)
+        return barred
+
+    def _behind(self, unit: Unit, end: int) -> Iterator[tuple[Unit, int, int]]:
+        """The others' moves that need the unit to make more than its first `end` moves."""
+        tree, trajectory = self._paths[unit]
+        kept = {k.resource: k.since for k in trajectory.locks if k.taken < end <= k.freed}
+        for other, (_, theirs) in self._paths.items() if kept else ():
+            for lock in theirs.locks if other is not unit else ():
+                if lock.resource in kept and lock.since > kept[lock.resource]:
+                    yield other, lock.taken, lock.resource
+        for need in self._needs:
+            if need.first.unit is unit and (then := need.then.unit) in self._paths:
+                own = _moves(unit, tree, trajectory, need.first.marks)
+                if own and own[0] >= end:
+                    moves = _moves(then, *self._paths[then], need.marks)
+                    yield from ((then, move, NO_RESOURCE) for move in moves[:1])
+
+    def _last_stand(self, unit: Unit, move: int) -> int | None:
+        """How many moves the unit makes up to its last stand before a move, if it may still."""
+        (tree, trajectory), first = self._paths[unit], unit.planned.committed
+        if move < first:
+            return None
+        nodes = [root_of(unit)[0], *tree.graph.moves["head"][trajectory.moves[first:move]]]
+        stands = np.flatnonzero(tree.graph.nodes["waits"][nodes])
+        return first + int(stands[-1]) if len(stands) else None
+
+
+def _moves(unit: Unit, tree: Tree, trajectory: Trajectory, marks: Sequence[int]) -> list[int]:
+    """The places in the trajectory of the moves with these marks that are not yet committed."""
+    first = unit.planned.committed
+    own = tree.graph.moves["mark"][trajectory.moves[first:]]
+    return [first + index for index in np.flatnonzero(np.isin(own, marks)).tolist()]
