@@ -51,6 +51,7 @@ class Script:
     changes: list[TrackEvent] = field(default_factory=list)
     cancellations: list[tuple[int, Service]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    added: list[Working] = field(default_factory=list)
 
     @property
     def measured(self) -> list[Working]:
@@ -74,22 +75,27 @@ def build_script(
     *,
     seed: int | None = None,
     entry_delays: bool = False,
+    unannounced: bool = False,
 ) -> Script:
     """A script from the scenario's start. A seed adds imperfect driving and overstays to `events`.
 
-    An event that cannot be acted out is still announced, and leaves a warning.
+    An event that cannot be acted out is still announced, and leaves a warning. If
+    `unannounced`, the feed says nothing of a delay that a unit has when it enters or starts.
     """
-    builder = _ScriptBuilder(scenario, duration_s, sorted(events, key=lambda event: event.time))
+    events = sorted(events, key=lambda event: event.time)
+    builder = _ScriptBuilder(scenario, duration_s, events, unannounced)
     if seed is not None:
         builder.draw(seed, entry_delays)
     return builder.finish()
 
 
 class _ScriptBuilder:
-    def __init__(self, scenario: Scenario, duration_s: int, events: list[Event]) -> None:
+    def __init__(
+        self, scenario: Scenario, duration_s: int, events: list[Event], unannounced: bool
+    ) -> None:
         start = seconds(scenario.start)
         self.script = Script(scenario, Network(scenario.layout), start, start + duration_s, [], {})
-        self.events = events
+        self.events, self.unannounced = events, unannounced
         self.runs: dict[str, list[Service]] = {}
         self.added: dict[ServiceKey, int] = {}
         for working in self._workings():
@@ -148,7 +154,8 @@ class _ScriptBuilder:
             except EventError as error:
                 self._warn(event, error)
                 self.script.events.append(event)
-        for working in filter(self._is_added, self.script.workings):
+        self.script.added.extend(filter(self._is_added, self.script.workings))
+        for working in self.script.added:
             drawn, known = self.script.perturbations[working], self.added[working.services[0].key]
             drawn[0] = drawn[0]._replace(not_before=max(drawn[0].not_before, known))
         self.script.events.sort(key=lambda event: event.time)
@@ -165,7 +172,7 @@ class _ScriptBuilder:
                 raise EventError(unknown("section", event.section, self.script.network.sections))
             self.script.changes.append(event)
         elif isinstance(event, Delay):
-            return [self._delay(event, self._service(event))]
+            return self._delay(event, self._service(event))
         elif isinstance(event, TrainCancelled | TrainLeft):
             return self._cancel(event, self._service(event))
         elif isinstance(event, StopSkipped):
@@ -182,7 +189,7 @@ class _ScriptBuilder:
             raise EventError(f"{event.train} runs outside the simulated time")
         return service
 
-    def _delay(self, event: Delay, service: Service) -> Delay:
+    def _delay(self, event: Delay, service: Service) -> list[Event]:
         """Holds the train at the first entry or stop that it would leave after the report."""
         perturbations, delay_s = self.script.perturbations[service.working], round(event.delay_s)
         for index in range(service.first, service.last):
@@ -192,9 +199,11 @@ class _ScriptBuilder:
             late = visit.due + delay_s
             if event.place == visit.place or (not event.place and late >= seconds(event.time)):
                 perturbations[index] = perturbations[index]._replace(not_before=late)
+                if self.unannounced and index == 0:
+                    return []
                 # The cause comes before the report, but the feed tells before the train is due.
                 time = min(event.time, stamp(max(visit.due, self.script.start)))
-                return replace(event, time=time, date=service.key.date, place=visit.place)
+                return [replace(event, time=time, date=service.key.date, place=visit.place)]
         raise EventError(f"{event.train} has no entry or timed stop left at which to lose the time")
 
     def _cancel(self, event: TrainEvent, service: Service) -> list[Event]:

@@ -30,10 +30,15 @@ def worst_trains(summary: Summary) -> Table:
 def scores(summary: Summary) -> Table:
     title = "\nAll trains, as simulated" if summary.simulated else "\nAll trains, as last planned"
     table = _table(title, "Run by", "Delay", "Knock-on", "By priority", "Held")
-    for score in summary.scores:
+    hindsight = [summary.regret.hindsight] if summary.regret else []
+    for score in (*summary.scores, *hindsight):
         delays = map(span, (score.delay_s, score.knock_on_s, score.weighted_knock_on_s))
         table.add_row(score.control, *delays, str(score.held))
     return table
+
+
+def _signed(delay_s: int) -> str:
+    return f"-{span(-delay_s)}" if delay_s < 0 else span(delay_s)
 
 
 def facts(summary: Summary) -> Iterator[str]:
@@ -43,6 +48,12 @@ def facts(summary: Summary) -> Iterator[str]:
         f"{summary.events} events taken and {summary.rejected} refused; "
         f"{summary.plans} plans, with {summary.plan_changes} changes for trains."
     )
+    kinds = ", ".join(f"{kind} {count}" for kind, count in summary.actions.items())
+    yield f"{sum(summary.actions.values())} changes need an action: {kinds}."
+    if regret := summary.regret:
+        parts = ", ".join(f"{kind} {_signed(s)}" for kind, s in regret.by_trouble_s.items())
+        total = _signed(regret.weighted_knock_on_s)
+        yield f"Regret, by priority: {total}{parts and f' ({parts})'}."
     if summary.injected:
         yield f"Injected: {', '.join(f'{name} {n}' for name, n in summary.injected.items())}."
     else:

@@ -8,6 +8,7 @@ from rescheduler.railway.events import Event
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.simulation.inputs.workings import ServiceKey
+from rescheduler.simulation.results.actions import ACTION_KINDS, actions
 from rescheduler.simulation.results.run_folder import RunFolder
 from rescheduler.simulation.results.scoring import Score
 from rescheduler.simulation.results.summary import Latency, Summary
@@ -32,6 +33,7 @@ class RunLog:
         self.faults: list[str] = []
         self._end: datetime = scenario.start
         self._events = self._rejected = self._plans = self._changes = 0
+        self._actions: dict[str, int] = dict.fromkeys(ACTION_KINDS, 0)
         self._rejections: list[str] = []
         self._latencies_s = array("f")
 
@@ -51,6 +53,8 @@ class RunLog:
             self.faults.append(f"plan {plan.seq} came after plan {self.last.seq}")
         self._plans += 1
         self._changes += len(self.news(plan))
+        for kind in actions(self.last, plan).values():
+            self._actions[kind] += 1
         self.delays.update(
             (ServiceKey(train.id, train.date), train.delay_s) for train in plan.trains
         )
@@ -84,6 +88,7 @@ class RunLog:
             rejections=tuple(self._rejections),
             plans=self._plans,
             plan_changes=self._changes,
+            actions=dict(self._actions),
             latency=Latency.of(self._latencies_s),
             scores=tuple(scores),
             faults=(*self.faults, *ours.faults),

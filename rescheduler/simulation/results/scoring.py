@@ -19,6 +19,7 @@ from rescheduler.simulation.policies.router import Router
 DISPATCHER = "dispatcher"
 TIMETABLE_ORDER = "timetable order"
 FIRST_COME = "first come first served"
+HINDSIGHT = "dispatcher with hindsight"
 
 Fate = Literal["finished", "cancelled", "held"]
 

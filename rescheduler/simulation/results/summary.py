@@ -34,11 +34,20 @@ class Memory(Struct, frozen=True):
     megabytes: float
 
 
+class Regret(Struct, frozen=True):
+    """The weighted knock-on delay beyond that of the dispatcher with hindsight, and its parts."""
+
+    hindsight: Score
+    weighted_knock_on_s: int
+    by_trouble_s: dict[str, int]
+
+
 class Summary(Struct, frozen=True, kw_only=True):
     """`scores` begins with the dispatcher's; a simulated run has the two baselines' too.
 
-    `plan_changes` counts each time that a plan told a train of a change. `rejections` has only
-    the first few causes. `injected` counts what a soak did. Any of `faults` fails the run.
+    `plan_changes` counts each time that a plan told a train of a change, and `actions` the changes
+    that need an action, by kind. `rejections` has only the first few causes. `injected` counts what
+    a soak did. Any of `faults` fails the run.
     """
 
     version: int = SUMMARY_VERSION
@@ -58,3 +67,5 @@ class Summary(Struct, frozen=True, kw_only=True):
     warnings: tuple[str, ...] = ()
     memory: tuple[Memory, ...] = ()
     injected: dict[str, int] = field(default_factory=dict)
+    actions: dict[str, int] = field(default_factory=dict)
+    regret: Regret | None = None

@@ -12,6 +12,7 @@ from rescheduler.dispatch import Dispatcher, Facts, PlanError, Settings, compile
 from rescheduler.railway.errors import EventError
 from rescheduler.railway.events import Event
 from rescheduler.railway.plan import Plan
+from rescheduler.railway.scenario import Scenario
 from rescheduler.simulation.engine.simulator import Outcome
 from rescheduler.simulation.engine.watchdog import Watchdog
 from rescheduler.simulation.feed.describer import Describer
@@ -55,6 +56,13 @@ class InProcessDispatcher:
         self._budget = budget
         self._solved_at = self.dispatcher.now
         self._began: float | None = None
+
+    def restart(self, scenario: Scenario) -> None:
+        """Carries on with another timetable, as a daemon would from its stored state."""
+        old, solver = self.dispatcher, Solver(Options(seed=self._budget.seed))
+        self.dispatcher = Dispatcher(
+            scenario, old.settings, facts=old.facts, plan=old.plan, solver=solver
+        )
 
     def take(self, event: Event, now: datetime | None = None) -> str | None:
         """Applies an event, or gives the cause for which it was refused."""

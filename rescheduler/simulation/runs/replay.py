@@ -12,7 +12,7 @@ from rescheduler.railway.events import Event, Position, TrainLeft
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import DAY_S
-from rescheduler.simulation.inputs.script import RUN_ON_S, build_script, starting_at
+from rescheduler.simulation.inputs.script import RUN_ON_S, Script, build_script, starting_at
 from rescheduler.simulation.inputs.workings import ServiceKey
 from rescheduler.simulation.results.run_log import RunLog
 from rescheduler.simulation.results.scoring import (
@@ -29,6 +29,7 @@ from rescheduler.simulation.runs.closed_loop import (
     SolveBudget,
     run_closed_loop,
 )
+from rescheduler.simulation.runs.regret import RegretDetail, with_regret
 
 AFTERMATH_S = 3600  # trains that start this long after the last disturbance are still simulated
 
@@ -78,15 +79,23 @@ def _on_the_day(scenario: Scenario, events: list[Event]) -> Scenario:
 
 
 def replay(
-    recording: Recording, budget: SolveBudget, log: RunLog, duration_s: int | None = None
+    recording: Recording,
+    budget: SolveBudget,
+    log: RunLog,
+    duration_s: int | None = None,
+    *,
+    unannounced: bool = False,
+    regret: RegretDetail = "none",
 ) -> Summary:
-    """`duration_s` is for how long trains keep starting, if they are simulated."""
+    """The options apply to simulated trains. `duration_s` is for how long they keep starting."""
     log.progress("Preparing", 0)
     dispatcher = InProcessDispatcher(
         log, budget, recording.settings, recording.facts, recording.plan
     )
     if recording.needs_simulator:
-        return _simulate(recording, dispatcher, budget.seed, duration_s)
+        references = ReferenceRuns(_script(recording, duration_s, budget.seed, unannounced))
+        summary = _simulate(references, recording.events, dispatcher, budget.seed)
+        return with_regret(summary, references, budget, regret, log.progress)
     for index, (event, now) in enumerate(recording.entries):
         # Events of one instant are taken together, as the daemon takes those that queue up.
         if seconds(now or event.time) > seconds(dispatcher.dispatcher.now):
@@ -97,15 +106,19 @@ def replay(
     return log.summary([as_planned(log, recording.events)], simulated=False, seed=budget.seed)
 
 
-def _simulate(
-    recording: Recording, dispatcher: InProcessDispatcher, seed: int, duration_s: int | None
-) -> Summary:
+def _script(recording: Recording, duration_s: int | None, seed: int, unannounced: bool) -> Script:
     scenario, events = recording.scenario, recording.events
     duration_s = duration_s or (_span_s(scenario, events) + AFTERMATH_S if events else DAY_S)
-    script = build_script(scenario, duration_s, events, seed=seed)
+    return build_script(scenario, duration_s, events, seed=seed, unannounced=unannounced)
+
+
+def _simulate(
+    references: ReferenceRuns, events: list[Event], dispatcher: InProcessDispatcher, seed: int
+) -> Summary:
+    script = references.script
     outcome = run_closed_loop(script, dispatcher)
     dispatcher.log.progress("Running the baselines", 1)
-    scores = ReferenceRuns(script).with_baselines(outcome)
+    scores = references.with_baselines(outcome)
     warnings = list(script.warnings)
     if untold := [event for event in events if seconds(event.time) > outcome.stopped]:
         first = min(event.time for event in untold).isoformat()

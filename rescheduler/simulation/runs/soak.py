@@ -10,7 +10,7 @@ from rescheduler.dispatch.state.times import seconds
 from rescheduler.formats import decode_event
 from rescheduler.railway.errors import EventError
 from rescheduler.railway.events import Event
-from rescheduler.railway.plan import Plan
+from rescheduler.railway.plan import INTERNAL_FAULT, Plan
 from rescheduler.railway.timetable import DAY_S, HOUR_S
 from rescheduler.simulation.engine.simulator import Outcome
 from rescheduler.simulation.feed.incidents import incidents
@@ -24,6 +24,7 @@ from rescheduler.simulation.runs.closed_loop import (
     SolveBudget,
     run_closed_loop,
 )
+from rescheduler.simulation.runs.regret import RegretDetail, with_regret
 from rescheduler.verify import Checker
 
 MEMORY_EVERY_S = 6 * HOUR_S
@@ -33,10 +34,15 @@ MEMORY_GROWTH = 0.10  # from the end of the first day
 class Soak:
     """What both kinds of soak share: the script, the noise, and the watch on plans and memory."""
 
-    def __init__(self, log: RunLog, duration_s: int, seed: int) -> None:
+    def __init__(
+        self, log: RunLog, duration_s: int, seed: int, *, unannounced: bool = False
+    ) -> None:
         self.log, self.seed, scenario = log, seed, log.scenario
         trouble = incidents(build_script(scenario, duration_s), seed)
-        self.script = build_script(scenario, duration_s, trouble, seed=seed, entry_delays=True)
+        self.script = build_script(
+            scenario, duration_s, trouble, seed=seed, entry_delays=True, unannounced=unannounced
+        )
+        self.references = ReferenceRuns(self.script)
         self.noise = Noise(seed)
         self.injected = Counter(str(event.__struct_config__.tag) for event in self.script.events)
         self._checker = Checker(scenario)
@@ -45,6 +51,7 @@ class Soak:
 
     def check(self, plan: Plan) -> None:
         faults = self._checker.check(plan, self._checked)
+        faults += [warning for warning in plan.warnings if warning.startswith(INTERNAL_FAULT)]
         self.log.faults += [f"plan {plan.seq}: {fault}" for fault in faults]
         self._checked = plan
 
@@ -70,7 +77,7 @@ class Soak:
 
     def summary(self, outcome: Outcome) -> Summary:
         self.log.progress("Running the baselines", 1)
-        scores = ReferenceRuns(self.script).with_baselines(outcome)
+        scores = self.references.with_baselines(outcome)
         summary = self.log.summary(
             scores, simulated=True, seed=self.seed, warnings=self.script.warnings
         )
@@ -78,10 +85,17 @@ class Soak:
         return replace(summary, memory=tuple(self._memory), injected=injected)
 
 
-def soak(log: RunLog, duration_s: int, budget: SolveBudget) -> Summary:
+def soak(
+    log: RunLog,
+    duration_s: int,
+    budget: SolveBudget,
+    *,
+    unannounced: bool = False,
+    regret: RegretDetail = "none",
+) -> Summary:
     """Stops at the first breach, so that the recording ends with what caused it."""
     log.progress("Preparing", 0)
-    trial = Soak(log, duration_s, budget.seed)
+    trial = Soak(log, duration_s, budget.seed, unannounced=unannounced)
     dispatcher = InProcessDispatcher(log, budget)
 
     def exchange(batch: list[Event]) -> Plan | None:
@@ -95,7 +109,7 @@ def soak(log: RunLog, duration_s: int, budget: SolveBudget) -> Summary:
     outcome = run_closed_loop(trial.script, dispatcher, exchange)
     trial.sample_memory(os.getpid(), outcome.stopped, last=True)
     trial.check_memory()
-    return trial.summary(outcome)
+    return with_regret(trial.summary(outcome), trial.references, budget, regret, log.progress)
 
 
 def _deliver(message: FeedMessage, runner: InProcessDispatcher) -> None:
