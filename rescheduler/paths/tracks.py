@@ -11,7 +11,7 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from rescheduler.paths.itinerary import Dynamics, TrackState
-from rescheduler.paths.steps import opposite, section_of, sections_of, step_of
+from rescheduler.paths.steps import opposite, section_of, step_of
 from rescheduler.railway.network import Network, Step
 
 EPSILON_M = 1e-6
@@ -37,7 +37,9 @@ class Tracks:
         self.lead_s = signalling.route_setting_s + signalling.sighting_s
         self.names = list(network.sections)
         self.numbers = {name: number for number, name in enumerate(self.names)}
-        steps = [Step(name, forward) for name in self.names for forward in (True, False)]
+        self._steps = steps = [
+            Step(name, forward) for name in self.names for forward in (True, False)
+        ]
         sections = [network.sections[step.section] for step in steps]
         self.length_m = [section.length_m for section in sections]
         self.max_speed_mps = [section.max_speed_mps for section in sections]
@@ -92,18 +94,8 @@ class Tracks:
         """Each way from the end of a step to the next signal, buffer stop or boundary."""
         if step in self._routes:
             return list(dict.fromkeys(self._routes[step]))
-        blocks = []
-        ways: list[tuple[int, ...]] = [(onward,) for onward in reversed(self.following[step])]
-        while ways:
-            way = ways.pop()
-            if way[-1] in self.signals or not self.following[way[-1]]:
-                blocks.append(Block(way))
-                continue
-            used = set(sections_of(way))
-            ways += [
-                (*way, s) for s in reversed(self.following[way[-1]]) if section_of(s) not in used
-            ]
-        return blocks
+        routes = self.network.derived_routes(self._steps[step])
+        return [Block(tuple(map(self.number, route))) for route in routes]
 
     def entry_blocks(self, step: int) -> list[Block]:
         """Each way from a boundary to the first signal."""

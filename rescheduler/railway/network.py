@@ -3,7 +3,11 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from rescheduler.railway.errors import InputError
 from rescheduler.railway.layout import Layout, Locking, Route
+
+# Their number doubles with every few crossovers, and each is a branch of every train's tree.
+MAX_DERIVED_ROUTES = 1000
 
 
 class Step(NamedTuple):
@@ -61,6 +65,32 @@ class Network:
     def following(self, step: Step) -> list[Step]:
         """The steps that a train may take next."""
         return [onward for onward in self._links[step] if self.allowed(onward)]
+
+    def derived_routes(self, start: Step) -> list[tuple[Step, ...]]:
+        """Each way from the end of a step to the next signal, buffer stop or boundary.
+
+        Raises InputError past the limit, to which ways that run into themselves count too.
+        """
+        routes, ended = [], 0
+        ways: list[tuple[Step, ...]] = [(step,) for step in reversed(self.following(start))]
+        while ways:
+            way = ways.pop()
+            following = [] if way[-1] in self.signals else self.following(way[-1])
+            used = {step.section for step in way} if following else set()
+            onward = [(*way, step) for step in reversed(following) if step.section not in used]
+            ways += onward
+            if not following:
+                routes.append(way)
+            if (ended := ended + (not onward)) > MAX_DERIVED_ROUTES:
+                raise InputError(self._too_many_routes(start))
+        return routes
+
+    def _too_many_routes(self, start: Step) -> str:
+        many = f"over {MAX_DERIVED_ROUTES:,} ways lead from it to the next signals"
+        if signal := self.signals.get(start):
+            return f"signal {signal.id}: {many}; list those that may be used under 'routes'"
+        end = f"the {'forward' if start.forward else 'backward'} end of {start.section}"
+        return f"{end}: {many}; put a signal there, and list its routes under 'routes'"
 
     def walk(self, step: Step, names: Iterable[str]) -> list[Step]:
         """The steps over the named sections beyond `step`, as far as they join up."""

@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from rescheduler.formats.io.cells import clock_text
+from rescheduler.formats.native.layout import derivation_fault
 from rescheduler.formats.native.reachability import Reachability
 from rescheduler.railway.errors import unknown
 from rescheduler.railway.layout import Layout, Place
@@ -183,10 +184,15 @@ def _track_faults(
     layout: Layout, trains: dict[str, Train], deps: list[Dependency]
 ) -> Iterator[Fault]:
     reach, usable = Reachability(Network(layout)), {}
+    tried = set()
     for train in trains.values():
         arrivals = reach.calls(train)
         if arrivals[-1]:
             usable[train.id] = [{step.section for step in steps} for steps in arrivals]
+            for index, step in reach.unsignalled_starts(train, arrivals):
+                if step not in tried and (cause := derivation_fault(reach.network, step)):
+                    yield Fault(train.id, index, f"it may start from {cause}")
+                tried.add(step)
         else:
             yield Fault(train.id, len(arrivals) - 1, _unreachable(reach, train, len(arrivals) - 1))
     for dep in deps:

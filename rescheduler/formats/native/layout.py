@@ -11,7 +11,7 @@ import msgspec
 from rescheduler.formats.io.json_files import read_document
 from rescheduler.formats.io.text import write_text
 from rescheduler.formats.native.events import YEARS
-from rescheduler.railway.errors import unknown
+from rescheduler.railway.errors import InputError, unknown
 from rescheduler.railway.layout import LAYOUT_VERSION, Layout
 from rescheduler.railway.network import Network, Step
 
@@ -99,12 +99,24 @@ def _track(network: Network) -> Iterator[str]:
     for route in layout.routes:
         if fault := _route_fault(network, signal_steps[route.signal], route.sections):
             yield f"route {route.id}: {fault}"
+    for step, signal in network.signals.items():
+        if signal.id not in network.routes and (fault := derivation_fault(network, step)):
+            yield fault
     for place in layout.places:
         if not place.tracks:
             yield f"place {place.id}: it has no tracks"
         for track in place.tracks if place.boundary else ():
             if not (network.entry(track.section) or network.exit(track.section)):
                 yield f"place {place.id}: it is a boundary, but {track.section} has no open end"
+
+
+def derivation_fault(network: Network, step: Step) -> str | None:
+    """The fault, if too many routes would be derived from the end of a step."""
+    try:
+        network.derived_routes(step)
+    except InputError as error:
+        return str(error)
+    return None
 
 
 def _route_fault(network: Network, signal: Step, sections: tuple[str, ...]) -> str | None:

@@ -1,5 +1,6 @@
 """Which tracks a train can use at each of its calls, going by the track and its routes alone."""
 
+from collections.abc import Iterator
 from functools import cache
 
 from rescheduler.railway.layout import Place
@@ -19,6 +20,7 @@ class Reachability:
         for route in network.layout.routes:
             step = signals[route.signal]
             self._routes.setdefault(step, []).append(network.walk(step, route.sections))
+        self._on_routes = {s for ways in self._routes.values() for way in ways for s in way[:-1]}
         self.beyond = cache(self._beyond)
 
     def _beyond(self, starts: Steps) -> Steps:
@@ -57,6 +59,20 @@ class Reachability:
                 break
             arrivals.append(self._onward(call, arrivals[-1]) & self.tracks(train, index + 1))
         return arrivals
+
+    def unsignalled_starts(self, train: Train, arrivals: list[Steps]) -> Iterator[tuple[int, Step]]:
+        """Each call and step from which the train may set off with no signal or listed route."""
+        for index, call in enumerate(train.calls[:-1]):
+            steps = arrivals[index] if call.stop or not index else frozenset()
+            if index:
+                turned = frozenset(step.reversed() for step in steps)
+                ahead = not call.reverse and all(
+                    self.beyond(frozenset([step])) & arrivals[index + 1] for step in steps
+                )
+                steps = steps if ahead else steps | turned
+            for step in sorted(steps):
+                if step not in self.network.signals and step not in self._on_routes:
+                    yield index, step
 
     def _onward(self, call: Call, arrivals: Steps) -> Steps:
         turned = frozenset(step.reversed() for step in arrivals)
