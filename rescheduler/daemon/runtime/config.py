@@ -110,10 +110,16 @@ def load_config(
 
 
 def _read(file: Path) -> dict[str, Any]:
+    text = read_text(file)
     try:
-        given = tomllib.loads(read_text(file))
+        given = tomllib.loads(text)
+        repr(given)  # Python neither reads nor prints thousands of digits, but it reads hexadecimal
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{file}: not TOML: {error}") from None
+    except ValueError:
+        longest = max(re.finditer(r"[\da-fA-F_]+", text), key=lambda digits: len(digits[0]))
+        line = text.count("\n", 0, longest.start()) + 1
+        raise InputError(f"{file}, line {line}: the number has too many digits") from None
     if isinstance(version := given.get("version"), int) and version > CONFIG_VERSION:
         raise InputError(f"{file}: format version {version} is not known to this release")
     _convert(given, str(file))
