@@ -10,6 +10,7 @@ import msgspec
 from rescheduler.dispatch import Dispatcher, Settings, compile_kernels
 from rescheduler.formats import decode_event
 from rescheduler.formats.native.events import YEARS
+from rescheduler.formats.native.unknown_fields import UnknownFields
 from rescheduler.railway.errors import EventError, InputError
 from rescheduler.railway.events import Event
 from rescheduler.railway.plan import Plan
@@ -47,6 +48,7 @@ class Rescheduler:
         start = None if start is None else _instant("start", start)
         compile_kernels()
         self._budget_s = budget_s
+        self._ignored = UnknownFields()
         self._dispatcher = Dispatcher(scenario, settings, start=start)
         self._dispatcher.prepare()
 
@@ -60,7 +62,7 @@ class Rescheduler:
 
         Raises EventError, and changes nothing, if the event is refused.
         """
-        self._dispatcher.apply(decode_event(_payload(event)))
+        self._dispatcher.apply(decode_event(_payload(event), self._ignored))
 
     def advance(self, now: dt.datetime) -> None:
         """Move the clock on. It never goes back."""

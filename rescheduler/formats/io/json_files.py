@@ -136,7 +136,7 @@ class _Converter:
 
     def _struct(self, given: dict[str, Any], kind: type[msgspec.Struct], where: str) -> Any:
         count = len(self.faults)
-        fields = _fields(kind)
+        fields = fields_of(kind)
         for name in given if kind.__struct_config__.forbid_unknown_fields else ():
             if name not in fields and name != "$schema":
                 self._fault(where, unknown("field", name, fields))
@@ -155,7 +155,8 @@ class _Converter:
 
 
 @cache
-def _fields(kind: type[msgspec.Struct]) -> dict[str, msgspec.structs.FieldInfo]:
+def fields_of(kind: type[msgspec.Struct]) -> dict[str, msgspec.structs.FieldInfo]:
+    """By their names in JSON."""
     return {field.encode_name: field for field in msgspec.structs.fields(kind)}
 
 

@@ -12,6 +12,7 @@ import msgspec
 
 from rescheduler.formats.io.json_files import convert, syntax_fault, without_repeats
 from rescheduler.formats.io.text import read_text, write_text
+from rescheduler.formats.native.unknown_fields import UnknownFields
 from rescheduler.railway.errors import EventError, InputError, unknown
 from rescheduler.railway.events import Event
 
@@ -21,14 +22,24 @@ YEARS = range(1970, 3000)
 EVENT_TYPES: dict[str, type[Event]] = {kind.__struct_config__.tag: kind for kind in get_args(Event)}
 
 _DECODER: msgspec.json.Decoder[Event] = msgspec.json.Decoder(Event)
+_LENIENT = json.JSONDecoder(parse_int=str, strict=False)
 # An unclosed string matches too, or the search would start afresh at each quote within it.
 _STRING = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _BRACKET = re.compile(rb"[\[\]{}]")
 _SPACE = re.compile(r"\s*")
 
 
-def decode_event(payload: bytes) -> Event:
+def decode_event(payload: bytes, ignored: UnknownFields | None = None) -> Event:
     """One message's event. Raises EventError with the cause."""
+    event = _decoded(payload)
+    if ignored:
+        # An ignored field may hold what JSON forbids, or a number too long to convert.
+        text = payload.decode(json.detect_encoding(payload), "replace")
+        ignored.note(event, _LENIENT.decode(text))
+    return event
+
+
+def _decoded(payload: bytes) -> Event:
     check_size(payload)
     if _too_deep(payload):
         raise EventError(f"nested more than {MAX_NESTING} deep")
@@ -92,11 +103,12 @@ def read_events(path: Path | str) -> list[Event]:
 
 def numbered_events(path: Path) -> list[tuple[int, Event]]:
     """As `read_events`, each with its line."""
-    events = []
+    events, ignored = [], UnknownFields()
     faults: list[str] = []
     for line, message in _messages(path, faults):
         try:
-            events.append((line, _event(message, typed_by_hand=True)))
+            events.append((line, event := _event(message, typed_by_hand=True)))
+            ignored.note(event, message, f"{path}, line {line}: ")
         except EventError as error:
             faults.append(f"{path}, line {line}: {error}")
     if faults:

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from rescheduler.formats import decode_event, read_events, write_events
 from rescheduler.formats.native.events import EVENT_TYPES, MAX_EVENT_BYTES
+from rescheduler.formats.native.unknown_fields import MAX_NAMES, OTHERS, UnknownFields
 from rescheduler.railway.errors import EventError, InputError
 from rescheduler.railway.events import Delay, SpeedRestriction
 from tests.builders import at
@@ -32,7 +33,44 @@ def message(**fields):
     ids=range(5),
 )
 def test_spellings_of_one_event(payload):
-    assert decode_event(payload) == DELAY
+    assert decode_event(payload) == decode_event(payload, UnknownFields()) == DELAY
+
+
+def test_an_unknown_field_is_logged_once_and_counted_each_time(caplog):
+    ignored = UnknownFields()
+    for payload in (message(plcae="Mid"), message(plcae="Mid", until=1), message(place="Mid")):
+        decode_event(payload, ignored)
+    assert ignored.counts == {"plcae": 2, "until": 1}
+    misspelt, misplaced = caplog.messages
+    assert misspelt == "delay: unknown field 'plcae' (did you mean 'place'?) is ignored"
+    assert "'until'" in misplaced
+
+
+def test_the_names_of_unknown_fields_are_bounded(caplog):
+    ignored = UnknownFields()
+    decode_event(message(**{f"{n}{'x' * 150}": 1 for n in range(3 * MAX_NAMES)}), ignored)
+    assert len(ignored.counts) == len(caplog.messages) == MAX_NAMES + 1
+    assert ignored.counts[OTHERS] == 2 * MAX_NAMES
+    assert max(map(len, ignored.counts)) < 150
+
+
+@pytest.mark.parametrize(
+    "field", [b'"x": ' + b"9" * 5000, b'"x": "\xff"', b'"x": 1e999', b'"\\ud800": 1'], ids=range(4)
+)
+def test_noting_a_field_changes_nothing_of_what_is_accepted(field):
+    def outcome(*ignored):
+        with suppress(EventError):
+            return decode_event(message()[:-1] + b", " + field + b"}", *ignored)
+
+    assert outcome(ignored := UnknownFields()) == outcome()
+    assert len(msgspec.json.decode(msgspec.json.encode(ignored.counts))) == bool(outcome())
+
+
+def test_an_unknown_field_of_a_recording_is_logged_with_its_first_line(tmp_path, caplog):
+    (tmp_path / "e.jsonl").write_bytes(b"\n".join([message(), message(note=1), message(note=2)]))
+    assert read_events(tmp_path / "e.jsonl") == [DELAY] * 3
+    [logged] = caplog.messages
+    assert "e.jsonl, line 2: delay: unknown field 'note'" in logged
 
 
 @pytest.mark.parametrize(
