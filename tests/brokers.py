@@ -27,6 +27,15 @@ def mosquitto(tmp_path):
         yield broker
 
 
+def reconfigure(broker, setting):
+    """Restart a Mosquitto with a line of configuration, in place of any for the same option."""
+    broker.stop()
+    lines = broker.settings.read_text().splitlines()
+    kept = [line for line in lines if line.split()[:1] != setting.split()[:1]]
+    broker.settings.write_text("\n".join([setting, *kept, ""]))
+    broker.start()
+
+
 class Listener:
     """Keeps all that a client hears, and waits for what a test expects."""
 

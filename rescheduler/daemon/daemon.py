@@ -59,7 +59,7 @@ class Daemon:
         self._health = health = Health(lambda: call_soon(loop, self._session.status_changed.set))
         self.metrics = Metrics(self.status, health)
         self.view = LiveView(scenario, self.status)
-        self._outbox = Outbox(self._topics, health, self._on_published)
+        self._outbox = Outbox(self._topics, health, self._on_published, self._notice_readiness)
         self._inbox = Inbox()
         feeds = _feeds(scenario, config, self._topics)
         self._state_folder: StateFolder | None = None
@@ -93,9 +93,16 @@ class Daemon:
     def published(self) -> EncodedPlan | None:
         return self._outbox.published
 
-    def alive(self) -> bool:
+    def needs_restart(self) -> str | None:
+        """Why, if planning has been stuck or failing for a minute."""
+        failing_since = self._worker.failing_since
+        if failing_since is not None and time.monotonic() - failing_since >= STUCK_S:
+            return f"no plan could be made for {STUCK_S:g} s"
+        return "the planning thread is stuck" if self._is_stuck() else None
+
+    def _is_stuck(self) -> bool:
         since = self._worker.last_loop
-        return since is None or time.monotonic() - since < STUCK_S + 2 * self.config.budget_s
+        return since is not None and time.monotonic() - since >= STUCK_S + 2 * self.config.budget_s
 
     def status(self) -> Status:
         reason = "; ".join(self._health.faults().values())
@@ -113,6 +120,7 @@ class Daemon:
             queued=len(self._inbox),
             settled=caught_up and not self._intake.busy,
             counts=self._health.counts(),
+            unknown_fields=dict(self._intake.ignored.counts),
         )
 
     def _now(self) -> dt.datetime:
@@ -177,7 +185,7 @@ class Daemon:
                 self._health.fault("feed", f"the feed has been silent for over {silence_s:g} s")
             else:
                 self._health.clear("feed")
-            if (solving_since and now - solving_since > budget_s) or not self.alive():
+            if (solving_since and now - solving_since > budget_s) or self._is_stuck():
                 reason = f"overrun: still planning after the budget of {budget_s:g} s"
                 self._health.fault("overrun", reason, TRANSIENT_FAULT_S)
             self._notice_readiness()
@@ -203,12 +211,11 @@ class Daemon:
             solve_ms=plan.solve_ms,
             latency_ms=None if latency_s is None else round(1000 * latency_s),
         )
-        self._notice_readiness()
 
     def _notice_readiness(self) -> None:
-        """Ready is when a plan that this run has found or confirmed is published."""
+        """Ready is when a plan that this run has found or confirmed has reached the broker."""
         first = self._worker.first_seq
-        if not self._ready and first and self.published and self.published.plan.seq >= first:
+        if not self._ready and first and self._outbox.delivered_seq >= first:
             self._ready = True
             log.info("ready", after_s=round(time.monotonic() - self._began, 1))
             self._session.status_changed.set()

@@ -50,6 +50,14 @@ async def test_a_delay_gives_a_new_plan_and_the_trains_own_part(mosquitto):
     assert json.loads(retained[TOPICS.status])["state"] == "offline"
 
 
+async def test_unknown_fields_are_counted_in_the_status_and_the_metrics(mosquitto):
+    async with ready(mosquitto.url) as (daemon, listener):
+        await send(listener, event("delay", id="e1", train="T1", delay_s=300, plcae="Mid"))
+        status = await listener.next(TOPICS.status, lambda status: status["unknown_fields"])
+        assert (status["unknown_fields"], status["counts"]["accepted"]) == ({"plcae": 1}, 1)
+        assert "rescheduler_unknown_fields_total 1.0" in (await get(daemon, "/metrics"))[1]
+
+
 async def test_it_runs_on_the_embedded_broker():
     async with embedded_broker() as url, ready(url) as (_, listener):
         assert part(await send(listener, delay("e1")))["delay_s"] > 150
@@ -100,6 +108,8 @@ async def test_an_old_retained_event_is_not_news(mosquitto):
     async with ready(mosquitto.url) as (daemon, listener):
         assert "retained" in (await listener.next(TOPICS.rejected))["reason"]
         assert daemon.status().counts.accepted == 0
+        await listener.client.publish(TOPICS.events, delay("live"), retain=True)
+        assert (await plan_for(listener, "live"))["cause"] == ["live"]
 
 
 async def test_the_wall_clock_plans_the_present_and_refuses_the_future(mosquitto):

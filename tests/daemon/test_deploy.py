@@ -1,6 +1,9 @@
 """The files of deploy/, and passwords and certificates, on real Mosquitto and systemd."""
 
+import asyncio
 import getpass
+import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -45,7 +48,8 @@ def deployed(tmp_path, request):
         file.write_text(text)
     shipped = broker.settings.read_text()
     broker.settings.write_text(f"user {getpass.getuser()}\n{request.param}\n{shipped}")
-    passwords(tmp_path, *(f"{r}-junction" for r in ("rescheduler", "feed", "dispatcher", "viewer")))
+    roles = "rescheduler", "feed", "dispatcher", "viewer"
+    passwords(tmp_path, "relay", *(f"{role}-junction" for role in roles))
     with broker:
         yield lambda role: Endpoint(broker.url, f"{role}-junction", SECRET)
 
@@ -71,6 +75,16 @@ async def test_feeds_write_only_events_and_only_the_daemon_writes_plans(deployed
     with pytest.raises(BrokerError, match="Not authorized"):
         async with connect(deployed("feed").url):
             pass
+
+
+async def test_the_manuals_line_for_a_feed_reaches_the_daemons_user(deployed):
+    manual = (DEPLOY.parent / "docs/feeds.md").read_text()
+    flags = re.search(r"\| mosquitto_pub (.*)", manual)[1].replace("$PASSWORD", SECRET)
+    host, port = deployed("feed").address()
+    async with listen(deployed("rescheduler"), "gtfs-realtime/#") as listener:
+        command = need("mosquitto_pub"), "-h", host, "-p", str(port), *shlex.split(flags)
+        await asyncio.to_thread(subprocess.run, command, input=b'"trips"', check=True)
+        assert await listener.next("gtfs-realtime/#") == "trips"
 
 
 @pytest.fixture

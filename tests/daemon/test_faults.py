@@ -98,6 +98,25 @@ async def test_a_solver_error_leaves_the_last_plan_up_and_is_retried(mosquitto, 
         await state(listener, "ready")
 
 
+async def test_health_fails_while_no_plan_can_be_made_and_the_error_counts_once(
+    mosquitto, monkeypatch, tmp_path
+):
+    attempts = []
+    async with ready(mosquitto.url, state=str(tmp_path / "state")) as (daemon, listener):
+        with monkeypatch.context() as patch:
+            patch.setattr(Dispatcher, "replan", lambda *_: attempts.append(1) or 1 / 0)
+            await listener.client.publish(TOPICS.events, delay("e1"))
+            await until(lambda: len(attempts) > 1)
+            assert (await get(daemon, "/healthz"))[0] == 200
+            monkeypatch.setattr("rescheduler.daemon.daemon.STUCK_S", 0.5)
+            assert await get(daemon, "/healthz") == (503, "no plan could be made for 0.5 s\n")
+        await plan_for(listener, "e1")
+        assert (await get(daemon, "/healthz"))[0] == 200
+        assert "rescheduler_internal_faults_total 1.0" in (await get(daemon, "/metrics"))[1]
+    [reproducer] = (tmp_path / "state/faults").iterdir()
+    assert "ZeroDivisionError" in (reproducer / "fault.txt").read_text()
+
+
 async def test_an_overrun_is_reported_while_it_lasts(mosquitto, monkeypatch):
     released, replan = threading.Event(), Dispatcher.replan
     async with ready(mosquitto.url, budget_s=0.2) as (_, listener):

@@ -17,6 +17,7 @@ from rescheduler.daemon.mqtt.messages import Answer
 from rescheduler.daemon.mqtt.topics import Topics
 from rescheduler.formats.feeds import Adapter
 from rescheduler.formats.native.events import check_size, decode_event
+from rescheduler.formats.native.unknown_fields import UnknownFields
 from rescheduler.railway.errors import EventError
 from rescheduler.railway.events import Event
 from rescheduler.railway.layout import Name
@@ -43,6 +44,7 @@ class Intake:
         now: Callable[[], dt.datetime],
     ) -> None:
         self.busy = False
+        self.ignored = UnknownFields()
         self.subscriptions = [topics.all_events, topics.what_if, *(topic for topic, _ in feeds)]
         self._config, self._deduplicator, self._inbox, self._outbox, self._health = shared
         self._topics = topics
@@ -78,7 +80,7 @@ class Intake:
             if topic == self._topics.what_if:
                 self._queue_what_if(_unless_retained(message))
             elif topic == own or topic.startswith(f"{own}/"):
-                event = decode_event(_unless_retained(message))
+                event = decode_event(_unless_retained(message), self.ignored)
                 self._health.last_heard = message.arrival
                 return [event]
         except EventError as error:
@@ -119,8 +121,8 @@ class Intake:
             raise EventError(f"not a what-if request: {error}") from None
         name = str(asked.id)
         try:
-            request = WhatIfRequest(name, [decode_event(bytes(event)) for event in asked.events])
-            if not self._inbox.add_what_if(request):
+            events = [decode_event(bytes(event), self.ignored) for event in asked.events]
+            if not self._inbox.add_what_if(WhatIfRequest(name, events)):
                 raise EventError(f"{MAX_WHAT_IFS} requests are waiting already")
         except EventError as error:
             self._outbox.answer(Answer(name, error=str(error)))

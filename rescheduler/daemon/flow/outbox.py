@@ -12,6 +12,7 @@ import msgspec
 import structlog
 from msgspec import Raw
 
+from rescheduler.daemon.flow.read_back import RETRY_S, ReadBack
 from rescheduler.daemon.mqtt.client import BrokerClient, Message
 from rescheduler.daemon.mqtt.messages import Answer, Rejection
 from rescheduler.daemon.mqtt.topics import Topics
@@ -21,6 +22,7 @@ from rescheduler.railway.plan import Plan, TrainPlan
 MAX_WAITING_PLANS = 16
 MAX_WAITING_NOTICES = 10_000
 BATCH = 50
+SUSPECT_CUT_OFFS = 2
 QUOTED_BYTES = 1000
 LOGGED_REJECTIONS_A_SECOND = 10
 
@@ -59,13 +61,21 @@ class Outbox:
     """`offer`, `reject` and `answer` are safe from any thread, and never wait."""
 
     def __init__(
-        self, topics: Topics, health: Health, on_published: Callable[[EncodedPlan], None]
+        self,
+        topics: Topics,
+        health: Health,
+        on_published: Callable[[EncodedPlan], None],
+        on_delivered: Callable[[], None],
     ) -> None:
-        self.published: EncodedPlan | None = None  # the newest that the broker has confirmed
+        self.published: EncodedPlan | None = None  # the newest that the broker has acknowledged
+        self.delivered_seq = 0  # of the newest that reading back gives no cause to doubt
         self.sent_seq = 0  # the highest of ours that the broker may have
         self._topics = topics
         self._health = health
         self._on_published = on_published
+        self._on_delivered = on_delivered
+        self._cut_offs = 0  # connections in a row that ended while a plan was being sent
+        self._trains_in_doubt = False
         self._loop = asyncio.get_running_loop()
         self._plans: deque[EncodedPlan] = deque(maxlen=MAX_WAITING_PLANS)
         self._notices: deque[tuple[str, bytes]] = deque(maxlen=MAX_WAITING_NOTICES)
@@ -92,25 +102,34 @@ class Outbox:
 
     async def send_plans(self, client: BrokerClient, above_seq: int) -> None:
         """Publish the current plan again, then each new one, but none at or below a `seq`."""
-        if self.published and not self._plans:
-            self._plans.append(self.published._replace(arrival=None))
+        if self._cut_offs >= SUSPECT_CUT_OFFS and self._plans:
+            await self._pause_after_cut_offs()
+        read_back, sent = ReadBack(client, self._topics, self._health), None
+        self._queue_again()
         while True:
             while self._plans:
                 encoded = self._plans[0]
                 if encoded.plan.seq > above_seq:
-                    self.sent_seq = encoded.plan.seq
-                    await client.publish(self._topics.plan, encoded.payload, retain=True)
-                    self.published = encoded
-                    self._on_published(encoded)
-                    self._trains_wait.set()
+                    await self._send_plan(client, sent := encoded)
                 if self._plans and self._plans[0] is encoded:
                     self._plans.popleft()
-            await _next(self._plan_waits)
+                if sent is encoded:
+                    await self._confirm(read_back, encoded)
+            try:
+                async with asyncio.timeout_at(read_back.due if sent else None):
+                    await _next(self._plan_waits)
+            except TimeoutError:
+                if read_back.failed:
+                    self._queue_again()
+                elif sent:
+                    await self._confirm(read_back, sent)
 
     async def send_trains(self, client: BrokerClient, retained: dict[str, bytes]) -> None:
         """Keep the trains' topics, which have `retained`, in step with the published plan."""
         while True:
             await _next(self._trains_wait)
+            if self._trains_in_doubt:
+                retained, self._trains_in_doubt = dict.fromkeys(retained, b""), False
             trains = self.published.trains if self.published else {}
             wanted = {self._topics.train(name): part for name, part in trains.items()}
             changes = [(topic, b"") for topic in retained if topic not in wanted]
@@ -129,6 +148,37 @@ class Outbox:
                     self._notices.extendleft(reversed(batch))
                     raise
             await _next(self._notice_waits)
+
+    async def _send_plan(self, client: BrokerClient, encoded: EncodedPlan) -> None:
+        self.sent_seq = encoded.plan.seq
+        self._cut_offs += 1  # unless the next line returns
+        await client.publish(self._topics.plan, encoded.payload, retain=True)
+        self._cut_offs = 0
+        self.published = encoded
+        self._on_published(encoded)
+        self._trains_wait.set()
+
+    async def _confirm(self, read_back: ReadBack, encoded: EncodedPlan) -> None:
+        had_failed = read_back.failed
+        if await read_back.confirms(encoded.payload, encoded.trains):
+            self.delivered_seq = encoded.plan.seq
+            self._on_delivered()
+            if had_failed:  # the broker may have dropped the trains' parts too
+                self._trains_in_doubt = True
+                self._trains_wait.set()
+
+    async def _pause_after_cut_offs(self) -> None:
+        """Let the status out and events in. Then try the newest plan, which may be smaller."""
+        size = len(self._plans[0].payload)
+        cause = f"the connection ends each time that the plan of {size:,} bytes is sent"
+        self._health.fault("delivery", f"{cause}: check the broker's max_packet_size")
+        await asyncio.sleep(RETRY_S)
+        while len(self._plans) > 1:
+            self._plans.popleft()
+
+    def _queue_again(self) -> None:
+        if self.published and not self._plans:
+            self._plans.append(self.published._replace(arrival=None))
 
     def _queue_plan(self, encoded: EncodedPlan) -> None:
         # A superseded plan is still sent if it names events, as no other plan will.

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import time
+import traceback
 from collections.abc import Sequence
 
 import msgspec
@@ -17,7 +18,7 @@ from rescheduler.daemon.store.state_folder import Snapshot, StateFolder
 from rescheduler.dispatch import Dispatcher, compile_kernels
 from rescheduler.formats.io.text import faults_in
 from rescheduler.railway.errors import EventError
-from rescheduler.railway.plan import Plan
+from rescheduler.railway.plan import INTERNAL_FAULT, Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.solver.problem import Limits
 
@@ -47,6 +48,7 @@ class Worker:
         self.first_seq: int | None = None  # of the first that this run has found or confirmed
         self.settled: int | None = None  # how many of the events received call for nothing more
         self.solving_since: float | None = None
+        self.failing_since: float | None = None  # since when every attempt at a plan has failed
         self.last_loop: float | None = None  # when it last came round its loop
         self._scenario = scenario
         self._config, self._deduplicator, self._inbox, self._outbox, self._health = shared
@@ -57,6 +59,7 @@ class Worker:
         self._unsaved = False  # the current plan must not be published until it is on disk
         self._applied = self._saved = snapshot.number
         self._handled = 0
+        self._last_error: str | None = None
         self._foreign_seq = 0
         self._plan_due = True
         self._oldest_arrival: float | None = None
@@ -92,6 +95,7 @@ class Worker:
         snapshot = self._snapshot
         if snapshot.plan:  # it may have been saved and never sent
             self._current = self._encoder.encode(snapshot.plan)
+            self._report_set_aside(snapshot.plan)
             self._outbox.offer(self._current)
         compile_kernels()
         with faults_in(self._config.state or "scenario"):
@@ -170,8 +174,9 @@ class Worker:
         try:
             plan = self._dispatcher.replan(Limits(deadline))
         except Exception as error:
-            log.exception("planning failed")
+            self._record_error("planning failed", error)
             self._health.fault("solver", f"planning failed: {error!r:.500}")
+            self.failing_since = self.failing_since or began
             self._retry_at = time.monotonic() + RETRY_S
             return
         finally:
@@ -183,7 +188,7 @@ class Worker:
         else:
             self._health.clear("overrun")
         self._health.clear("solver")
-        self._plan_due = False
+        self._plan_due, self.failing_since, self._last_error = False, None, None
         self._improve_until = time.monotonic() + self._config.improve_s
         if first:
             self.first_seq = self.seq + bool(plan)
@@ -204,7 +209,7 @@ class Worker:
             limits = Limits(min(deadline, self._improve_until), interrupt=interrupt)
             plan = self._dispatcher.improve(limits, preempted=lambda: self._inbox.has_news)
         except Exception as error:
-            log.exception("improving failed")
+            self._record_error("improving failed", error)
             self._health.fault("solver", f"improving failed: {error!r:.500}", TRANSIENT_FAULT_S)
             self._improve_until = 0
             return
@@ -229,9 +234,45 @@ class Worker:
         return self._stopping or self._inbox.is_urgent(REPORT_SHARE * self._config.budget_s)
 
     def _publish_new(self, plan: Plan, arrival: float | None) -> None:
+        previous = self._current.plan if self._current else None
+        faults = self._report_set_aside(plan)
         self.seq = max(self.seq, self._foreign_seq) + 1
         self._current = self._encoder.encode(msgspec.structs.replace(plan, seq=self.seq), arrival)
         self._save_and_publish()
+        if new := [fault for fault in faults if not previous or fault not in previous.warnings]:
+            self._record_faults(new, previous)
+
+    def _report_set_aside(self, plan: Plan) -> list[str]:
+        """The plan's warnings of internal faults. While it has any, the daemon is degraded."""
+        faults = [warning for warning in plan.warnings if warning.startswith(INTERNAL_FAULT)]
+        if faults:
+            self._health.fault("internal", f"{'; '.join(faults):.500}")
+        else:
+            self._health.clear("internal")
+        return faults
+
+    def _record_error(self, what: str, error: Exception) -> None:
+        """An error that each retry raises anew counts once."""
+        log.exception(what)
+        where = "".join(traceback.format_tb(error.__traceback__))
+        if where != self._last_error:
+            self._last_error = where
+            previous = self._current.plan if self._current else None
+            self._record_faults(["".join(traceback.format_exception(error))], previous)
+
+    def _record_faults(self, faults: list[str], previous: Plan | None) -> None:
+        self._health.internal_faults += len(faults)
+        if self._state_folder:
+            before = msgspec.structs.replace(self._snapshot_now(), plan=previous)
+            try:
+                folder = self._state_folder.save_reproducer(before, "\n".join(faults))
+                log.error("reproducer saved", folder=str(folder))
+            except OSError as error:
+                log.error("cannot save a reproducer", reason=error.strerror)
+
+    def _snapshot_now(self) -> Snapshot:
+        dispatcher = self._dispatcher
+        return Snapshot(self._applied, dispatcher.now, self._config.settings, dispatcher.facts)
 
     def _save_and_publish(self) -> None:
         """Publish the current plan once a restart is sure to know of it."""
@@ -243,11 +284,8 @@ class Worker:
 
     def _save(self) -> bool:
         if self._state_folder and self._current:
-            dispatcher = self._dispatcher
-            now, facts = dispatcher.now, dispatcher.facts
-            snapshot = Snapshot(self._applied, now, self._config.settings, facts)
             try:
-                self._state_folder.save(snapshot, self._current.payload)
+                self._state_folder.save(self._snapshot_now(), self._current.payload)
             except OSError as error:
                 self._health.fault("snapshot", f"cannot save the plan: {error.strerror}")
                 return False

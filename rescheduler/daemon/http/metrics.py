@@ -50,6 +50,11 @@ class Metrics(Collector):
         for outcome, count in msgspec.structs.asdict(self._health.counts()).items():
             events.add_metric([outcome], count)
         yield from (states, wrong, events)
+        for name, meaning, count in (
+            ("internal_faults", "Faults of our own in planning.", self._health.internal_faults),
+            ("unknown_fields", "Ignored fields of events.", sum(status.unknown_fields.values())),
+        ):
+            yield CounterMetricFamily(f"rescheduler_{name}", meaning, count)
         for name, meaning, value in self._gauges(status):
             yield GaugeMetricFamily(f"rescheduler_{name}", meaning, value)
 

@@ -36,7 +36,7 @@ class DaemonView(Protocol):
 
     def status(self) -> Status: ...
 
-    def alive(self) -> bool: ...
+    def needs_restart(self) -> str | None: ...
 
 
 DAEMON: web.AppKey[DaemonView] = web.AppKey("daemon")
@@ -45,10 +45,10 @@ routes = web.RouteTableDef()
 
 @routes.get("/healthz")
 async def health(request: web.Request) -> web.Response:
-    """Fails only when a restart would help."""
-    if request.app[DAEMON].alive():
-        return web.Response(text="alive\n")
-    return web.Response(text="the planning thread is stuck\n", status=UNAVAILABLE)
+    """Fails only when a restart may help."""
+    if cause := request.app[DAEMON].needs_restart():
+        return web.Response(text=f"{cause}\n", status=UNAVAILABLE)
+    return web.Response(text="alive\n")
 
 
 @routes.get("/readyz")

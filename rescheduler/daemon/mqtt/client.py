@@ -94,7 +94,8 @@ class BrokerClient:
         return {topic: payload for topic, payload in found.items() if payload}
 
     def _on_message(self, _client: Any, _data: Any, message: MQTTMessage) -> None:
-        if any(matches(pattern, message.topic) for pattern in self._retained_filters):
+        # What comes at QoS 1 is for another subscription, and must be acknowledged in its turn.
+        if not message.qos and any(matches(p, message.topic) for p in self._retained_filters):
             self._retained[message.topic] = bytes(message.payload)
             return
         if self._failure:

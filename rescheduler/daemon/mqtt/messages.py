@@ -3,7 +3,7 @@
 import datetime as dt
 from typing import Literal
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from rescheduler.railway.plan import Plan
 
@@ -25,6 +25,7 @@ class Status(Struct, frozen=True, kw_only=True):
     """The heartbeat. `time` is the wall clock's; `clock` is the time that plans go by.
 
     `settled` says that all events received are applied, and any plan that they need is published.
+    `unknown_fields` counts, by name, the fields of events that were ignored.
     The last will is written in advance, so it has only `area` and `state` filled in.
     """
 
@@ -39,6 +40,7 @@ class Status(Struct, frozen=True, kw_only=True):
     queued: int = 0
     settled: bool = False
     counts: Counts | None = None
+    unknown_fields: dict[str, int] = field(default_factory=dict)
 
 
 class Rejection(Struct, frozen=True):

@@ -10,7 +10,9 @@ import structlog
 
 from rescheduler.daemon.mqtt.messages import Counts
 
-FaultKind = Literal["broker", "journal", "snapshot", "solver", "overrun", "feed"]
+FaultKind = Literal[
+    "broker", "delivery", "journal", "snapshot", "solver", "internal", "overrun", "feed"
+]
 Outcome = Literal["accepted", "rejected", "repeated", "passed_over"]
 FAULTS: tuple[FaultKind, ...] = get_args(FaultKind)
 
@@ -22,6 +24,7 @@ class Health:
 
     def __init__(self, on_change: Callable[[], None]) -> None:
         self.last_heard: float | None = None  # when the feed last spoke, by the monotonic clock
+        self.internal_faults = 0  # only the worker adds to it
         self._on_change = on_change
         self._faults: dict[FaultKind, tuple[str, float]] = {}
         self._counts = dict.fromkeys(get_args(Outcome), 0)

@@ -4,14 +4,17 @@ state.json            the format version, area, layout and clock; never changes
 snapshot.json         the newest facts and plan, and the last event that they reflect
 journal-N.log         events from number N on
 start-N.json          a snapshot after event N, from which a recording can begin
+faults/N-DIGEST/      a reproducer: a state folder from just before an internal fault
 """
 
 import contextlib
 import datetime as dt
+import errno
 import fcntl
 import hashlib
 import math
 import os
+import shutil
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,6 +38,8 @@ TEMPORARY = "snapshot.draft"
 MEGABYTE = 1_000_000
 LARGEST_FILE_MB = 8
 FILES_IN_LIMIT = 4
+FAULTS, FAULT = "faults", "fault.txt"
+MAX_REPRODUCERS, REPRODUCERS_MB, FAULT_CHARACTERS = 10, 50, 10_000
 
 
 class Identity(Struct, frozen=True):
@@ -130,6 +135,31 @@ class StateFolder:
         if self.journal.size >= self._file_size:
             self._begin_file(snapshot.number, content)
             self._prune()
+
+    def save_reproducer(self, before: Snapshot, fault: str) -> Path:
+        """Keep what planning began from, unless the fault has a reproducer. Raises OSError."""
+        text = fault[-FAULT_CHARACTERS:].encode(errors="replace")
+        digest = hashlib.sha256(text).hexdigest()[:8]
+        root = self.folder / FAULTS
+        kept = sorted(root.glob("[0-9]" * 6 + "-" + "?" * 8))
+        for path in kept:
+            if path.name.endswith(digest) and is_state_folder(path):
+                return path
+        files = {
+            FAULT: b"%b\n%b\n" % (before.now.isoformat().encode(), text),
+            SNAPSHOT: msgspec.json.encode(before),
+            IDENTITY: (self.folder / IDENTITY).read_bytes(),  # last: it marks a whole one
+        }
+        room = REPRODUCERS_MB * MEGABYTE - sum(map(len, files.values()))
+        if room < 0:
+            raise OSError(errno.EFBIG, f"it would take over {REPRODUCERS_MB} MB")
+        folder = root / f"{int(kept[-1].name[:6]) + 1 if kept else 1:06}-{digest}"
+        while len(kept) >= MAX_REPRODUCERS or _size([f for p in kept for f in p.iterdir()]) > room:
+            shutil.rmtree(kept.pop(0))
+        folder.mkdir(parents=True)
+        for name, content in files.items():
+            (folder / name).write_bytes(content)
+        return folder
 
     def _begin_file(self, number: int, snapshot: bytes) -> None:
         _replace(self.folder / _start_name(number), snapshot)

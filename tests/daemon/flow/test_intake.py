@@ -7,14 +7,15 @@ from datetime import datetime, timedelta
 
 import pytest
 
+from rescheduler.daemon.mqtt.client import connect
 from rescheduler.daemon.mqtt.topics import Topics
 from rescheduler.daemon.runtime.config import Feed
 from rescheduler.daemon.store.state_folder import read_recording
 from rescheduler.formats import load_scenario, write_scenario
 from rescheduler.formats.ts2 import import_ts2
 from rescheduler.simulation.live.subprocesses import serve_process
-from tests.brokers import listen, need
-from tests.daemon.running import TOPICS, delay, part, plan_for, ready, state, until
+from tests.brokers import listen, need, reconfigure
+from tests.daemon.running import TOPICS, delay, part, plan_for, ready, send, state, until
 from tests.formats.feeds import samples
 from tests.formats.feeds.samples import occupation
 
@@ -53,6 +54,17 @@ async def test_the_real_digitraffic_run_as_recorded_is_late_from_imatra_on(fed, 
         await listener.client.publish("trains/2020-07-15/1/IC", samples.real_run(data))
         plan = await plan_for(listener, "digitraffic-1-274066206741", samples.FINLAND)
         assert 312 <= late_leaving(plan, "IC1", 0) < 360  # its route is yet to be set
+
+
+async def test_retained_messages_under_a_feed_on_all_topics_do_not_stop_events(mosquitto):
+    """Mosquitto's default is to stop at 20 unacknowledged messages."""
+    reconfigure(mosquitto, "max_inflight_messages 20")
+    async with connect(mosquitto.url) as client:
+        for number in range(50):
+            await client.publish(TOPICS.train(f"old{number}"), b"{}", retain=True)
+    feeds = (Feed("gtfs-realtime", topics=("#",)),)
+    async with ready(mosquitto.url, feeds=feeds) as (_, listener):
+        assert part(await send(listener, delay("e1")))["delay_s"] > 150
 
 
 async def test_a_feed_may_lie_below_events_and_no_wildcard_takes_our_own_topics(mosquitto):

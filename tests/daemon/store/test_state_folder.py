@@ -1,11 +1,12 @@
 import asyncio
+import contextlib
 import shutil
 from pathlib import Path
 
 import pytest
 
 from rescheduler.daemon.daemon import Daemon
-from rescheduler.daemon.store import journal
+from rescheduler.daemon.store import journal, state_folder
 from rescheduler.daemon.store.state_folder import Snapshot, StateFolder, read_recording
 from rescheduler.dispatch import Dispatcher, Settings
 from rescheduler.formats import decode_event, load_scenario
@@ -29,6 +30,24 @@ def replayed(recording):
         dispatcher.apply(*entry)
     dispatcher.replan(Limits(work=1000))
     return {train.id: train.delay_s for train in dispatcher.plan.trains}
+
+
+def test_reproducers_are_bounded_in_number_and_size_and_not_repeated(tmp_path, monkeypatch):
+    def saved(fault):
+        state.save_reproducer(Snapshot(0, START, Settings()), fault)
+        files = sorted(tmp_path.glob("faults/*/fault.txt"))
+        return [file.read_text().splitlines()[1] for file in files]
+
+    with contextlib.closing(opened(tmp_path)) as state:
+        assert saved("a") == saved("a") == ["a"]
+        assert [saved(str(number)) for number in range(12)][-1] == [str(n) for n in range(2, 12)]
+        monkeypatch.setattr(state_folder, "REPRODUCERS_MB", 0.015)
+        saved("x" * 1_000_000)
+        assert saved("y" * 9000) == ["y" * 9000]
+        monkeypatch.setattr(state_folder, "REPRODUCERS_MB", 0.001)
+        with pytest.raises(OSError, match=r"over 0\.001 MB"):
+            saved("z" * 9000)
+    opened(tmp_path).close()
 
 
 def test_a_second_daemon_is_refused_until_the_first_has_gone(tmp_path):
