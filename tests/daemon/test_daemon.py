@@ -168,7 +168,7 @@ async def test_a_burst_beyond_the_queues_limit_is_not_lost(mosquitto):
 async def test_improving_gives_way_to_an_event_and_publishes_a_gain(mosquitto, monkeypatch):
     improving, interrupted = threading.Event(), threading.Event()
 
-    def improve(dispatcher, limits, overtaken):
+    def improve(dispatcher, limits, preempted):
         if interrupted.is_set():
             monkeypatch.undo()
             return msgspec.structs.replace(dispatcher.plan, cause=(), warnings=("improved",))
