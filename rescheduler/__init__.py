@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from rescheduler.formats import load_scenario
     from rescheduler.railway.errors import EventError, InputError
     from rescheduler.railway.events import (
+        CallDelay,
         Delay,
         Event,
         Heartbeat,
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
 __all__ = [
     "BrokenConnection",
     "Call",
+    "CallDelay",
     "Closure",
     "Delay",
     "Event",

@@ -9,6 +9,7 @@ from rescheduler.railway.layout import Amount, Name, Positive
 from rescheduler.railway.timetable import Call
 
 Instant = Annotated[dt.datetime, Meta(tz=True)]
+Lateness = Annotated[float, Meta(ge=-86_400, le=86_400)]
 
 
 class BaseEvent(Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="type"):
@@ -23,11 +24,26 @@ class TrainEvent(BaseEvent, frozen=True, kw_only=True):
     date: dt.date | None = None
 
 
-class Delay(TrainEvent, frozen=True, kw_only=True, tag="delay"):
-    """The train's whole lateness against the timetable, at `place` or else where it is next due."""
+class CallDelay(Struct, frozen=True, omit_defaults=True):
+    """A train's lateness on leaving a call, or on arriving at its last. None if not known."""
 
-    delay_s: Annotated[float, Meta(ge=-86_400, le=86_400)]
+    place: Name
+    delay_s: Lateness | None = None
+
+
+class Delay(TrainEvent, frozen=True, kw_only=True, tag="delay"):
+    """The train's whole lateness against the timetable, at `place` or else where it is next due.
+
+    With `calls`, in the train's order, it is a whole forecast, and replaces every earlier delay.
+    """
+
+    delay_s: Lateness
     place: Name | None = None
+    calls: tuple[CallDelay, ...] = ()
+
+    @property
+    def longest_s(self) -> float:
+        return max([self.delay_s, *(call.delay_s for call in self.calls if call.delay_s)])
 
 
 class Position(TrainEvent, frozen=True, kw_only=True, tag="position"):

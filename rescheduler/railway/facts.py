@@ -39,7 +39,8 @@ Fact = TypeVar("Fact", bound=BaseEvent)
 
 
 class TrainFacts(Struct, frozen=True, omit_defaults=True):
-    """`positions` are the newest, all of one time. `delays` has the newest for each place.
+    """`positions` are the newest, all of one time. `delays` has the newest for each place, and
+    the newest whole forecast.
 
     `skipped` and `cancelled` are what holds now, and the fields after `left` are what they follow
     from. A train is `seen_running` if that was what reinstated it. A `misdated` report was given
@@ -202,6 +203,10 @@ def _keep_newest(table: dict[str, Fact], key: str, event: Fact) -> bool:
     return news
 
 
+def _subject(delay: Delay) -> str:
+    return "calls" if delay.calls else f"at {delay.place or ''}"
+
+
 def _with(known: TrainFacts, event: TrainEvent) -> TrainFacts:
     if isinstance(event, Position) and event != known.misdated:
         if not known.positions or event.time > known.positions[0].time:
@@ -210,8 +215,8 @@ def _with(known: TrainFacts, event: TrainEvent) -> TrainFacts:
             together = sorted((*known.positions, event), key=_rank)
             return replace(known, positions=tuple(together[-MOST_POSITIONS:]))
     elif isinstance(event, Delay):
-        delays = {delay.place or "": delay for delay in known.delays}
-        _keep_newest(delays, event.place or "", event)
+        delays = {_subject(delay): delay for delay in known.delays}
+        _keep_newest(delays, _subject(event), event)
         return replace(known, delays=tuple(sorted(delays.values(), key=_rank)))
     elif isinstance(event, StopSkipped | StopReinstated):
         stops = {stop.place: stop for stop in known.stops}

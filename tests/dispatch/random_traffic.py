@@ -119,7 +119,11 @@ class RandomTraffic:
         call, name = chance.choice(part.calls), f"{len(self.log)}"
         soon = now + timedelta(seconds=chance.randrange(1, 400))
         match chance.randrange(16):
-            case 0 | 1:
+            case 0:
+                figures = [None, None, 0, -60, 45, 400]
+                calls = (events.CallDelay(c.place, chance.choice(figures)) for c in part.calls)
+                yield events.Delay(**train, delay_s=chance.randrange(300), calls=tuple(calls))
+            case 1:
                 place = chance.choice([None, call.place])
                 yield events.Delay(**train, delay_s=chance.randrange(-100, 600), place=place)
             case 2 | 3 | 4:

@@ -4,7 +4,7 @@ At a turnaround, one service's last call and the next one's first are the same v
 """
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -34,6 +34,12 @@ class Service(NamedTuple):
 
     def visits_to(self, place: str) -> list[int]:
         return [self.first + n for n, call in enumerate(self.train.calls) if call.place == place]
+
+    def visits_along(self, places: Iterable[str]) -> list[int]:
+        """The visit to each place in turn, as far as the train calls at them in that order."""
+        calls = enumerate(self.train.calls, self.first)
+        found = (next((n for n, call in calls if call.place == place), None) for place in places)
+        return [visit for visit in found if visit is not None]
 
 
 class Booking(NamedTuple):

@@ -22,8 +22,11 @@ def amended(unit: Unit, traffic: Traffic) -> AmendedSchedule:
             continue
         for visit in (v for place in known.skipped for v in skippable(working, service, place)):
             visits[visit] = Visit(VisitKind.PASS, visits[visit].sections, visits[visit].dynamics)
-        for delay in known.delays:
+        whole = max((n for n, delay in enumerate(known.delays) if delay.calls), default=0)
+        for delay in known.delays[whole:]:
             _add_delay(earliest_times, delay, service, visits, unit, traffic)
+            if delay.calls:
+                _add_forecast(earliest_times, delay, service, working, traffic)
         if known.cancelled:
             cancelled = service
             arrival, _ = unit.times.get((Action.ARRIVE, service.first), (FOREVER, 0))
@@ -48,6 +51,14 @@ def amended(unit: Unit, traffic: Traffic) -> AmendedSchedule:
             )
             earliest_times[key] = max(hold, earliest_times.get(key, hold))
     return AmendedSchedule(itinerary, unpinned, earliest_times, cancelled, halts)
+
+
+def booked_service(service: Service, traffic: Traffic) -> Service:
+    """The service as it was before any shortening."""
+    extra = traffic.facts.added.get(service.key)
+    return service._replace(
+        train=extra.train if extra else traffic.area.calendar.trains[service.id]
+    )
 
 
 def skippable(working: Working, service: Service, place: str) -> list[int]:
@@ -107,12 +118,41 @@ def _add_delay(
         if later > service.first:
             earliest_times.pop((Action.ARRIVE, later), None)
         earliest_times.pop((Action.DEPART, later), None)
-    why = f"it is reported {span(abs(late_s))} {'early' if late_s < 0 else 'late'}"
+    why = _reported(late_s)
     leaves = visit < service.last and booking.departure is not None
     if leaves and booking.departure is not None:
         earliest_times[Action.DEPART, visit] = EarliestTime(booking.departure + late_s, why)
     if visit > service.first and booking.arrival is not None and not (named and leaves):
         earliest_times[Action.ARRIVE, visit] = EarliestTime(booking.arrival + late_s, why)
+
+
+def _add_forecast(
+    earliest_times: EarliestTimes,
+    delay: Delay,
+    service: Service,
+    working: Working,
+    traffic: Traffic,
+) -> None:
+    """A call's own figure replaces the delay's. Past its start, only lateness holds a train."""
+    whole = booked_service(service, traffic)
+    cut = whole.visits_to(service.train.calls[0].place)[0] - service.first
+    visits = (visit - cut for visit in whole.visits_along(call.place for call in delay.calls))
+    for visit, call in zip(visits, delay.calls, strict=False):
+        if not service.first <= visit <= service.last:
+            continue
+        booking = working.bookings[visit]
+        leaves = visit < service.last and booking.departure is not None
+        key = Action.DEPART if leaves else Action.ARRIVE, visit
+        booked = booking.departure if leaves else booking.arrival
+        if call.delay_s is None or booked is None:
+            continue
+        earliest_times.pop(key, None)
+        if (late_s := round(call.delay_s)) > 0 or not visit:
+            earliest_times[key] = EarliestTime(booked + late_s, _reported(late_s))
+
+
+def _reported(late_s: int) -> str:
+    return f"it is reported {span(abs(late_s))} {'early' if late_s < 0 else 'late'}"
 
 
 def _delayed_visit(

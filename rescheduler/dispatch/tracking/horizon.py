@@ -52,7 +52,7 @@ def concerns(working: Working, traffic: Traffic) -> bool:
     beyond = _expected(working, traffic) > max(traffic.admitted_until, next_horizon(traffic))
     if beyond or any(k.positions or k.left for k in known):
         return False
-    late_s = max((delay.delay_s for facts in known for delay in facts.delays), default=0)
+    late_s = max((delay.longest_s for facts in known for delay in facts.delays), default=0)
     return working.end + late_s >= traffic.now
 
 

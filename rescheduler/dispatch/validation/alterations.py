@@ -4,8 +4,8 @@ from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Stage
 from rescheduler.dispatch.state.workings import Service, Working
 from rescheduler.dispatch.tracking import stock
+from rescheduler.dispatch.tracking.amendments import booked_service
 from rescheduler.dispatch.tracking.initial_states import presumed_state
-from rescheduler.dispatch.validation.events import booked_service
 from rescheduler.railway.alterations import shortened
 from rescheduler.railway.errors import EventError
 from rescheduler.railway.events import StockChanged, TrainShortened

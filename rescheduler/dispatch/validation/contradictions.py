@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.workings import Service, Working
-from rescheduler.dispatch.validation.events import booked_service
+from rescheduler.dispatch.tracking.amendments import booked_service
 from rescheduler.paths.steps import sections_of
 from rescheduler.railway.events import Position, StockChanged, TrainReinstated
 from rescheduler.railway.facts import TrainFacts

@@ -8,11 +8,12 @@ from rescheduler.dispatch.state.calendar import clock_span
 from rescheduler.dispatch.state.times import seconds
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.workings import Service, Working
-from rescheduler.dispatch.tracking.amendments import skippable
+from rescheduler.dispatch.tracking.amendments import booked_service, skippable
 from rescheduler.railway.errors import EventError, unknown
 from rescheduler.railway.events import (
     Delay,
     Event,
+    Pin,
     Position,
     SectionClosed,
     SectionEvent,
@@ -21,12 +22,15 @@ from rescheduler.railway.events import (
     StopSkipped,
     TrainAdded,
     TrainEvent,
+    TrainLeft,
 )
 from rescheduler.railway.facts import AddedTrain, run_key
 from rescheduler.railway.timetable import DAY_S, Call, Train, instant
 
 # An event may name a service date this far from its own time.
 FURTHEST_DAYS = 7
+# Changes to the timetable are announced long before, and may be this far ahead.
+NOTICE_DAYS = 400
 # Odometers and drawings disagree, so an offset may be this far past the end of its section.
 OFFSET_SLACK_M = 100.0
 
@@ -40,14 +44,6 @@ def check_call(service: Service, place: str) -> None:
     if not service.visits_to(place):
         calls = ", ".join(call.place for call in service.train.calls)
         raise EventError(f"{service.id} does not call at {place!r}, but at {calls}")
-
-
-def booked_service(service: Service, traffic: Traffic) -> Service:
-    """The service as it was before any shortening."""
-    extra = traffic.facts.added.get(service.key)
-    return service._replace(
-        train=extra.train if extra else traffic.area.calendar.trains[service.id]
-    )
 
 
 def checked_event(event: Event, traffic: Traffic) -> tuple[Event, Working | None]:
@@ -71,6 +67,8 @@ def checked_event(event: Event, traffic: Traffic) -> tuple[Event, Working | None
         length_m = traffic.area.tracks.network.sections[event.section].length_m
         if event.offset_m > length_m + OFFSET_SLACK_M:
             raise EventError(f"{event.section} is {length_m:g} m long, not {event.offset_m:g} m")
+    if isinstance(event, Delay) and event.calls:
+        _check_order(booked_service(service, traffic), [call.place for call in event.calls])
     if isinstance(event, Delay | StopSkipped | StopReinstated) and event.place:
         check_call(booked_service(service, traffic), event.place)
         if not service.visits_to(event.place):  # It counts again if the train is to run in full.
@@ -114,11 +112,19 @@ def added_train(event: TrainAdded, traffic: Traffic) -> AddedTrain:
     return extra
 
 
+def _check_order(service: Service, places: list[str]) -> None:
+    for place in places:
+        check_call(service, place)
+    if len(service.visits_along(places)) < len(places):
+        calls = ", ".join(call.place for call in service.train.calls)
+        raise EventError(f"the calls are out of order: {service.id} calls at {calls}")
+
+
 def _check_date(event: TrainEvent, traffic: Traffic) -> None:
-    if event.date and abs((event.date - event.time.date()).days) > FURTHEST_DAYS:
-        raise EventError(
-            f"the date {event.date} is over {FURTHEST_DAYS} days from the event's time"
-        )
+    days = (event.date - event.time.date()).days if event.date else 0
+    announced = days > 0 and not isinstance(event, Delay | Position | TrainLeft | Pin)
+    if abs(days) > (limit := NOTICE_DAYS if announced else FURTHEST_DAYS):
+        raise EventError(f"the date {event.date} is over {limit} days from the event's time")
 
 
 def _copied(event: TrainAdded, traffic: Traffic) -> Train:

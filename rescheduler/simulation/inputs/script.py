@@ -172,7 +172,8 @@ class _ScriptBuilder:
                 raise EventError(unknown("section", event.section, self.script.network.sections))
             self.script.changes.append(event)
         elif isinstance(event, Delay):
-            return self._delay(event, self._service(event))
+            service = self._service(event)
+            return [self._forecast(event, service)] if event.calls else self._delay(event, service)
         elif isinstance(event, TrainCancelled | TrainLeft):
             return self._cancel(event, self._service(event))
         elif isinstance(event, StopSkipped):
@@ -205,6 +206,26 @@ class _ScriptBuilder:
                 time = min(event.time, stamp(max(visit.due, self.script.start)))
                 return [replace(event, time=time, date=service.key.date, place=visit.place)]
         raise EventError(f"{event.train} has no entry or timed stop left at which to lose the time")
+
+    def _forecast(self, event: Delay, service: Service) -> Delay:
+        """Holds the train at its entry and at each stop for as long as a whole forecast says."""
+        perturbations = self.script.perturbations[service.working]
+        visits = service.working.visits
+        onward, held = iter(range(service.first, service.last)), {}
+        for call in event.calls:
+            index = next((n for n in onward if visits[n].place == call.place), None)
+            if index is not None and call.delay_s is not None:
+                held[index] = call.delay_s
+        carried_s: float | None = event.delay_s
+        for index in range(service.first, service.last):
+            due = visits[index].due
+            late_s = held.get(index, carried_s)
+            if due is None or not (visits[index].stop or index == 0):
+                continue
+            if due + (late_s or 0) >= seconds(event.time):
+                late, carried_s = due + round(late_s or 0), None
+                perturbations[index] = perturbations[index]._replace(not_before=late)
+        return replace(event, date=service.key.date)
 
     def _cancel(self, event: TrainEvent, service: Service) -> list[Event]:
         """What the unit would have gone on to do, or brought along, is cancelled with it."""

@@ -7,6 +7,7 @@ So starting or stopping costs 10 s, and a section takes 25 s.
 import pytest
 
 from rescheduler.railway.events import (
+    CallDelay,
     Delay,
     SectionClosed,
     SectionReopened,
@@ -114,6 +115,13 @@ def test_a_delay_holds_a_train_at_its_next_stop():
     stopping = train("T1", "W 08:00", "Mid/1 08:02 08:03", "E")
     delay = Delay(time=at("08:02:30"), train="T1", delay_s=120)
     assert ends(first_come(loop(), stopping, events=[delay])) == {"T1": about(300 + 60)}
+
+
+def test_a_whole_forecast_holds_a_train_at_the_call_that_it_names():
+    stopping = train("T1", "W 08:01", "Mid/1 08:02 08:03", "E", entry_speed_mps=20)
+    calls = CallDelay("W", 0), CallDelay("Mid", 120)
+    forecast = Delay(time=at(0), train="T1", delay_s=600, calls=calls)
+    assert ends(first_come(loop(), stopping, events=[forecast])) == {"T1": about(300 + 60)}
 
 
 def test_a_skipped_stop_is_run_through():
