@@ -63,7 +63,7 @@ def test_events_show_up_without_a_reload_and_names_stay_text(page, watching, mos
         send(mosquitto, "section_closed", section="P1")
         expect(page.locator("#attention")).to_contain_text("P1 (Mid track 1)")
         expect(page.locator("#orders")).to_contain_text("T1 takes platform 2 at Mid, not 1")
-        expect(page.locator("#orders")).to_contain_text("P1 is closed")
+        expect(page.locator("#orders")).to_contain_text("platform 1 at Mid is closed")
         expect(page.locator("#track .closure")).to_have_count(1)
 
         send(mosquitto, "train_added", train=MARKUP, like="T1", shift_s=600)

@@ -123,7 +123,7 @@ def test_markup_in_any_name_stays_text_and_nothing_is_loaded(page, opened):
     slide(page, "08:02")
     for part in ("#area", "#alarm", "#comparison"):
         expect(page.locator(part)).to_contain_text(markup)
-    expect(page.locator("#attention")).to_contain_text(f"Held{markup}{markup} is closed")
+    expect(page.locator("#attention")).to_contain_text(f"Held{markup}platform 1 at __proto__ is")
     assert page.locator("img").count() == 0
     assert requests == [path.as_uri()]
 

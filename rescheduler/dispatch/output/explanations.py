@@ -1,27 +1,29 @@
-"""Why a train waits, is held, or has a new plan, in a dispatcher's words."""
+"""Why a train waits or is held, in a dispatcher's words."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
+from msgspec.structs import replace
 
 from rescheduler.dispatch.formulation.dependencies import Dependency
 from rescheduler.dispatch.formulation.jobs import root_of, taking
 from rescheduler.dispatch.output.obstacles import Obstacle, Obstacles
 from rescheduler.dispatch.output.train_plans import runs_of
-from rescheduler.dispatch.state.times import seconds, seconds_or_never, span, stamp, stamp_or_none
+from rescheduler.dispatch.state.times import seconds, stamp, stamp_or_none
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.trajectory import Point, TimedRun
-from rescheduler.dispatch.state.unit import Unit
+from rescheduler.dispatch.state.unit import Stage, Unit
 from rescheduler.dispatch.state.workings import Service
 from rescheduler.paths import Action, VisitKind
 from rescheduler.paths.kernels.growth import earliest_starts
 from rescheduler.paths.steps import section_of
-from rescheduler.railway.plan import Lock, TrainPlan, Wait
+from rescheduler.railway.plan import TrainPlan, Wait
 from rescheduler.solver.graph import FOREVER
 
 # A train that waits is kept by something that it needs within this time of starting.
 LOOK_AHEAD_S = 600
+HOLDS, IS_ON, IS_CLOSED = " holds ", " is reported on ", " is closed"
 
 
 class Explainer:
@@ -81,7 +83,7 @@ class Explainer:
                 for obstacle in list(obstacles):
                     rest = [other for other in obstacles if other is not obstacle]
                     obstacles = rest if self._cut_off(unit, rest) else obstacles
-                return " and ".join(self._says(obstacle) for obstacle in obstacles)
+                return " and ".join(self._says(obstacle, FOREVER) for obstacle in obstacles)
         for dependency in self.dependencies:
             if (
                 dependency.then.unit is unit
@@ -91,86 +93,68 @@ class Explainer:
                 return f"{dependency.why}, and that train is held"
         return "no way through was found that leaves the other trains theirs"
 
-    def changes(self, unit: Unit, old: TrainPlan | None, new: TrainPlan) -> tuple[str, ...]:
-        """How a part differs from the one published before, or a first one from the timetable."""
-        tolerance_s = self.traffic.area.settings.tolerance_s
-        changes = list(self._platforms(unit, old, new))
-        if old and not changes and _sections(old) != _sections(new):
-            changes += self._route(unit, old, new)
-        known = {wait.at: wait for wait in old.waits} if old else {}
-        for wait in new.waits:
-            until, before = seconds_or_never(wait.until), known.get(wait.at)
-            same = before and abs(seconds_or_never(before.until) - until) <= tolerance_s
-            if not same and until - seconds(wait.since) > tolerance_s and until > self.traffic.now:
-                time = self.clock(until) if wait.until else "further notice"
-                changes.append(_because(f"{new.id} waits at {wait.at} until {time}", wait.reason))
-        late_s, end = old.delay_s if old else 0, new.calls[-1]
-        if end.arrival and abs(new.delay_s - late_s) > tolerance_s:
-            now, was = (f"{span(s)} late" if s else "on time" for s in (new.delay_s, late_s))
-            why = unit.cause or (self._cause(unit, old, new) if new.delay_s > late_s else "")
-            changes.append(_because(f"{new.id} reaches {end.place} {now}, not {was}", why))
-        elif end.arrival and old and not old.calls[-1].arrival:
-            changes.append(f"{new.id} can run on to {end.place}")
-        return tuple(changes)
+    def news(self, unit: Unit, service: Service) -> str:
+        """The news that the unit is planned anew for, unless it is of another of its services."""
+        if not unit.cause:
+            return ""
+        concerned = [
+            unit.working.running(visit + (action is Action.DEPART)).id
+            for (action, visit), earliest in unit.schedule.earliest_times.items()
+            if earliest.why == unit.cause
+        ]
+        return unit.cause if service.id in (concerned or [unit.name]) else ""
 
-    def _platforms(self, unit: Unit, old: TrainPlan | None, new: TrainPlan) -> Iterator[str]:
-        for index, call in enumerate(new.calls):
-            was = (old.calls[index].platform if old else None) or call.planned_platform
-            time = call.arrival or call.departure
-            if not (time and was and call.platform) or was == call.platform:
-                continue
-            tracks = self.tracks.network.places[call.place].tracks
-            sections = [self.tracks.numbers[track.section] for track in tracks if track.id == was]
-            taken = next(track.section for track in tracks if track.id == call.platform)
-            stay = next((lock for lock in new.locks if lock.section == taken), None)
-            since = seconds(stay.since if stay else time)
-            until = seconds_or_never(stay.until) if stay else since + 1
-            why = self._in_the_way(unit, ((section, since, until) for section in sections))
-            why = self._pinned(new) or why or (self._cause(unit, old, new) if old else "")
-            word = "platform" if call.stop else "track"
-            yield _because(
-                f"{new.id} takes {word} {call.platform} at {call.place}, not {was}",
-                why or unit.cause,
+    def in_the_way(self, unit: Unit, spans: Iterable[tuple[int, int, int]]) -> str:
+        """What keeps the unit from the first of some sections, each with a start and an end."""
+        for section, since, until in spans:
+            for resource in self.tracks.resources[section]:
+                for obstacle in self.obstacles.during(unit, resource, since, until):
+                    return self._says(obstacle, since)
+        return ""
+
+    def refreshed(self, unit: Unit, part: TrainPlan) -> TrainPlan:
+        """A part that is kept from an earlier plan, less the reasons that this one makes false.
+
+        Its waits are explained anew. Its changes have been told, so they are dropped.
+        """
+        waits = part.waits
+        if stale := [wait for wait in waits if not self._still_waits(unit, wait)]:
+            now = {w.until: w.reason for w in self.waits(unit, unit.working.service(part.id))}
+            waits = tuple(
+                replace(wait, reason=now.get(wait.until, "")) if wait in stale else wait
+                for wait in waits
             )
+        reasons = (change.rpartition(": ")[2] for change in part.changes)
+        told = all(self._is_true(unit, reason, 0, FOREVER) for reason in reasons)
+        if told and waits == part.waits:
+            return part
+        return replace(part, waits=waits, changes=part.changes if told else ())
 
-    def _route(self, unit: Unit, old: TrainPlan, new: TrainPlan) -> Iterator[str]:
-        dropped, taken = self._only(old, new), self._only(new, old)
-        if dropped and taken:
-            said = f"{new.id} runs by {taken[0].section}, not {dropped[0].section}"
-            yield _because(said, self._pinned(new) or self._cause(unit, old, new) or unit.cause)
+    def _still_waits(self, unit: Unit, wait: Wait) -> bool:
+        """Whether what its reason names is yet in the unit's way. What is over is left as it is."""
+        if wait.until is None:
+            return wait.reason == self.held(unit)
+        resource, trajectory = self._named(wait.reason), unit.planned.trajectory
+        if resource is None or trajectory is None or seconds(wait.until) <= self.traffic.now:
+            return True
+        since = seconds(wait.since) - self.tracks.lead_s
+        taken = (k.since for k in trajectory.locks if k.resource == resource and k.since > since)
+        return self._is_true(unit, wait.reason, since, min(taken, default=since))
 
-    def _only(self, part: TrainPlan, other: TrainPlan) -> list[Lock]:
-        """The coming locks of one part on sections that the other does not use."""
-        theirs = {lock.section for lock in other.locks}
-        own = (lock for lock in part.locks if lock.section not in theirs)
-        return [lock for lock in own if seconds_or_never(lock.until) > self.traffic.moment]
-
-    def _cause(self, unit: Unit, old: TrainPlan | None, new: TrainPlan) -> str:
-        """What now stands in the way of the old plan, or else what the new one waits for."""
-        locks = (
-            lock for lock in (old.locks if old else ()) if seconds(lock.since) >= self.traffic.now
+    def _is_true(self, unit: Unit, reason: str, since: int, until: int) -> bool:
+        """Whether a reason that names track is true at some time between two."""
+        if (resource := self._named(reason)) is None:
+            return True
+        return any(
+            self._says(obstacle, time) == reason
+            for obstacle in self.obstacles.during(unit, resource, since, until)
+            for time in (obstacle.since, obstacle.until - 1)
         )
-        spans = (
-            (self.tracks.numbers[lock.section], seconds(lock.since), seconds_or_never(lock.until))
-            for lock in locks
-        )
-        slowed = (
-            f"{lock.section} is restricted to {restriction.limit_mps:g} m/s"
-            for lock in new.locks
-            if (restriction := self.traffic.restrictions.get(self.tracks.numbers[lock.section]))
-        )
-        waits = (wait.reason for wait in new.waits if wait.reason)
-        return self._in_the_way(unit, spans) or next(waits, "") or next(slowed, "")
 
-    def _pinned(self, part: TrainPlan) -> str:
-        pins = (p for p in self.traffic.facts.standing_pins() if p.platform or p.via)
-        return next((f"pin {p.pin}" for p in pins if (p.train, p.date) == (part.id, part.date)), "")
-
-    def _in_the_way(self, unit: Unit, spans: Iterable[tuple[int, int, int]]) -> str:
-        resources = self.tracks.resources
-        needed = ((r, since, until) for section, since, until in spans for r in resources[section])
-        obstacle = self.obstacles.first_in_way(unit, needed)
-        return self._says(obstacle) if obstacle else ""
+    def _named(self, reason: str) -> int | None:
+        """Stored plans have only the words, so that is what a reason is known by."""
+        name = reason.partition(IS_CLOSED)[0].rpartition(HOLDS)[2].rpartition(IS_ON)[2]
+        return self.traffic.area.resources_by_name.get(name)
 
     def _delayed(self, unit: Unit, visit: int, since: int, until: int, *, stands: bool) -> str:
         """Why the unit waits until a time, at a visit where it `stands` or short of one."""
@@ -186,10 +170,11 @@ class Explainer:
             mine = dependency.then.unit is unit and dependency.then.visit == visit and there
             if mine and (dependency.first.planned() or 0) + dependency.gap >= until - lead_s:
                 return dependency.why
-        if ahead := self.obstacles.last_freed(unit, since - lead_s, until + LOOK_AHEAD_S):
-            return self._says(ahead)
+        window = since - lead_s, until + LOOK_AHEAD_S
+        if ahead := self.obstacles.last_freed(unit, *window, within_s=until - since):
+            return self._says(ahead, ahead.until - 1)
         earliest = earliest_times.get((Action.ARRIVE, visit)) or earliest
-        return earliest.why if earliest else unit.cause
+        return earliest.why if earliest else self.news(unit, unit.working.running(visit + stands))
 
     def _where(self, unit: Unit, run: TimedRun, point: Point) -> str:
         if point.standing:
@@ -204,12 +189,16 @@ class Explainer:
             signals, self.tracks.names[section_of(run.steps[run.step_at(point.distance_m)])]
         )
 
-    def _says(self, obstacle: Obstacle) -> str:
-        name = self.tracks.resource_names[obstacle.resource]
-        until = f" until {self.clock(obstacle.until)}" if obstacle.until < FOREVER else ""
-        if obstacle.unit is None:
-            return f"{name} is closed{until}"
-        return f"{obstacle.unit.working.running(obstacle.visit).id} holds {name}{until}"
+    def _says(self, obstacle: Obstacle, time: int) -> str:
+        """A train is named by the service that it forms at a time, or when it takes the track."""
+        name, unit = self.traffic.area.resource_names[obstacle.resource], obstacle.unit
+        if unit is None:
+            until = f" until {self.clock(obstacle.until)}" if obstacle.until < FOREVER else ""
+            return f"{name}{IS_CLOSED}{until}"
+        service, time = unit.working.running(obstacle.visit), max(time, obstacle.since)
+        while service.first and time < unit.times.get((Action.ARRIVE, service.first), (0,))[0]:
+            service = unit.working.running(service.first)
+        return f"{service.id}{IS_ON if unit.stage is Stage.DISPLACED else HOLDS}{name}"
 
     def _cut_off(self, unit: Unit, obstacles: Sequence[Obstacle]) -> bool:
         """Whether every path of the unit needs something that the obstacles keep."""
@@ -220,11 +209,3 @@ class Explainer:
         passed = earliest_starts(tree.graph.nodes, tree.graph.moves, earliest, *root_of(unit))
         ends = list(tree.marks_of(Action.ARRIVE, len(tree.legs) - 1))
         return bool(passed[ends].min(initial=FOREVER) >= FOREVER)
-
-
-def _sections(part: TrainPlan) -> list[tuple[str, ...]]:
-    return [run.sections for run in part.runs]
-
-
-def _because(said: str, why: str) -> str:
-    return f"{said}: {why}" if why else said

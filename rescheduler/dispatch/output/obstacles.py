@@ -1,7 +1,7 @@
 """What keeps each resource, and when, in one solved draft."""
 
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -56,27 +56,28 @@ class Obstacles:
         self._owners = np.repeat(np.arange(len(tables)), sizes)[self._order]
         self._firsts = np.cumsum(sizes) - sizes
 
-    def first_in_way(self, unit: Unit, spans: Iterable[tuple[int, int, int]]) -> Obstacle | None:
-        """What keeps the unit from one of these spans, each a resource with a start and an end."""
+    def during(self, unit: Unit, resource: int, since: int, until: int) -> Iterator[Obstacle]:
+        """What keeps a resource from the unit between two times, the first to end first."""
         ends, sinces, owners = self._ends.data, self._sinces.data, self._owners.data
         own = self._owner_of.get(unit)
-        for resource, since, until in spans:
-            place = bisect_right(ends, resource * STRIDE_S + min(since, STRIDE_S - 2))
-            while place < len(ends) and ends[place] // STRIDE_S == resource:
-                if sinces[place] < until and owners[place] != own:
-                    return self._at(place)
-                place += 1
-        return None
+        place = bisect_right(ends, resource * STRIDE_S + min(since, STRIDE_S - 2))
+        while place < len(ends) and ends[place] // STRIDE_S == resource:
+            if sinces[place] < until and owners[place] != own:
+                yield self._at(place)
+            place += 1
 
-    def last_freed(self, unit: Unit, after: int, until: int) -> Obstacle | None:
-        """What goes closest before the unit takes some resource, with both between two times."""
+    def last_freed(self, unit: Unit, after: int, until: int, within_s: int) -> Obstacle | None:
+        """What goes closest before the unit takes some resource, with both between two times.
+
+        Only what would be in its way if it came `within_s` sooner counts.
+        """
         assert unit.planned.trajectory is not None
         spans = unit.planned.trajectory.spans
         resources, since, _ = spans[(after < spans[:, 1]) & (spans[:, 1] < until)].T
         taken = resources * STRIDE_S + since
         before = self._ends.searchsorted(taken, side="right") - 1
         gaps, others = taken - self._ends[before], self._owners[before] != self._owner_of[unit]
-        (fitting,) = (others & (gaps >= 0) & (gaps < since - after)).nonzero()
+        (fitting,) = (others & (gaps >= 0) & (gaps < np.minimum(since - after, within_s))).nonzero()
         if not len(fitting):
             return None
         closest = fitting[np.lexsort((since[fitting], gaps[fitting]))[0]]

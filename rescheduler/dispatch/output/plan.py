@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from rescheduler.dispatch.formulation.dependencies import Operation, arrives_at, coupling, meeting
 from rescheduler.dispatch.formulation.solve import Outcome
 from rescheduler.dispatch.output import train_plans
+from rescheduler.dispatch.output.changes import Changes
 from rescheduler.dispatch.output.explanations import Explainer
 from rescheduler.dispatch.state.times import seconds, seconds_or_never, stamp, stamp_or_none
 from rescheduler.dispatch.state.traffic import Traffic
@@ -44,7 +45,7 @@ class Written(NamedTuple):
 
 
 def write_plan(traffic: Traffic, outcome: Outcome, previous: Plan | None) -> Written:
-    """A unit whose path is unchanged keeps the very parts that it had."""
+    """A unit whose path is unchanged keeps the very parts that it had, while they are true."""
     reasons = Explainer(traffic, outcome.dependencies)
     before = {(part.id, part.date): part for part in previous.trains} if previous else {}
     shares: dict[Unit, Published] = {}
@@ -118,6 +119,9 @@ def _share(
         sections = trajectory.sections if trajectory.finished else frozenset()
     while len(parts) > 1 and _is_past(parts[0], traffic):
         parts = parts[1:]
+    parts = tuple(
+        reasons.refreshed(unit, p) if p is before.get((p.id, p.date)) else p for p in parts
+    )
     return Published(parts, trajectory, sections)
 
 
@@ -134,7 +138,7 @@ def _part(
     new = train_plans.part(unit, service, traffic, locks, list(reasons.waits(unit, service)))
     if old and (old.locks, old.calls, old.runs) == (new.locks, new.calls, new.runs):
         return old
-    return replace(new, changes=reasons.changes(unit, old, new))
+    return replace(new, changes=tuple(Changes(reasons, unit, old, new)))
 
 
 def _displaced_parts(unit: Unit, traffic: Traffic) -> Parts:

@@ -1,5 +1,7 @@
 """The area: all that no event changes."""
 
+from functools import cached_property
+
 import numpy as np
 
 from rescheduler.dispatch.state.calendar import Calendar
@@ -10,6 +12,7 @@ from rescheduler.paths import Action, Itinerary, Tracks, TrackState, Tree, TreeC
 from rescheduler.paths.kernels.growth import earliest_starts
 from rescheduler.railway.network import Network
 from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.track_names import TrackNames
 from rescheduler.solver.graph import FOREVER, Records
 from rescheduler.solver.problem import open_marks
 
@@ -19,11 +22,24 @@ class Area:
         self.scenario, self.settings = scenario, settings
         self.layout, self.zone = scenario.layout, scenario.zone
         self.tracks = Tracks(Network(scenario.layout))
+        self.names = TrackNames(self.tracks.network, scenario.trains)
         self.trees = TreeCache(self.tracks, settings.detail)
         self.calendar = Calendar(scenario, self.tracks)
 
     def clock(self, time: int) -> str:
         return clock(time, self.zone)
+
+    @cached_property
+    def resource_names(self) -> list[str]:
+        """What a dispatcher calls each section, and then each crossing."""
+        names = self.tracks.names
+        crossings = self.tracks.lockers[len(names) :]
+        crossed = (self.names.crossing(names[one], names[other]) for one, other in crossings)
+        return [*map(self.names.section, names), *crossed]
+
+    @cached_property
+    def resources_by_name(self) -> dict[str, int]:
+        return {name: resource for resource, name in enumerate(self.resource_names)}
 
     def timetable_tree(self, working: Working) -> Tree | None:
         """The working's tree when nothing has happened."""

@@ -98,7 +98,7 @@ def _give_way(unit: Unit, winner: Unit, traffic: Traffic, resource: int) -> bool
     if found[1] < 0 and reported and reported[1] < 0:
         return _run_on(unit, winner, traffic, resource)
     back = initial if found[1] >= 0 else _before(unit, traffic, resource) or unit.observed.seen
-    unit.cause = f"{winner.name} has {traffic.area.tracks.resource_names[resource]}"
+    unit.cause = f"{winner.name} has {traffic.area.resource_names[resource]}"
     if back is None:
         initial_states.restart_outside(unit, traffic, traffic.moment)
     else:
@@ -169,7 +169,7 @@ def _run_on(unit: Unit, winner: Unit, traffic: Traffic, resource: int) -> bool:
 
 def _displace(unit: Unit, winner: Unit, traffic: Traffic, resource: int) -> None:
     """The two cannot both be right. The loser is held, and looked at again with every plan."""
-    name = traffic.area.tracks.resource_names[resource]
+    name = traffic.area.resource_names[resource]
     conflict = f"reports conflict: {unit.name} and {winner.name} cannot both be on {name}"
     traffic.warnings.append(conflict)
     unit.observed = unit.observed._replace(seen=unit.observed.seen or unit.planned.initial)

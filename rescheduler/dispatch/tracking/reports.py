@@ -56,7 +56,7 @@ def take_in(unit: Unit, traffic: Traffic, reports: tuple[Position, ...]) -> None
     how = "off its plan"
     if abs(late_s := round(match.late_s)) > traffic.area.settings.tolerance_s:
         how = f"{span(abs(late_s))} {'behind' if late_s > 0 else 'ahead of'} its plan"
-    unit.cause = f"it was reported at {reports[-1].section}, {how}"
+    unit.cause = f"it was reported on {traffic.area.names.section(reports[-1].section)}, {how}"
     unit.observed = unit.observed._replace(silent=False)
     restart(unit, traffic, projected(unit, traffic, match), known=True)
 
@@ -118,7 +118,7 @@ def overdue(unit: Unit, traffic: Traffic, deadline: ReportDeadline) -> None:
             unit.take_off(Stage.MISSING, reason, traffic.now)
         return
     state = initial.state
-    section = area.tracks.names[section_of(area.tracks.head_step(state))]
+    section = area.resource_names[section_of(area.tracks.head_step(state))]
     unit.cause = f"it is overdue beyond {section}"
     if deadline.initial and deadline.initial.state.standing:
         initial = deadline.initial
@@ -126,7 +126,8 @@ def overdue(unit: Unit, traffic: Traffic, deadline: ReportDeadline) -> None:
         initial = initial._replace(state=area.tracks.shortened(state), speed_mps=0.0)
     restart(unit, traffic, initial._replace(time=traffic.moment), known=True)
     if silent:
-        last = unit.observed.reports[-1].section if unit.observed.reports else section
+        reports = unit.observed.reports
+        last = area.names.section(reports[-1].section) if reports else section
         unit.halt(f"it has not been reported since {area.clock(heard)}, on {last}")
 
 

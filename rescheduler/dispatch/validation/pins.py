@@ -134,7 +134,7 @@ def _check_names(pin: Pin, unit: Unit, service: Service, traffic: Traffic) -> No
     closed = {n for n, begin, end in traffic.closures() if begin <= traffic.now and end >= FOREVER}
     for name in sections:
         if traffic.area.tracks.numbers[name] in closed:
-            raise EventError(f"{name} is closed")
+            raise EventError(f"{traffic.area.names.section(name)} is closed")
 
 
 def _check_way(pin: Pin, unit: Unit, service: Service, traffic: Traffic) -> None:

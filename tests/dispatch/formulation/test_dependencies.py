@@ -133,7 +133,7 @@ def test_a_stop_for_coupling_cannot_be_skipped():
 def test_a_train_never_stops_at_a_platform_that_is_too_short():
     desk = Desk(fork(stations={"Mid": "P1 P2:90"}), HOST)
     desk.tell(SectionClosed, 0, section="P1")
-    assert desk.held == {"Host": "P1 is closed"}
+    assert desk.held == {"Host": "platform 1 at Mid is closed"}
 
 
 def test_a_platform_of_the_preferred_group_is_taken_before_another():

@@ -104,7 +104,7 @@ def test_a_late_train_waits_outside_an_occupied_entry_in_order_and_pays_for_rest
     assert entries == sorted(entries)
     late = desk["Late"]
     assert late.waits[0].at == "W"
-    assert "First holds W" in late.waits[0].reason
+    assert "First holds the line at W" in late.waits[0].reason
     assert late.runs[0].points[0].speed_mps == 0
     # From rest it takes 20 s to reach 20 m/s, and covers what it would have in 10 s.
     assert late.delay_s >= entries[1] - 60 + 10

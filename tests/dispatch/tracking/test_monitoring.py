@@ -32,7 +32,7 @@ def test_a_train_that_is_reported_late_is_planned_from_there():
     plan = desk.tell(Position, 130, id="p", train="T", section="A", offset_m=100, speed_mps=20)
     assert plan.cause == ("p",)
     assert 40 <= desk["T"].delay_s <= 42
-    assert "it was reported at A, 40 s behind its plan" in desk["T"].changes[0]
+    assert "reported on the line before signal A> near W (A), 40 s behind" in desk["T"].changes[0]
 
 
 def test_a_small_slip_keeps_the_order_of_trains_even_with_no_time_to_solve():
@@ -108,7 +108,9 @@ def test_reports_that_conflict_are_warned_of_and_planning_goes_on():
     desk = Desk(line(), RUNNER, flyer("U", "W 08:02", "E"), flyer("V", "W 08:20", "E"))
     desk.tell(Position, 150, train="T", section="B", offset_m=300, speed_mps=0)
     plan = desk.tell(Position, 152, train="U", section="B", offset_m=250, speed_mps=0)
-    assert plan.warnings == ("reports conflict: T and U cannot both be on B",)
+    assert plan.warnings == (
+        "reports conflict: T and U cannot both be on the line before signal B> near W (B)",
+    )
     assert {"T", "V"} <= desk.held.keys()
     plan = desk.tell(Position, 160, train="T", section="E", offset_m=200, speed_mps=20)
     assert (plan.held, plan.warnings) == ((), ())
@@ -118,7 +120,9 @@ def test_after_a_long_silence_a_train_is_held_and_keeps_its_track_until_it_is_he
     desk = watching(line(), RUNNER, silence_s=300)
     desk.tell(Position, 85, train="T", section="A")
     desk.wait(400)
-    assert desk.held == {"T": "it has not been reported since 08:01:25, on A"}
+    assert desk.held == {
+        "T": "it has not been reported since 08:01:25, on the line before signal A> near W (A)"
+    }
     assert locks(desk["T"], "A")[0][1] is None
     desk.tell(Position, 500, train="T", section="B")
     assert not desk.held

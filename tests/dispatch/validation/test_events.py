@@ -79,20 +79,24 @@ def test_a_late_arrival_makes_the_next_service_of_its_stock_late():
 def test_a_closed_platform_sends_the_train_to_another():
     desk = Desk(loop(), STOPPER)
     desk.tell(SectionClosed, 0, section="P1")
-    assert desk["T"].changes == ("T takes platform 2 at Mid, not 1: P1 is closed",)
+    assert desk["T"].changes == ("T takes platform 2 at Mid, not 1: platform 1 at Mid is closed",)
 
 
 def test_a_train_waits_for_the_end_of_a_closure():
     desk = Desk(line(), flyer("T", "W 08:01", "E"))
     desk.tell(SectionClosed, 0, section="B", until=at(600))
     assert locks(desk["T"], "B")[0][0] == 600
-    assert desk["T"].waits[-1].reason == "B is closed until 08:10"
+    assert (
+        desk["T"].waits[-1].reason == "the line before signal B> near W (B) is closed until 08:10"
+    )
 
 
 def test_a_train_with_no_way_through_is_held_with_the_reason_until_there_is_one():
     desk = Desk(line(), flyer("T", "W 08:01", "E"), flyer("Behind", "W 08:03", "E"))
     desk.tell(SectionClosed, 70, section="C")
-    assert desk.held == {"T": "C is closed", "Behind": "C is closed"}
+    assert desk.held == dict.fromkeys(
+        ["T", "Behind"], "the line before signal C> near E (C) is closed"
+    )
     assert desk["T"].locks[-1].until is None
     assert desk.plan.cost >= desk.plan.lower_bound >= 2 * HELD_COST
     desk.tell(SectionReopened, 900, section="C")
@@ -113,7 +117,7 @@ def test_a_restriction_costs_the_time_that_it_takes_and_can_be_lifted():
     desk = Desk(line(), flyer("T", "W 08:05", "E"))
     desk.tell(SpeedRestriction, 0, section="B", max_speed_mps=10)
     assert 35 <= desk["T"].delay_s <= 38
-    assert "B is restricted to 10 m/s" in desk["T"].changes[0]
+    assert "(B) is restricted to 10 m/s" in desk["T"].changes[0]
     desk.tell(SpeedRestriction, 1, section="B", max_speed_mps=None)
     assert desk["T"].delay_s == 0
 
@@ -121,7 +125,9 @@ def test_a_restriction_costs_the_time_that_it_takes_and_can_be_lifted():
 def test_a_train_that_cannot_slow_in_time_for_a_restriction_is_warned_of():
     desk = Desk(line(), flyer("T", "W 08:01", "E"))
     plan = desk.tell(SpeedRestriction, 107, section="B", max_speed_mps=5)
-    assert plan.warnings == ("T cannot slow in time for the restriction on B",)
+    assert plan.warnings == (
+        "T cannot slow in time for the restriction on the line before signal B> near W (B)",
+    )
     assert desk["T"].runs[0].points[0].speed_mps == 20
 
 

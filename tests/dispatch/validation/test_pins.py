@@ -90,7 +90,7 @@ def test_a_pin_on_a_short_or_closed_platform_is_refused():
     desk.tell(SectionClosed, 0, section="P3")
     for platform, cause in (
         ("2", "T1 is 100 m long, and platform 2 is 90 m"),
-        ("3", "P3 is closed"),
+        ("3", "platform 3 at Mid is closed"),
     ):
         with pytest.raises(EventError, match=cause):
             desk.tell(Pin, 1, pin="p", train="T1", platform=platform)
