@@ -10,11 +10,13 @@ from rescheduler.cli.common import (
     JsonOption,
     ScenarioArgument,
     TimetableOption,
+    err,
     out,
     print_json,
 )
 from rescheduler.formats import load_scenario, read_plan
 from rescheduler.formats.native.scenario import check_scenario
+from rescheduler.formats.native.warnings import scenario_warnings
 from rescheduler.railway.scenario import Scenario
 from rescheduler.verify import Checker
 
@@ -31,6 +33,11 @@ def in_words(counts: dict[str, int]) -> str:
     )
 
 
+def warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        err.print(f"warning: {warning}")
+
+
 def check(
     scenario: ScenarioArgument,
     plan: Annotated[
@@ -39,14 +46,18 @@ def check(
     timetable: TimetableOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """List all faults of a scenario's files, or of a plan for it."""
+    """List all faults of a scenario's files, or of a plan for it. Warn of likely slips."""
+    warnings = []
     if plan is None:
-        counts, faults = contents(check_scenario(scenario, timetable)), []
+        loaded = check_scenario(scenario, timetable)
+        counts, faults = contents(loaded), []
+        warnings = [warning.text for warning in scenario_warnings(loaded)]
     else:
         checker, published = Checker(load_scenario(scenario, timetable)), read_plan(plan)
         counts, faults = {"trains": len(published.trains)}, checker.check(published)
+    warn(warnings)
     if as_json:
-        print_json({"valid": not faults, "faults": faults, **counts})
+        print_json({"valid": not faults, "faults": faults, "warnings": warnings, **counts})
     elif faults:
         out.print(
             *faults, f"{plan} has {in_words({'faults': len(faults)})}.", sep="\n", soft_wrap=True

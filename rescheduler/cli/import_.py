@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from rescheduler.cli.check import contents, in_words
-from rescheduler.cli.common import JsonOption, err, out, print_json
+from rescheduler.cli.check import contents, in_words, warn
+from rescheduler.cli.common import JsonOption, out, print_json
 from rescheduler.formats import load_scenario, write_scenario
 from rescheduler.formats.native.scenario import LAYOUT_FILE, TIMETABLE_FILE
 from rescheduler.formats.ts2 import START_DATE, import_ts2
@@ -38,8 +38,7 @@ def ts2(
     if not force and _holds_another(folder, scenario):
         raise InputError(f"{folder}: another scenario is there; --force replaces it")
     write_scenario(scenario, folder)
-    for warning in warnings:
-        err.print(f"warning: {warning}")
+    warn(warnings)
     if as_json:
         print_json({"folder": str(folder), **contents(scenario), "warnings": warnings})
     else:

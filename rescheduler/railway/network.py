@@ -92,6 +92,35 @@ class Network:
         end = f"the {'forward' if start.forward else 'backward'} end of {start.section}"
         return f"{end}: {many}; put a signal there, and list its routes under 'routes'"
 
+    def parts(self) -> list[list[str]]:
+        """The sections of each stretch of track that no link joins to another."""
+        parts, seen = [], set()
+        for first in self.sections:
+            if first in seen:
+                continue
+            seen.add(first)
+            parts.append(part := [first])
+            for name in part:
+                for step in (*self._links[Step(name, True)], *self._links[Step(name, False)]):
+                    if step.section not in seen:
+                        seen.add(step.section)
+                        part.append(step.section)
+        return parts
+
+    def plain_lines(self) -> list[list[Step]]:
+        """Each run of track that no other joins or leaves, once in each direction."""
+        onward = {
+            step: links[0]
+            for step, links in self._links.items()
+            if len(links) == 1 and len(self._links[links[0].reversed()]) == 1
+        }
+        inner = set(onward.values())
+        lines = [[step] for step in self._links if step not in inner]
+        for line in lines:
+            while line[-1] in onward:
+                line.append(onward[line[-1]])
+        return lines
+
     def walk(self, step: Step, names: Iterable[str]) -> list[Step]:
         """The steps over the named sections beyond `step`, as far as they join up."""
         steps = []

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from rescheduler.formats.io.cells import clock_text
 from rescheduler.formats.native.layout import derivation_fault
-from rescheduler.formats.native.reachability import Reachability
+from rescheduler.formats.native.reachability import Reachability, Steps
 from rescheduler.railway.errors import unknown
 from rescheduler.railway.layout import Layout, Place
 from rescheduler.railway.network import Network
@@ -194,7 +194,7 @@ def _track_faults(
                     yield Fault(train.id, index, f"it may start from {cause}")
                 tried.add(step)
         else:
-            yield Fault(train.id, len(arrivals) - 1, _unreachable(reach, train, len(arrivals) - 1))
+            yield Fault(train.id, len(arrivals) - 1, _unreachable(reach, train, arrivals))
     for dep in deps:
         if dep.field != "connects_from" and dep.train.id in usable and dep.other in usable:
             theirs = usable[dep.other][dep.meeting(trains[dep.other]) or 0]
@@ -203,10 +203,12 @@ def _track_faults(
                 yield dep.fault(f"{dep.field} names {dep.other}, but {cause}")
 
 
-def _unreachable(reach: Reachability, train: Train, index: int) -> str:
+def _unreachable(reach: Reachability, train: Train, arrivals: list[Steps]) -> str:
+    index = len(arrivals) - 1
     place = reach.network.places[train.calls[index].place]
     if reach.tracks(train, index):
-        return f"no track leads from {train.calls[index - 1].place} to {place.id}"
+        origin = train.calls[index - 1].place
+        return f"no track leads from {origin} to {place.id}: {reach.way_ends(train, arrivals)}"
     if place.boundary:
         return f"no track at {place.id} leads {'out of' if index else 'into'} the area"
     length_m = reach.network.train_types[train.type].length_m

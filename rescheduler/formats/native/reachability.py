@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import cache
 
+from rescheduler.formats.native.warnings import some
 from rescheduler.railway.layout import Place
 from rescheduler.railway.network import Network, Step
 from rescheduler.railway.timetable import Call, Train
@@ -73,6 +74,30 @@ class Reachability:
             for step in sorted(steps):
                 if step not in self.network.signals and step not in self._on_routes:
                     yield index, step
+
+    def way_ends(self, train: Train, arrivals: list[Steps]) -> str:
+        """Where the track gives out for a train that cannot reach the last of `arrivals`."""
+        network, index = self.network, len(arrivals) - 1
+        reached = self._onward(train.calls[index - 1], arrivals[index - 1])
+        # The steps that would lead there if nothing were barred, the nearest first.
+        leading = sorted(self.tracks(train, index))
+        seen = set(leading)
+        for step in leading:
+            for behind in (link.reversed() for link in network.linked(step.reversed())):
+                if behind in reached:
+                    return f"the way ends at {behind.section}, as {self._bar(step)}"
+                if behind not in seen:
+                    seen.add(behind)
+                    leading.append(behind)
+        if turns := [step.section for step in leading if step.reversed() in reached]:
+            return f"it would have to reverse, as at {turns[0]}"
+        ends = sorted({step.section for step in reached if not network.following(step)})
+        return f"the way ends at {some(ends)}" if ends else "the way runs in a ring"
+
+    def _bar(self, step: Step) -> str:
+        if not self.network.allowed(step):
+            return f"{step.section} is one-way against it"
+        return f"no listed route goes on over {step.section}"
 
     def _onward(self, call: Call, arrivals: Steps) -> Steps:
         turned = frozenset(step.reversed() for step in arrivals)

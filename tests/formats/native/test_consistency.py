@@ -26,7 +26,7 @@ def faults(track, *trains):
         (train("T", call("W 8:00")), "it needs two rows at least"),
         (train("T", "W 8:00", "E 7:59"), "time runs backwards, from 08:00:00 to 07:59:00"),
         (train("T", "W 8:00", call("Mid", reverse=True), "W"), "it cannot reverse at Mid without"),
-        (train("T", "W 8:00", "Mid", "W"), "no track leads from Mid to W"),
+        (train("T", "W 8:00", "Mid", "W"), "no track leads from Mid to W: it would have to rev"),
         (train("T", "W 8:00", "Mid", becomes="U"), "becomes: unknown train 'U'"),
         (train("T", "Mid 8:00", "Mid", becomes="T"), "becomes names the train itself"),
     ],
@@ -42,10 +42,21 @@ def test_a_train_may_turn_back_at_a_stop():
 
 def test_one_way_track_and_listed_routes_bar_the_way():
     westbound = train("T", "E 8:00", "W")
-    assert faults(loop(B={"one_way": True}), westbound) == ["T: no track leads from E to W"]
+    assert faults(loop(B={"one_way": True}), westbound) == [
+        "T: no track leads from E to W: the way ends at E, as B is one-way against it"
+    ]
     track = loop(stations={"Mid": "P1:80 P2"}, routes=(Route("r", "W>", ("A", "P1")),))
     stopper = train("T", "W 8:00", "Mid 8:02 8:03", "E")
-    assert faults(track, stopper) == ["T: no track leads from W to Mid"]
+    assert faults(track, stopper) == [
+        "T: no track leads from W to Mid: the way ends at A, as no listed route goes on over P2"
+    ]
+
+
+def test_a_missing_link_is_found_where_the_way_ends():
+    broken = layout("W A B", "C E", boundaries="W E")
+    assert faults(broken, train("T", "W 8:00", "E")) == [
+        "T: no track leads from W to E: the way ends at B"
+    ]
 
 
 def test_a_train_longer_than_every_platform_cannot_stop():
