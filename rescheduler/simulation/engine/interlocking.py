@@ -5,34 +5,37 @@ from collections.abc import Iterable
 from itertools import count
 from math import inf
 
-from rescheduler.dispatch.state.times import seconds
-from rescheduler.railway.events import SectionClosed, SectionReopened
 from rescheduler.railway.network import Network, Step
 from rescheduler.simulation.engine.motion import LockedStep
 from rescheduler.simulation.engine.units import Obstacle, Unit
-from rescheduler.simulation.inputs.script import TrackEvent
+from rescheduler.simulation.inputs.track_spans import TrackSpan
 
 
 class Interlocking:
-    """Locks a section for one unit at a time, or for units that are coupling."""
+    """Locks a section for one unit at a time, or for units that are coupling.
+
+    `cleared` says when each closure's section was freed by the units that held it as it began.
+    """
 
     def __init__(self, network: Network) -> None:
         self.network = network
         self.holders: dict[str, list[Unit]] = {name: [] for name in network.sections}
         self.fouled = {name: (name, *sorted(others)) for name, others in network.crossings.items()}
+        self.cleared: dict[TrackSpan, int] = {}
+        self._caught: dict[tuple[str, Unit], list[TrackSpan]] = {}
         self._closures: dict[str, float] = {}
-        self._restrictions: dict[str, float] = {}
+        self._restrictions: list[TrackSpan] = []
         self._releases: list[tuple[int, int, str, Unit]] = []
         self._tie = count()
         self._last_entered: dict[str, Unit] = {}
 
-    def change(self, event: TrackEvent) -> None:
-        if isinstance(event, SectionClosed):
-            self._closures[event.section] = seconds(event.until) if event.until else inf
-        elif isinstance(event, SectionReopened):
-            self._closures.pop(event.section, None)
+    def begin(self, span: TrackSpan) -> None:
+        if span.limit_mps is None:
+            self._closures[span.section] = max(span.until, self._closures.get(span.section, 0))
+            for unit in self.holders[span.section]:
+                self._caught.setdefault((span.section, unit), []).append(span)
         else:
-            self._restrictions[event.section] = event.max_speed_mps or inf
+            self._restrictions = [span, *(r for r in self._restrictions if r.until > span.since)]
 
     def closed(self, now: float) -> frozenset[str]:
         return frozenset(name for name, until in self._closures.items() if until > now)
@@ -54,13 +57,14 @@ class Interlocking:
                     return holder
         return None
 
-    def lock(self, unit: Unit, steps: Iterable[Step]) -> list[LockedStep]:
+    def lock(self, unit: Unit, steps: Iterable[Step], now: int) -> list[LockedStep]:
         """A speed restriction binds the trains that lock its section while it stands."""
-        locked = []
+        locked, standing = [], [span for span in self._restrictions if span.until > now]
         for step in steps:
             self.holders[step.section].append(unit)
             section = self.network.sections[step.section]
-            limit_mps = min(section.max_speed_mps, self._restrictions.get(section.id, inf))
+            limits = (span.limit_mps or inf for span in standing if span.section == section.id)
+            limit_mps = min([section.max_speed_mps, *limits])
             block = self.network.locking(section.id) == "block"
             locked.append(LockedStep(step, section.length_m, limit_mps, block))
         return locked
@@ -81,6 +85,7 @@ class Interlocking:
         while self._releases and self._releases[0][0] <= now:
             _, _, section, unit = heapq.heappop(self._releases)
             self.holders[section].remove(unit)
+            self.cleared.update((span, now) for span in self._caught.pop((section, unit), ()))
             units.append(unit)
         return units
 

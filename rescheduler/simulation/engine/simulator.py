@@ -8,8 +8,7 @@ from collections import deque
 from dataclasses import dataclass, field
 from math import ceil, inf
 
-from rescheduler.dispatch.state.times import seconds, stamp
-from rescheduler.railway.events import SectionClosed
+from rescheduler.dispatch.state.times import stamp
 from rescheduler.railway.network import Step
 from rescheduler.simulation.engine import departures
 from rescheduler.simulation.engine.interlocking import Interlocking
@@ -19,6 +18,7 @@ from rescheduler.simulation.engine.routes import OUTSIDE, TOUCHING_M, Route
 from rescheduler.simulation.engine.units import NO_WAY, Obstacle, PendingStop, Unit
 from rescheduler.simulation.engine.wake_queue import WakeQueue
 from rescheduler.simulation.inputs.script import Script
+from rescheduler.simulation.inputs.track_spans import TrackSpan
 from rescheduler.simulation.inputs.workings import Service, ServiceKey
 
 
@@ -32,6 +32,7 @@ class Outcome:
     missed_connections: int = 0
     faults: list[str] = field(default_factory=list)
     stopped: int = 0
+    cleared: dict[TrackSpan, int] = field(default_factory=dict)  # as the interlocking has it
 
 
 class Observer:
@@ -59,14 +60,17 @@ class Simulator:
         self.policy = policy
         self.interlocking = interlocking or Interlocking(script.network)
         self.observer = Observer()
-        self.outcome = Outcome()
+        self.outcome = Outcome(cleared=self.interlocking.cleared)
         self.now = self.last_movement = script.start - LEAD_IN_S
         self.units = {w: Unit.of(w, script.perturbations[w]) for w in script.workings}
         self.present: dict[Unit, None] = {}  # on the track, or asking to be
         self.unfinished = {self.units[working] for working in script.measured}
         signalling = script.network.layout.signalling
         self._lead_s = signalling.route_setting_s + signalling.sighting_s
-        self._changes = deque(script.changes)
+        self._spans = deque(script.spans)
+        times = {time for span in script.spans for time in (span.since, span.until) if time < inf}
+        self._changes = deque(sorted(times))
+        self.last_change = max(times, default=script.start)  # of any closure or restriction
         self._cancellations = deque(script.cancellations)
         self._queue = WakeQueue()
         policy.attach(self.interlocking, self.units)
@@ -80,19 +84,11 @@ class Simulator:
             return self.now + 1
         times = (
             self._queue.next_alarm,
-            seconds(self._changes[0].time) if self._changes else inf,
+            self._changes[0] if self._changes else inf,
             self._cancellations[0][0] if self._cancellations else inf,
             self.interlocking.next_release,
         )
         return max(min(times), self.now + 1)
-
-    @property
-    def last_change(self) -> int:
-        """The last time at which the script closes, opens or frees anything."""
-        changes = self.script.changes
-        times = [event.time for event in changes]
-        times += [e.until for e in changes if isinstance(e, SectionClosed) and e.until]
-        return max(map(seconds, times), default=self.script.start)
 
     def advance(self, until: int) -> None:
         while (time := self.next_time) <= until:
@@ -117,8 +113,10 @@ class Simulator:
             self._serve(unit)
 
     def _apply_script(self) -> None:
-        while self._changes and seconds(self._changes[0].time) <= self.now:
-            self.interlocking.change(self._changes.popleft())
+        while self._spans and self._spans[0].since <= self.now:
+            self.interlocking.begin(self._spans.popleft())
+        while self._changes and self._changes[0] <= self.now:
+            self._changes.popleft()
             self.wake_all()
         while self._cancellations and self._cancellations[0][0] <= self.now:
             self._cancel(self._cancellations.popleft()[1])
@@ -205,7 +203,7 @@ class Simulator:
 
     def _take(self, unit: Unit, route: Route) -> None:
         motion, first = unit.motion, len(unit.motion.track)
-        motion.extend(self.interlocking.lock(unit, route.steps))
+        motion.extend(self.interlocking.lock(unit, route.steps, self.now))
         if route.leaves:
             motion.extend([LockedStep(OUTSIDE, inf, motion.track[-1].limit_mps)])
         unit.stops.extend(PendingStop(first + index, visit) for index, visit in route.stops)

@@ -1,29 +1,33 @@
 """A script's disturbances as they would be told by someone who knew them all in advance."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
+from datetime import datetime
 from enum import StrEnum
-from typing import NamedTuple
+from math import inf
 
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
-from rescheduler.dispatch.state.times import seconds, stamp
+from rescheduler.dispatch.state.times import stamp
 from rescheduler.railway.events import (
     Delay,
     Event,
     SectionClosed,
     SectionReopened,
+    SpeedRestriction,
     TrainAdded,
     TrainCancelled,
 )
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import DAY_S, HOUR_S, Train
 from rescheduler.simulation.inputs.script import Script
+from rescheduler.simulation.inputs.track_spans import TrackSpan
 from rescheduler.simulation.inputs.workings import Service
 
 # An event may not be dated far ahead, so a long run is told a day ahead: far beyond any horizon.
 NOTICE_S = DAY_S
 # A run is taken to be over this long after its timetable ends.
 OVER_S = 3 * HOUR_S
+CLEARING_MARGIN_S = 30
 
 
 class Trouble(StrEnum):
@@ -31,38 +35,41 @@ class Trouble(StrEnum):
 
     ADDED_TRAINS = "added trains"
     CLOSURES = "closures"
+    RESTRICTIONS = "restrictions"
     CANCELLATIONS = "cancellations"
     FAILURES = "failures"
     ENTRY_DELAYS = "entry delays"
     LONG_DWELLS = "long dwells"
 
 
-class Forecast(NamedTuple):
-    """An event, and when it is told."""
-
-    time: int
-    event: Event
+Forecasts = Iterator[tuple[Trouble, Event]]
 
 
 class Hindsight:
-    """Knows some kinds of trouble in advance. `announcements` are the events left to the feed."""
+    """Knows some kinds of trouble in advance. `events` are what the feed then announces.
 
-    def __init__(self, script: Script, known: Collection[Trouble]) -> None:
-        self._script, self._known = script, known
-        found = [*self._added_trains(), *self._closures(), *self._cancellations(), *self._delays()]
+    `cleared` says when the trains that were on a section as it closed had left it, in other runs.
+    """
+
+    def __init__(
+        self, script: Script, known: Collection[Trouble], cleared: Mapping[TrackSpan, int]
+    ) -> None:
+        self._script, self._known, self._cleared = script, known, cleared
+        found = [*self._added_trains(), *self._spans(), *self._cancellations(), *self._delays()]
         self.troubles = {kind for kind, _ in found}
         if any(self._with_dwells(s) != s.train for w in script.workings for s in w.services):
             self.troubles.add(Trouble.LONG_DWELLS)
-        self.forecasts = sorted((f for kind, f in found if kind in known), key=lambda f: f.time)
-        told = {_subject(event) for _, event in self.forecasts}
-        self.announcements = [event for event in script.events if _subject(event) not in told]
+        self.forecasts = [event for kind, event in found if kind in known]
+        told = set(map(_subject, self.forecasts))
+        others = (event for event in script.events if _subject(event) not in told)
+        self.events = sorted([*self.forecasts, *others], key=lambda event: event.time)
 
     def timetable(self, now: int) -> tuple[Scenario, float]:
         """The scenario with the true dwells of each train's next run, and when a later run starts.
 
         No event tells a dwell, and a timetable has only one for all days.
         """
-        scenario, later = self._script.scenario, float("inf")
+        scenario, later = self._script.scenario, inf
         if Trouble.LONG_DWELLS not in self._known:
             return scenario, later
         runs: dict[str, Train] = {}
@@ -83,17 +90,16 @@ class Hindsight:
                 calls[index] = replace(calls[index], min_dwell_s=taken.dwell_s)
         return replace(service.train, calls=tuple(calls))
 
-    def _told_at(self, time: int) -> int:
-        return max(time - NOTICE_S, self._script.start)
+    def _told_at(self, time: int) -> datetime:
+        return stamp(max(time - NOTICE_S, self._script.start))
 
-    def _added_trains(self) -> Iterator[tuple[Trouble, Forecast]]:
+    def _added_trains(self) -> Forecasts:
         for working in self._script.added:
             (service,) = working.services
             dwells = Trouble.LONG_DWELLS in self._known
             train = self._with_dwells(service) if dwells else service.train
-            time = self._told_at(working.start - NOTICE_S)
             event = TrainAdded(
-                time=stamp(time),
+                time=self._told_at(working.start - NOTICE_S),
                 train=train.id,
                 date=service.key.date,
                 train_type=train.type,
@@ -101,41 +107,43 @@ class Hindsight:
                 priority=train.priority,
                 entry_speed_mps=train.entry_speed_mps,
             )
-            yield Trouble.ADDED_TRAINS, Forecast(time, event)
+            yield Trouble.ADDED_TRAINS, event
 
-    def _closures(self) -> Iterator[tuple[Trouble, Forecast]]:
-        """Each with its true end. The next on one section is told when the last has ended."""
-        changes = [
-            c for c in self._script.changes if isinstance(c, SectionClosed | SectionReopened)
-        ]
-        free_from: dict[str, int] = {}
-        for index, closure in enumerate(changes):
-            if isinstance(closure, SectionClosed):
-                later = (c.time for c in changes[index + 1 :] if c.section == closure.section)
-                until = min(filter(None, (closure.until, next(later, None))), default=None)
-                if until is None or until > closure.time:
-                    told = self._told_at(seconds(closure.time))
-                    time = max(told, free_from.get(closure.section, told))
-                    free_from[closure.section] = seconds(until or closure.time)
-                    yield Trouble.CLOSURES, Forecast(time, replace(closure, until=until))
+    def _spans(self) -> Forecasts:
+        """A plan clears a section before it closes, though a train that is on it may run on.
 
-    def _cancellations(self) -> Iterator[tuple[Trouble, Forecast]]:
+        So that hindsight is not bound more tightly than the other runs, a closure is foretold from
+        when their trains had left, and told again as it begins.
+        """
+        for span in self._script.spans:
+            section, since, end, limit_mps = span
+            time, until = self._told_at(since), stamp(int(end)) if end < inf else None
+            closure = SectionClosed(time=time, section=section, start=stamp(since), until=until)
+            if limit_mps:
+                fields = asdict(closure)
+                yield Trouble.RESTRICTIONS, SpeedRestriction(**fields, max_speed_mps=limit_mps)
+            elif span not in self._cleared:
+                yield Trouble.CLOSURES, closure
+            else:
+                if (start := self._cleared[span] + CLEARING_MARGIN_S) < end:
+                    yield Trouble.CLOSURES, replace(closure, start=stamp(start))
+                yield Trouble.CLOSURES, replace(closure, time=stamp(since))
+
+    def _cancellations(self) -> Forecasts:
         for when, service in self._script.cancellations:
             time, (name, day) = self._told_at(when), service.key
-            event = TrainCancelled(time=stamp(time), train=name, date=day)
-            yield Trouble.CANCELLATIONS, Forecast(time, event)
+            yield Trouble.CANCELLATIONS, TrainCancelled(time=time, train=name, date=day)
 
-    def _delays(self) -> Iterator[tuple[Trouble, Forecast]]:
+    def _delays(self) -> Forecasts:
         for working, drawn in self._script.perturbations.items():
             for index, (visit, taken) in enumerate(zip(working.visits, drawn, strict=True)):
                 if visit.due is not None and taken.not_before > visit.due:
                     time, (name, day) = self._told_at(working.start), visit.leaving.key
                     late_s = taken.not_before - visit.due
                     event = Delay(
-                        time=stamp(time), train=name, date=day, delay_s=late_s, place=visit.place
+                        time=time, train=name, date=day, delay_s=late_s, place=visit.place
                     )
-                    kind = Trouble.FAILURES if index else Trouble.ENTRY_DELAYS
-                    yield kind, Forecast(time, event)
+                    yield Trouble.FAILURES if index else Trouble.ENTRY_DELAYS, event
 
 
 def _subject(event: Event) -> object:
@@ -143,6 +151,8 @@ def _subject(event: Event) -> object:
     match event:
         case SectionClosed() | SectionReopened():
             return SectionClosed, event.section
+        case SpeedRestriction():
+            return SpeedRestriction, event.section
         case Delay():
             return Delay, event.train, event.date, event.place
         case TrainCancelled():

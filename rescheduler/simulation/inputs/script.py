@@ -14,9 +14,6 @@ from rescheduler.railway.errors import EventError, unknown
 from rescheduler.railway.events import (
     Delay,
     Event,
-    SectionClosed,
-    SectionReopened,
-    SpeedRestriction,
     StopSkipped,
     TrainAdded,
     TrainCancelled,
@@ -27,14 +24,13 @@ from rescheduler.railway.network import Network
 from rescheduler.railway.scenario import Scenario
 from rescheduler.simulation.inputs import draws, workings
 from rescheduler.simulation.inputs.draws import Perturbation
+from rescheduler.simulation.inputs.track_spans import TrackEvent, TrackSpan, track_spans
 from rescheduler.simulation.inputs.workings import Service, ServiceKey, Working
 
 # Trains keep coming for this long after the end, so that the last measured ones meet traffic.
 RUN_ON_S = 7200
 # A drawn entry delay is reported this long before the train is due.
 NOTICE_S = 300
-
-TrackEvent = SectionClosed | SectionReopened | SpeedRestriction
 
 
 @dataclass(frozen=True)
@@ -48,7 +44,7 @@ class Script:
     workings: list[Working]
     perturbations: dict[Working, list[Perturbation]]
     events: list[Event] = field(default_factory=list)
-    changes: list[TrackEvent] = field(default_factory=list)
+    spans: list[TrackSpan] = field(default_factory=list)
     cancellations: list[tuple[int, Service]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     added: list[Working] = field(default_factory=list)
@@ -98,6 +94,7 @@ class _ScriptBuilder:
         self.events, self.unannounced = events, unannounced
         self.runs: dict[str, list[Service]] = {}
         self.added: dict[ServiceKey, int] = {}
+        self.track_events: list[TrackEvent] = []
         for working in self._workings():
             if start <= working.start < self.script.end + RUN_ON_S or self._is_added(working):
                 self.script.workings.append(working)
@@ -154,6 +151,7 @@ class _ScriptBuilder:
             except EventError as error:
                 self._warn(event, error)
                 self.script.events.append(event)
+        self.script.spans.extend(track_spans(self.track_events))
         self.script.added.extend(filter(self._is_added, self.script.workings))
         for working in self.script.added:
             drawn, known = self.script.perturbations[working], self.added[working.services[0].key]
@@ -170,7 +168,7 @@ class _ScriptBuilder:
         if isinstance(event, TrackEvent):
             if event.section not in self.script.network.sections:
                 raise EventError(unknown("section", event.section, self.script.network.sections))
-            self.script.changes.append(event)
+            self.track_events.append(event)
         elif isinstance(event, Delay):
             service = self._service(event)
             return [self._forecast(event, service)] if event.calls else self._delay(event, service)

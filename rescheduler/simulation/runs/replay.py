@@ -8,10 +8,11 @@ from rescheduler.daemon.store.state_folder import is_state_folder, read_recordin
 from rescheduler.dispatch import Facts, Settings
 from rescheduler.dispatch.state.times import seconds
 from rescheduler.formats import read_events
-from rescheduler.railway.events import Event, Position, TrainLeft
+from rescheduler.railway.events import Event, Position, SectionEvent, TrainLeft
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import DAY_S
+from rescheduler.simulation.engine.simulator import Outcome
 from rescheduler.simulation.inputs.script import RUN_ON_S, Script, build_script, starting_at
 from rescheduler.simulation.inputs.workings import ServiceKey
 from rescheduler.simulation.results.run_log import RunLog
@@ -94,8 +95,9 @@ def replay(
     )
     if recording.needs_simulator:
         references = ReferenceRuns(_script(recording, duration_s, budget.seed, unannounced))
-        summary = _simulate(references, recording.events, dispatcher, budget.seed)
-        return with_regret(summary, references, budget, regret, log.progress)
+        outcome = run_closed_loop(references.script, dispatcher)
+        summary = _scored(references, outcome, recording.events, log, budget.seed)
+        return with_regret(summary, references, outcome, budget, regret, log.progress)
     for index, (event, now) in enumerate(recording.entries):
         # Events of one instant are taken together, as the daemon takes those that queue up.
         if seconds(now or event.time) > seconds(dispatcher.dispatcher.now):
@@ -112,24 +114,23 @@ def _script(recording: Recording, duration_s: int | None, seed: int, unannounced
     return build_script(scenario, duration_s, events, seed=seed, unannounced=unannounced)
 
 
-def _simulate(
-    references: ReferenceRuns, events: list[Event], dispatcher: InProcessDispatcher, seed: int
+def _scored(
+    references: ReferenceRuns, outcome: Outcome, events: list[Event], log: RunLog, seed: int
 ) -> Summary:
-    script = references.script
-    outcome = run_closed_loop(script, dispatcher)
-    dispatcher.log.progress("Running the baselines", 1)
+    log.progress("Running the baselines", 1)
     scores = references.with_baselines(outcome)
-    warnings = list(script.warnings)
+    warnings = list(references.script.warnings)
     if untold := [event for event in events if seconds(event.time) > outcome.stopped]:
         first = min(event.time for event in untold).isoformat()
         warnings.append(f"the run ended before {len(untold)} of the events, the first at {first}")
-    return dispatcher.log.summary(scores, simulated=True, seed=seed, warnings=warnings)
+    return log.summary(scores, simulated=True, seed=seed, warnings=warnings)
 
 
 def _span_s(scenario: Scenario, events: list[Event]) -> int:
-    """Up to the last event. One that comes days after all others is a slip, and does not count."""
+    """Up to the last event, or to when it applies. A time days after all others does not count."""
     start = end = seconds(scenario.start)
-    for time in sorted(seconds(event.time) for event in events):
+    starts = (event.start for event in events if isinstance(event, SectionEvent) and event.start)
+    for time in sorted(map(seconds, (*starts, *(event.time for event in events)))):
         if time < end + 2 * DAY_S:
             end = max(end, time)
     return end - start

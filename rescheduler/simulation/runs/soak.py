@@ -109,7 +109,8 @@ def soak(
     outcome = run_closed_loop(trial.script, dispatcher, exchange)
     trial.sample_memory(os.getpid(), outcome.stopped, last=True)
     trial.check_memory()
-    return with_regret(trial.summary(outcome), trial.references, budget, regret, log.progress)
+    summary = trial.summary(outcome)
+    return with_regret(summary, trial.references, outcome, budget, regret, log.progress)
 
 
 def _deliver(message: FeedMessage, runner: InProcessDispatcher) -> None:

@@ -105,6 +105,49 @@ def test_a_closure_stops_trains_until_it_ends():
         assert ends(first_come(line(), through(), events=events)) == {"T1": about(600 + 12 + 85)}
 
 
+def test_closures_that_are_told_ahead_bind_each_in_its_own_time():
+    trains = through(), through("T2", "08:11"), through("T3", "08:21"), through("T4", "08:31")
+    events = [
+        SectionClosed(time=at(0), section="B", start=at(since), until=at(since + 300))
+        for since in (600, 1800)
+    ]
+    assert ends(first_come(line(), *trains, events=events)) == {
+        "T1": about(60 + 125),
+        "T2": about(900 + 12 + 85),
+        "T3": about(1260 + 125),
+        "T4": about(2100 + 12 + 85),
+    }
+
+
+def test_a_reopening_ends_the_closure_in_force_and_calls_off_only_one_that_it_names():
+    events = [
+        SectionClosed(time=at(0), section="B"),
+        SectionClosed(time=at(0), section="B", start=at(600), until=at(900)),
+        SectionClosed(time=at(0), section="B", start=at(1200), until=at(1500)),
+        SectionReopened(time=at(30), section="B"),
+        SectionReopened(time=at(40), section="B", start=at(1200)),
+    ]
+    trains = through(), through("T2", "08:11"), through("T3", "08:21")
+    assert ends(first_come(line(), *trains, events=events)) == {
+        "T1": about(60 + 125),
+        "T2": about(900 + 12 + 85),
+        "T3": about(1260 + 125),
+    }
+
+
+def test_of_the_restrictions_that_stand_at_a_time_the_lowest_binds():
+    events = [
+        SpeedRestriction(time=at(0), section="B", start=at(600), until=at(1800), max_speed_mps=10),
+        SpeedRestriction(time=at(0), section="B", start=at(900), until=at(1500), max_speed_mps=15),
+    ]
+    trains = through(), through("T2", "08:21"), through("T3", "08:31")
+    assert ends(first_come(line(), *trains, events=events)) == {
+        "T1": about(60 + 125),
+        "T2": about(1260 + 125 + 35),
+        "T3": about(1860 + 125),
+    }
+
+
 def test_a_closure_without_end_leaves_the_train_held_and_is_no_fault():
     outcome = first_come(line(), through(), events=[SectionClosed(time=at(0), section="B")])
     assert ends(outcome) == {}

@@ -78,6 +78,17 @@ def test_no_event_is_passed_over_silently(tmp_path):
     assert "ended before 1 of the events" in summary.warnings[0]
 
 
+def test_a_possession_that_is_told_hours_ahead_is_simulated(tmp_path):
+    area = scenario(line(), train("T1", "W 08:01", "E 08:03:15"), train("T2", "W 12:01", "E 12:04"))
+    possession = SectionClosed(time=at(0), section="B", start=at("12:00"), until=at("12:30"))
+    summary = replayed(area, recorded(tmp_path, possession), None)
+    assert (summary.faults, summary.warnings) == ((), ())
+    for score in summary.scores:
+        early, late = score.trains
+        assert early.delay_s < 15
+        assert late.delay_s == pytest.approx(27.5 * 60, abs=30)
+
+
 def test_plans_of_a_later_version_are_refused(tmp_path):
     (tmp_path / PLANS_FILE).write_bytes(gzip.compress(b'{"version": 2}\n'))
     with pytest.raises(InputError, match="version 2"):
