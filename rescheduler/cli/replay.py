@@ -14,7 +14,15 @@ from rescheduler.cli.common import (
     err,
     load_kernels,
 )
-from rescheduler.cli.runs import OutOption, SeedOption, finish, showing_progress, whole_seconds
+from rescheduler.cli.runs import (
+    OutOption,
+    RegretOption,
+    SeedOption,
+    UnannouncedOption,
+    finish,
+    showing_progress,
+    whole_seconds,
+)
 from rescheduler.formats import load_scenario, scenario_folder
 from rescheduler.formats.native.scenario import EVENTS_FILE
 from rescheduler.railway.errors import InputError
@@ -39,6 +47,8 @@ def replay(
     work: Annotated[int | None, typer.Option(min=0, max=2**40, help=WORK_HELP)] = None,
     seed: SeedOption = 0,
     hours: Annotated[float | None, typer.Option(callback=above_zero, help=HOURS_HELP)] = None,
+    unannounced: UnannouncedOption = False,
+    regret: RegretOption = "none",
     as_json: JsonOption = False,
 ) -> None:
     """Run a recording through the dispatcher. If it has no positions, trains are simulated."""
@@ -55,13 +65,20 @@ def replay(
     duration_s = whole_seconds(hours) if hours else None
     loaded, own = load_scenario(scenario), scenario_folder(scenario) / EVENTS_FILE
     recording = replaying.load_recording(loaded, events or (own if own.exists() else None))
+    if (unannounced or regret != "none") and (broker or not recording.needs_simulator):
+        raise typer.BadParameter(
+            "it needs simulated trains: a recording with no positions, and no --broker",
+            param_hint="--unannounced" if unannounced else "--regret",
+        )
     endpoint = load_config(broker_url=broker).broker if broker else None
     with recording_to(out, events=False) as folder, showing_progress() as progress:
         log = RunLog(recording.scenario, folder, progress)
         if endpoint is None:
             load_kernels()
             effort = SolveBudget(budget, work, seed)
-            summary = replaying.replay(recording, effort, log, duration_s)
+            summary = replaying.replay(
+                recording, effort, log, duration_s, unannounced=unannounced, regret=regret
+            )
         else:
             try:
                 summary = asyncio.run(broadcast(recording, endpoint, speed or 1, log))

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 from rich import progress
@@ -30,6 +30,11 @@ SeedOption = Annotated[int, typer.Option(min=0, max=2**31, help="Seeds all that 
 OutOption = Annotated[
     Path | None, typer.Option("--out", metavar="DIR", help="Write plans, summary and report here.")
 ]
+UnannouncedOption = Annotated[
+    bool, typer.Option("--unannounced", help="The feed tells of no entry delay.")
+]
+REGRET_HELP = "Run the dispatcher with hindsight too: once, or once for each kind of trouble."
+RegretOption = Annotated[Literal["none", "total", "split"], typer.Option(help=REGRET_HELP)]
 
 
 @contextmanager

@@ -13,7 +13,15 @@ from typing import Annotated
 import typer
 
 from rescheduler.cli.common import JsonOption, ScenarioArgument, above_zero, err, load_kernels
-from rescheduler.cli.runs import OutOption, SeedOption, finish, showing_progress, whole_seconds
+from rescheduler.cli.runs import (
+    OutOption,
+    RegretOption,
+    SeedOption,
+    UnannouncedOption,
+    finish,
+    showing_progress,
+    whole_seconds,
+)
 from rescheduler.formats import load_scenario
 from rescheduler.formats.native.scenario import EVENTS_FILE
 from rescheduler.railway.errors import InputError
@@ -42,6 +50,8 @@ def soak(
     restarts: Annotated[
         int, typer.Option(min=0, max=100_000, help="Times to restart the broker. Implies --daemon.")
     ] = 0,
+    unannounced: UnannouncedOption = False,
+    regret: RegretOption = "none",
     as_json: JsonOption = False,
 ) -> None:
     """Simulate seeded days of trouble, and exit with 1 if an invariant is broken."""
@@ -53,6 +63,8 @@ def soak(
 
     loaded, duration_s = load_scenario(scenario), whole_seconds(hours)
     live = daemon or bool(kills or restarts)
+    if live and regret != "none":
+        raise typer.BadParameter("it cannot go with --daemon", param_hint="--regret")
     if live and out and (out / crash_test.STATE_FOLDER).exists():
         raise InputError(f"{out}: holds the state of an earlier soak; choose another folder")
     signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
@@ -61,7 +73,7 @@ def soak(
         with recording_to(folder, events=True) as files, showing_progress() as progress:
             log = RunLog(loaded, files, progress)
             if live:
-                trial = soaking.Soak(log, duration_s, seed)
+                trial = soaking.Soak(log, duration_s, seed, unannounced=unannounced)
                 crashes = crash_test.CrashSettings(
                     scenario, folder, kills, restarts, budget or DAEMON_BUDGET_S
                 )
@@ -71,7 +83,9 @@ def soak(
                 effort = (
                     SolveBudget(budget, None, seed) if budget else SolveBudget(work=work, seed=seed)
                 )
-                summary = soaking.soak(log, duration_s, effort)
+                summary = soaking.soak(
+                    log, duration_s, effort, unannounced=unannounced, regret=regret
+                )
             if (kept := bool(out or summary.faults)) and files:
                 files.close(loaded, summary)
         if kept:

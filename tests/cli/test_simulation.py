@@ -31,8 +31,9 @@ def test_replay_writes_what_it_prints(tmp_path):
 
 def test_soak_prints_a_summary_and_spares_a_scenarios_folder(tmp_path):
     write_scenario(scenario(line(), train("[b]T1", "W 08:01", "E 08:02")), tmp_path)
-    result = rescheduler("soak", tmp_path, "--hours", 0.5)
+    result = rescheduler("soak", tmp_path, "--hours", 0.5, "--unannounced", "--regret", "total")
     assert result.returncode == 0, result.stderr
+    assert "dispatcher with hindsight" in result.stdout
     assert "[b]T1" in result.stdout
     refused = rescheduler("soak", tmp_path, "--out", tmp_path)
     assert (refused.returncode, "would be overwritten" in refused.stderr) == (2, True)
@@ -45,6 +46,11 @@ def test_soak_prints_a_summary_and_spares_a_scenarios_folder(tmp_path):
         (["replay", "junction", "--speed", "2"], "needs --broker"),
         (["replay", "junction", "--out", "README.md"], "cannot be written"),
         (["soak", "junction", "--hours", "nan"], "above 0"),
+        (["soak", "junction", "--daemon", "--regret", "total"], "cannot go with --daemon"),
+        (
+            ["replay", "junction", "--unannounced", "--broker", f"mqtt://127.0.0.1:{free_port()}"],
+            "simulated",
+        ),
     ],
 )
 def test_bad_input_is_named(arguments, cause):
