@@ -16,7 +16,6 @@ from rescheduler.cli.common import (
 )
 from rescheduler.formats import load_scenario, read_plan
 from rescheduler.formats.native.scenario import check_scenario
-from rescheduler.formats.native.warnings import scenario_warnings
 from rescheduler.railway.scenario import Scenario
 from rescheduler.verify import Checker
 
@@ -49,9 +48,9 @@ def check(
     """List all faults of a scenario's files, or of a plan for it. Warn of likely slips."""
     warnings = []
     if plan is None:
-        loaded = check_scenario(scenario, timetable)
+        loaded, found = check_scenario(scenario, timetable)
         counts, faults = contents(loaded), []
-        warnings = [warning.text for warning in scenario_warnings(loaded)]
+        warnings = [warning.text for warning in found]
     else:
         checker, published = Checker(load_scenario(scenario, timetable)), read_plan(plan)
         counts, faults = {"trains": len(published.trains)}, checker.check(published)

@@ -9,7 +9,7 @@ import typer
 from rescheduler.cli.check import contents, in_words, warn
 from rescheduler.cli.common import JsonOption, out, print_json
 from rescheduler.formats import load_scenario, write_scenario
-from rescheduler.formats.native.scenario import LAYOUT_FILE, TIMETABLE_FILE
+from rescheduler.formats.native.scenario import LAYOUT_FILE, timetable_path
 from rescheduler.formats.ts2 import START_DATE, import_ts2
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.scenario import Scenario
@@ -47,7 +47,7 @@ def ts2(
 
 def _holds_another(folder: Path, scenario: Scenario) -> bool:
     """Importing twice does no harm, but someone's edits must not be lost."""
-    if not any((folder / name).exists() for name in (LAYOUT_FILE, TIMETABLE_FILE)):
+    if not ((folder / LAYOUT_FILE).exists() or timetable_path(folder).exists()):
         return False
     try:
         return load_scenario(folder) != scenario

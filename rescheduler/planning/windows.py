@@ -35,7 +35,7 @@ def departure_s(train: Train) -> int:
 def running(scenario: Scenario) -> list[Train]:
     """The trains of the service date on which the scenario starts, in order of departure."""
     day = scenario.layout.start.date()
-    trains = [train for train in scenario.trains if day.weekday() in train.days]
+    trains = [train for train in scenario.trains if train.runs_on(day)]
     if not trains:
         raise InputError(f"no train runs on {day:%A %Y-%m-%d}, the day on which the layout starts")
     return sorted(trains, key=departure_s)

@@ -22,3 +22,9 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     near = get_close_matches(name.casefold(), spellings, n=1)
     hint = f" (did you mean {spellings[near[0]]!r}?)" if near else ""
     return f"unknown {kind} {name!r}{hint}"
+
+
+def missing_extra(task: str, library: str, extra: str) -> InputError:
+    return InputError(
+        f"{task} needs {library}; install it with: pip install 'rescheduler[{extra}]'"
+    )

@@ -1,16 +1,22 @@
 """The trains of a day. Times are seconds on the local clock, and pass 86,400 after midnight."""
 
+import re
 from datetime import date, datetime, time, timedelta
 from typing import Annotated
 from zoneinfo import ZoneInfo
 
 from msgspec import Meta
+from msgspec.structs import replace
 
 from rescheduler.railway.layout import Amount, Name, Part, Seconds
 
 MINUTE_S = 60
 HOUR_S = 60 * MINUTE_S
 DAY_S = 24 * HOUR_S
+
+# The first and the last of a range of dates.
+Period = tuple[date, date]
+_TIMED_ID = re.compile(r"(.+)@\d{4,7}")
 
 
 class Connection(Part, frozen=True):
@@ -41,7 +47,10 @@ class Call(Part, frozen=True):
 
 
 class Train(Part, frozen=True):
-    """One service, on each of its `days` (Monday is 0).
+    """One service, on each of its `days` (Monday is 0) that lies within `dates`, if it has any.
+
+    It also runs on `extra_dates`, but never on `except_dates`. Trains may share an id if they
+    never run on the same date.
 
     `becomes` names the service that the same stock forms next, from the platform of the last
     call. `joins` names a train that stands at that platform first, and takes this one along.
@@ -61,11 +70,57 @@ class Train(Part, frozen=True):
     coupling_s: Seconds = 120
     leave_by_s: Seconds | None = None
     max_stay_s: Seconds | None = None
+    dates: tuple[Period, ...] = ()
+    except_dates: tuple[Period, ...] = ()
+    extra_dates: tuple[Period, ...] = ()
+
+    @property
+    def start_s(self) -> int:
+        return self.calls[0].departure_s or 0
+
+    @property
+    def number(self) -> str:
+        """What the railway calls it: `729` for `729@1830`, one of that number's runs in a day."""
+        return timed[1] if (timed := _TIMED_ID.fullmatch(self.id)) else self.id
+
+    def runs_on(self, day: date) -> bool:
+        usual = day.weekday() in self.days and (not self.dates or _within(day, self.dates))
+        return (usual or _within(day, self.extra_dates)) and not _within(day, self.except_dates)
+
+    def shifted(self, by_s: int) -> "Train":
+        """The same train with all its times later."""
+
+        def later(clock_s: int | None) -> int | None:
+            return None if clock_s is None else clock_s + by_s
+
+        calls = tuple(
+            replace(call, arrival_s=later(call.arrival_s), departure_s=later(call.departure_s))
+            for call in self.calls
+        )
+        return replace(self, calls=calls, leave_by_s=later(self.leave_by_s))
 
     def instant(self, day: date, clock_s: int, zone: ZoneInfo) -> int:
         """The Unix time of one of its times. A train keeps to the clock by which it set off."""
-        start_s = self.calls[0].departure_s or 0
-        return instant(day, start_s, zone) + clock_s - start_s
+        return instant(day, self.start_s, zone) + clock_s - self.start_s
+
+
+def _within(day: date, periods: tuple[Period, ...]) -> bool:
+    return bool(periods) and any(first <= day <= last for first, last in periods)
+
+
+def timed_id(train: Train) -> str:
+    """The id of one of several runs that a number makes in a day."""
+    minutes, second = divmod(train.start_s, MINUTE_S)
+    return f"{train.id}@{minutes // 60:02}{minutes % 60:02}" + (f"{second:02}" if second else "")
+
+
+def shared_day(*trains: Train, since: date = date(1970, 1, 1)) -> date | None:
+    """The first date on which all the trains run. Between their periods' ends, weeks repeat."""
+    periods = (p for t in trains for p in (*t.dates, *t.except_dates, *t.extra_dates))
+    changes = {day for first, last in periods for day in (first, last + timedelta(1))}
+    starts = sorted(day for day in {since, *changes} if day >= since)
+    days = (start + timedelta(n) for start in starts for n in range(7))
+    return next((day for day in days if all(train.runs_on(day) for train in trains)), None)
 
 
 def instant(day: date, clock_s: int, zone: ZoneInfo) -> int:

@@ -29,7 +29,7 @@ class Accounting:
         starts = sorted(
             (instant(day, train.calls[0].departure_s or 0, zone), train.id)
             for train in self._scenario.trains
-            if day.weekday() in train.days
+            if train.runs_on(day)
         )
         return [time for time, _ in starts], [(name, day) for _, name in starts]
 
@@ -67,4 +67,4 @@ class Accounting:
 
     def _runs(self, key: Key, added: tuple[Train, ...]) -> bool:
         trains = (*added, *self._scenario.trains)
-        return any(train.id == key[0] and key[1].weekday() in train.days for train in trains)
+        return any(train.id == key[0] and train.runs_on(key[1]) for train in trains)

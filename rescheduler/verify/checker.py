@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from rescheduler.railway.network import Network
 from rescheduler.railway.plan import BrokenConnection, Plan, Restriction, TrainPlan
-from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.scenario import Scenario, TrainIndex
 from rescheduler.railway.timetable import Train, instant
 from rescheduler.verify.accounting import Accounting
 from rescheduler.verify.calls import call_faults
@@ -33,7 +33,7 @@ class Checker:
 
     def __init__(self, scenario: Scenario) -> None:
         self._area = scenario.layout.area
-        self._trains = {train.id: train for train in scenario.trains}
+        self._trains = TrainIndex(scenario.trains)
         self._network, self._time_zone = Network(scenario.layout), scenario.zone
         self._zones = Zones(self._network)
         self._accounting = Accounting(scenario)
@@ -97,7 +97,7 @@ class Checker:
         network, places = self._network, [call.place for call in part.calls]
         fitting = [
             train
-            for train in (*plan.added, self._trains.get(part.id))
+            for train in (*plan.added, self._trains.on(part.id, part.date))
             if train
             and (train.id, train.type) == (part.id, part.type)
             and [call.place for call in train.calls] == places

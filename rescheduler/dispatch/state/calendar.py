@@ -4,13 +4,13 @@ import datetime as dt
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
 
-from rescheduler.dispatch.state.workings import Working, working
+from rescheduler.dispatch.state.workings import Service, Working, working
 from rescheduler.paths import Tracks
 from rescheduler.railway.alterations import AlteredDay, altered_day
 from rescheduler.railway.errors import EventError, unknown
 from rescheduler.railway.events import StockChanged, TrainShortened
 from rescheduler.railway.facts import AddedTrain, Facts, run_key
-from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.scenario import Scenario, TrainIndex
 from rescheduler.railway.timetable import DAY_S, Train, instant
 
 Added = Mapping[str, AddedTrain]
@@ -25,7 +25,8 @@ class Calendar:
     def __init__(self, scenario: Scenario, tracks: Tracks) -> None:
         self.tracks = tracks
         self.zone = scenario.zone
-        self.trains = {train.id: train for train in scenario.trains}
+        self.trains = TrainIndex(scenario.trains)
+        self._all = scenario.trains
         self._sources: dict[str, list[Train]] = {}
         self._guests: dict[str, list[Train]] = {}
         for train in scenario.trains:
@@ -33,7 +34,7 @@ class Calendar:
                 self._sources.setdefault(train.becomes, []).append(train)
             for other in _partners(train):
                 self._guests.setdefault(other, []).append(train)
-        self._clock_spans = {train.id: clock_span(train) for train in scenario.trains}
+        self._clock_spans = {id(train): clock_span(train) for train in scenario.trains}
         self._longest_days = max((s[1] for s in self._clock_spans.values()), default=0) // DAY_S
         self._working = lru_cache(2 * len(self.trains) + 64)(self._new_working)
         self._starts = lru_cache(_KEPT_DAYS)(self._day_starts)
@@ -48,8 +49,7 @@ class Calendar:
             return altered[1][name]
         if facts and (extra := facts.added.get(run_key(name, date))):
             return self.extra(extra)
-        train = self.trains.get(name)
-        if train is None or date.weekday() not in train.days:
+        if (train := self.trains.on(name, date)) is None:
             return None
         while source := self._source(train, date):
             train = source
@@ -113,37 +113,49 @@ class Calendar:
 
     def run_date(self, name: str, date: dt.date | None, time: int, added: Added) -> dt.date:
         """The service date that an event means. Raises EventError if there is no such run."""
-        train = self.trains.get(name)
-        if date and (run_key(name, date) in added or (train and date.weekday() in train.days)):
+        trains = self.trains.get(name, [])
+        if date and (run_key(name, date) in added or self.trains.on(name, date)):
             return date
         runs = [(clock_span(e.train), e.date) for e in added.values() if e.train.id == name]
-        if not train and not runs:
+        if not trains and not runs:
             names = [*self.trains, *(extra.train.id for extra in added.values())]
             raise EventError(unknown("train", name, names))
         if date:
             raise EventError(f"{name} does not run on {date}")
-        if train:
-            span = self._clock_spans[name]
+        for train in trains:
+            span = self._clock_spans[id(train)]
             middle = self.date_of(time - sum(span) // 2 + DAY_S // 2)
-            if middle.weekday() in train.days and not runs:
+            if len(trains) == 1 and not runs and train.runs_on(middle):
                 return middle
             dates = (middle + dt.timedelta(n) for n in range(-NEAREST_DAYS, NEAREST_DAYS + 1))
-            runs += [(span, date) for date in dates if date.weekday() in train.days]
+            runs += [(span, date) for date in dates if train.runs_on(date)]
         if not runs:
-            raise EventError(f"{name} runs on no day")
+            raise EventError(f"{name} does not run within {NEAREST_DAYS} days of the event")
         return min(runs, key=lambda run: abs(instant(run[1], sum(run[0]) // 2, self.zone) - time))[
             1
         ]
 
-    def _source(self, train: Train, date: dt.date) -> Train | None:
-        return next((t for t in self._sources.get(train.id, ()) if date.weekday() in t.days), None)
+    def runs_of_number(self, number: str, date: dt.date | None, time: int) -> list[Service]:
+        """The runs of a number that runs twice in a day, the nearest to a time first."""
+        today = self.date_of(time)
+        dates = [date] if date else [today + dt.timedelta(n) for n in range(-2, 2)]
+        trains = () if number in self.trains else self.trains.numbered(number)
+        runs = [Service(t, day, 0, 0) for t in trains for day in dates if t.runs_on(day)]
 
-    def _chain(self, name: str, date: dt.date) -> list[Train]:
-        chain = [self.trains[name]]
-        while (onward := self.trains.get(chain[-1].becomes or "")) and onward not in chain:
-            if date.weekday() not in onward.days:
-                break
+        def distance_s(run: Service) -> int:
+            start, end = (instant(run.date, s, self.zone) for s in clock_span(run.train))
+            return max(start - time, time - end)
+
+        return sorted(runs, key=distance_s)
+
+    def _source(self, train: Train, date: dt.date) -> Train | None:
+        return next((t for t in self._sources.get(train.id, ()) if t.runs_on(date)), None)
+
+    def _chain(self, name: str | None, date: dt.date) -> list[Train]:
+        chain: list[Train] = []
+        while (onward := self.trains.on(name, date)) and onward not in chain:
             chain.append(onward)
+            name = onward.becomes
         return chain
 
     def _new_working(self, name: str, date: dt.date) -> Working:
@@ -156,7 +168,7 @@ class Calendar:
         stock: tuple[StockChanged, ...],
         extras: tuple[Train, ...],
     ) -> tuple[AlteredDay, dict[str, Working]]:
-        running = (t for t in (*self.trains.values(), *extras) if date.weekday() in t.days)
+        running = (t for t in (*self._all, *extras) if t.runs_on(date))
         day = altered_day({train.id: train for train in running}, shortenings, stock)
         formed = {train.becomes for train in day.trains.values()}
         workings: dict[str, Working] = {}
@@ -171,8 +183,8 @@ class Calendar:
 
     def _day_starts(self, date: dt.date) -> list[tuple[int, str]]:
         starts = []
-        for train in self.trains.values():
-            if date.weekday() in train.days and not self._source(train, date):
+        for train in self._all:
+            if train.runs_on(date) and not self._source(train, date):
                 first = train.calls[0]
                 clock_s = first.departure_s or 0
                 start = instant(date, clock_s, self.zone)

@@ -56,9 +56,8 @@ def amended(unit: Unit, traffic: Traffic) -> AmendedSchedule:
 def booked_service(service: Service, traffic: Traffic) -> Service:
     """The service as it was before any shortening."""
     extra = traffic.facts.added.get(service.key)
-    return service._replace(
-        train=extra.train if extra else traffic.area.calendar.trains[service.id]
-    )
+    train = extra.train if extra else traffic.area.calendar.trains.on(service.id, service.date)
+    return service._replace(train=train or service.train)
 
 
 def skippable(working: Working, service: Service, place: str) -> list[int]:

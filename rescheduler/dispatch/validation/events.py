@@ -7,6 +7,7 @@ from msgspec.structs import replace
 from rescheduler.dispatch.state.calendar import clock_span
 from rescheduler.dispatch.state.times import seconds
 from rescheduler.dispatch.state.traffic import Traffic
+from rescheduler.dispatch.state.unit import Stage
 from rescheduler.dispatch.state.workings import Service, Working
 from rescheduler.dispatch.tracking.amendments import booked_service, skippable
 from rescheduler.railway.errors import EventError, unknown
@@ -46,6 +47,16 @@ def check_call(service: Service, place: str) -> None:
         raise EventError(f"{service.id} does not call at {place!r}, but at {calls}")
 
 
+def _run_meant(number: str, date: dt.date | None, time: int, traffic: Traffic) -> str:
+    """Of a number's runs in a day, the one that is reported on the track, or else the nearest."""
+    runs = traffic.area.calendar.runs_of_number(number, date, time)
+    for run in runs:
+        known, partner = traffic.facts.of(run.id, run.date), traffic.partner(run.id, run)
+        if known.positions and partner and partner[0].stage in (Stage.ROUTED, Stage.UNROUTED):
+            return run.id
+    return runs[0].id if runs else number
+
+
 def checked_event(event: Event, traffic: Traffic) -> tuple[Event, Working | None]:
     """The event with its service date, and the working that it concerns."""
     if isinstance(event, Position | SectionEvent):
@@ -59,6 +70,7 @@ def checked_event(event: Event, traffic: Traffic) -> tuple[Event, Working | None
     _check_date(event, traffic)
     calendar, added = traffic.area.calendar, traffic.facts.added
     time = seconds(event.time) - (round(event.delay_s) if isinstance(event, Delay) else 0)
+    event = replace(event, train=_run_meant(event.train, event.date, time, traffic))
     date = calendar.run_date(event.train, event.date, time, added)
     working = calendar.find(event.train, date, traffic.facts)
     assert working is not None
@@ -97,10 +109,9 @@ def added_train(event: TrainAdded, traffic: Traffic) -> AddedTrain:
     middle, time = sum(clock_span(train)) // 2, seconds(event.time)
     dates = [calendar.date_of(time) + dt.timedelta(days) for days in range(-3, 2)]
     date = event.date or min(dates, key=lambda day: abs(instant(day, middle, calendar.zone) - time))
-    if event.like and event.date:
-        date += dt.timedelta(
-            min(0, (clock_span(calendar.trains.get(event.like, train))[0] + event.shift_s) // DAY_S)
-        )
+    if event.like in calendar.trains and event.date:
+        start_s = clock_span(_model(event, traffic))[0] + event.shift_s
+        date += dt.timedelta(min(0, start_s // DAY_S))
     extra = AddedTrain(date, replace(train, days=(date.weekday(),)))
     if added.get(run_key(train.id, date)) == extra:
         return extra
@@ -127,16 +138,24 @@ def _check_date(event: TrainEvent, traffic: Traffic) -> None:
         raise EventError(f"the date {event.date} is over {limit} days from the event's time")
 
 
+def _model(event: TrainAdded, traffic: Traffic) -> Train:
+    """The train that an added one is like: as it runs on that day, if it does."""
+    assert event.like is not None
+    calendar = traffic.area.calendar
+    if event.like in calendar.trains:
+        day = event.date or calendar.date_of(seconds(event.time))
+        return calendar.trains.on(event.like, day) or calendar.trains[event.like][0]
+    added = {extra.train.id: extra.train for extra in traffic.facts.added.values()}
+    if event.like not in added:
+        raise EventError(unknown("train", event.like, [*added, *calendar.trains]))
+    return added[event.like]
+
+
 def _copied(event: TrainAdded, traffic: Traffic) -> Train:
     """A copy runs by itself: it takes on none of the other's turnarounds or connections."""
-    assert event.like is not None
-    known = {
-        e.train.id: e.train for e in traffic.facts.added.values()
-    } | traffic.area.calendar.trains
     if event.calls:
         raise EventError("an added train is either like another or has calls, not both")
-    if (like := known.get(event.like)) is None:
-        raise EventError(unknown("train", event.like, known))
+    like = _model(event, traffic)
     shift_s = event.shift_s - DAY_S * min(0, (clock_span(like)[0] + event.shift_s) // DAY_S)
 
     def shifted(call: Call) -> Call:

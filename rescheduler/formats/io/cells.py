@@ -16,6 +16,9 @@ _CLOCK = re.compile(
 _EXCEL_DAY = re.compile(
     r"(?:(?P<next>1900-01-01|0?1[./]0?1[./]1900)|1899-12-3[01]|1900-01-00|0?0[./]0?1[./]1900)[ t]+"
 )
+# Working timetables write 0808 and 08:10½. A spreadsheet drops the first zero.
+_BARE_CLOCK = re.compile(r"([0-4]?\d)([0-5]\d)")
+_HALF_MINUTE = re.compile(r"(\d{1,2}[:h]?\d\d)\s*(?:½|h| 1/2)")
 _DAY_FRACTION = re.compile(r"[01][.,]\d{3,}")
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
@@ -40,6 +43,10 @@ def clock(cell: str) -> int:
         return round(float(text.replace(",", ".")) * DAY_S)
     if dated := _EXCEL_DAY.match(text):
         text, day = text[dated.end() :], DAY_S if dated["next"] else 0
+    if halved := _HALF_MINUTE.fullmatch(text):
+        text, day = halved[1], day + 30
+    if bare := _BARE_CLOCK.fullmatch(text):
+        text = f"{bare[1]}:{bare[2]}"
     match = _CLOCK.fullmatch(text)
     if not match or (match["half"] and int(match["hour"]) > 12):
         raise ValueError("is not a time of day; write it as 8:03 or 08:03:00")

@@ -31,7 +31,9 @@ def read_text(path: Path) -> str:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     if data.startswith(WORKBOOK_MARKS):
-        raise InputError(f"{path}: this is a workbook or an archive, not text; save it as CSV")
+        raise InputError(
+            f"{path}: this is a workbook or an archive, not text; save it as CSV, or as .xlsx"
+        )
     try:
         text = data.decode(encoding := _encoding(data))
     except UnicodeDecodeError as error:

@@ -1,6 +1,6 @@
 """A scenario's folder: layout.json, timetable.csv and, perhaps, events.jsonl."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from rescheduler.formats.native.consistency import timetable_faults
@@ -12,12 +12,14 @@ from rescheduler.formats.native.timetable import (
     respelt_as,
     write_timetable,
 )
+from rescheduler.formats.native.warnings import Warned, scenario_warnings, some
 from rescheduler.railway.errors import InputError, unknown
 from rescheduler.railway.events import Event, TrainAdded
 from rescheduler.railway.scenario import Scenario
 
 LAYOUT_FILE = "layout.json"
 TIMETABLE_FILE = "timetable.csv"
+WORKBOOK_FILE = "timetable.xlsx"
 EVENTS_FILE = "events.jsonl"
 
 
@@ -59,32 +61,56 @@ def load_scenario(source: str | Path, timetable: Path | None = None) -> Scenario
 
     Raises an InputError that lists every fault found.
     """
+    return _loaded(source, timetable)[0]
+
+
+def timetable_path(folder: Path) -> Path:
+    """The scenario's own timetable: the CSV file, or else the workbook."""
+    text, workbook = folder / TIMETABLE_FILE, folder / WORKBOOK_FILE
+    return workbook if workbook.exists() and not text.exists() else text
+
+
+def _loaded(source: str | Path, timetable: Path | None) -> tuple[Scenario, list[Warned]]:
+    """The scenario, and warnings about what its timetable's files hold besides."""
     folder = scenario_folder(source)
-    layout_path, table_path = folder / LAYOUT_FILE, Path(timetable or folder / TIMETABLE_FILE)
-    try:
-        table = read_timetable(table_path)
-    except InputError as error:
-        table = Timetable((), list(error.faults), {})
+    layout_path, table_path = folder / LAYOUT_FILE, Path(timetable or timetable_path(folder))
     try:
         layout = read_layout(layout_path)
     except InputError as error:
-        raise InputError(*error.faults, *table.faults) from None
+        raise InputError(*error.faults, *_table(table_path, ()).faults) from None
+    table = _table(table_path, [place.id for place in layout.places if place.boundary])
     scenario = Scenario(layout, respelt_as(table.trains, layout))
     faults = [f"{layout_path}: {fault}" for fault in layout_faults(layout)]
-    found = timetable_faults(scenario, table.lines, follow_track=not faults)
+    found = timetable_faults(scenario, table.names, follow_track=not faults)
+    lines = dict(zip(map(id, scenario.trains), table.lines, strict=True))
     faults += table.faults
     faults += (
-        f"{table_path}, line {table.lines[fault.train][fault.call]}: "
-        f"train {fault.train}: {fault.cause}"
+        f"{table_path}, line {lines[id(fault.run)][fault.call]}: train {fault.train}: {fault.cause}"
         for fault in found
     )
     if faults:
         raise InputError(*faults)
-    return scenario
+    warnings = []
+    if table.passed_over:
+        warnings.append(Warned(f"{table_path}: column {some(table.passed_over)} is not read"))
+    if not timetable and table_path.name != WORKBOOK_FILE and (folder / WORKBOOK_FILE).exists():
+        warnings.append(
+            Warned(f"{folder / WORKBOOK_FILE} is not read, as {TIMETABLE_FILE} is there")
+        )
+    return scenario, warnings
 
 
-def check_scenario(source: str | Path, timetable: Path | None = None) -> Scenario:
-    """As `load_scenario`, but the faults of the scenario's recording are listed too."""
+def _table(path: Path, boundaries: Collection[str]) -> Timetable:
+    try:
+        return read_timetable(path, boundaries)
+    except InputError as error:
+        return Timetable(faults=error.faults)
+
+
+def check_scenario(
+    source: str | Path, timetable: Path | None = None
+) -> tuple[Scenario, list[Warned]]:
+    """As `load_scenario`, with its warnings. The faults of its recording are listed too."""
     recording = scenario_folder(source) / EVENTS_FILE
     faults: list[str] = []
     try:
@@ -92,7 +118,7 @@ def check_scenario(source: str | Path, timetable: Path | None = None) -> Scenari
     except InputError as error:
         events, faults = [], list(error.faults)
     try:
-        scenario = load_scenario(source, timetable)
+        scenario, warnings = _loaded(source, timetable)
     except InputError as error:
         raise InputError(*error.faults, *faults) from None
     # The recording names the trains of the scenario's own timetable, not another's.
@@ -102,7 +128,7 @@ def check_scenario(source: str | Path, timetable: Path | None = None) -> Scenari
         )
     if faults:
         raise InputError(*faults)
-    return scenario
+    return scenario, [*warnings, *scenario_warnings(scenario)]
 
 
 def _unknown_names(
@@ -111,7 +137,7 @@ def _unknown_names(
     """Names in a recording that the scenario lacks."""
     added = (event.train for _, event in events if isinstance(event, TrainAdded))
     known = {
-        "train": {*added, *(train.id for train in scenario.trains)},
+        "train": {*added, *(name for t in scenario.trains for name in (t.id, t.number))},
         "section": {section.id for section in scenario.layout.sections},
         "place": {place.id for place in scenario.layout.places},
     }

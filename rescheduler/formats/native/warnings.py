@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from rescheduler.railway.network import Network, Step
 from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.timetable import shared_day
 
 FASTEST_MPS = 100
 # From here up, a round figure is far more often km/h than m/s.
@@ -28,6 +29,7 @@ def scenario_warnings(scenario: Scenario) -> list[Warned]:
         *_signals(network),
         *_unsignalled_directions(network),
         *_left_standing(scenario, network),
+        *_expired(scenario),
     ]
 
 
@@ -126,4 +128,13 @@ def _left_standing(scenario: Scenario, network: Network) -> Iterator[Warned]:
             f"train {some(list(names))}: it ends at {place} and forms nothing, so it is taken off "
             "the platform after its dwell; if it stays, give it 'becomes'",
             tuple(track.section for track in network.places[place].tracks),
+        )
+
+
+def _expired(scenario: Scenario) -> Iterator[Warned]:
+    start = scenario.layout.start.date()
+    running = {train.id for train in scenario.trains if shared_day(train, since=start)}
+    if names := list(dict.fromkeys(t.id for t in scenario.trains if t.id not in running)):
+        yield Warned(
+            f"train {some(names)}: it runs on no date from the layout's start, {start}, on"
         )

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from msgspec.structs import replace
 
 from rescheduler.formats.io import cells
-from rescheduler.formats.native.timetable import past_midnight
+from rescheduler.formats.native.runs import past_midnight
 from rescheduler.formats.ts2.document import Line, Service, Unit, bands
 from rescheduler.formats.ts2.places import Places
 from rescheduler.railway.errors import InputError

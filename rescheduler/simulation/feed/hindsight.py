@@ -72,14 +72,14 @@ class Hindsight:
         scenario, later = self._script.scenario, inf
         if Trouble.LONG_DWELLS not in self._known:
             return scenario, later
-        runs: dict[str, Train] = {}
+        runs: dict[Train, Train] = {}
         for working in self._script.workings:
             for service in working.services if working.end + OVER_S > now else ():
-                if service.key.id in runs:
+                if service.train in runs:
                     later = min(later, working.start)
                 else:
-                    runs[service.key.id] = self._with_dwells(service)
-        return replace(scenario, trains=tuple(runs.get(t.id, t) for t in scenario.trains)), later
+                    runs[service.train] = self._with_dwells(service)
+        return replace(scenario, trains=tuple(runs.get(t, t) for t in scenario.trains)), later
 
     def _with_dwells(self, service: Service) -> Train:
         visits = service.working.visits[service.first : service.last]

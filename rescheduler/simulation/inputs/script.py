@@ -102,7 +102,8 @@ class _ScriptBuilder:
             elif working.start < start:
                 self._announce_gone(working)
             for service in working.services:
-                self.runs.setdefault(service.key.id, []).append(service)
+                for name in {service.key.id, service.train.number}:
+                    self.runs.setdefault(name, []).append(service)
 
     def _workings(self) -> list[Working]:
         script, zone = self.script, self.script.scenario.zone

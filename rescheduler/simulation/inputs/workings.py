@@ -101,7 +101,7 @@ def timetabled(trains: Iterable[Train], zone: ZoneInfo, start: int, end: int) ->
     first = stamp(start).astimezone(zone).date() - timedelta(days=1 + latest // DAY_S)
     last = stamp(end).astimezone(zone).date()
     days = [first + timedelta(days=count) for count in range((last - first).days + 1)]
-    return {ServiceKey(t.id, day): t for day in days for t in trains if day.weekday() in t.days}
+    return {ServiceKey(t.id, day): t for day in days for t in trains if t.runs_on(day)}
 
 
 def build_workings(runs: Runs, network: Network, zone: ZoneInfo) -> list[Working]:
@@ -198,7 +198,8 @@ def added_train(
     event: TrainAdded, runs: Runs, network: Network, zone: ZoneInfo
 ) -> tuple[ServiceKey, Train]:
     """The added run. A copy has none of its model's turnarounds, couplings or connections."""
-    models = {key.id: train for key, train in runs.items()}
+    own_day = event.date or event.time.astimezone(zone).date()
+    models = {key.id: runs[key] for key in sorted(runs, key=lambda key: key.date == own_day)}
     if event.like and event.like not in models:
         raise EventError(unknown("train", event.like, models))
     model = models.get(event.like or "", Train("", "", ()))

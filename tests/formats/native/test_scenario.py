@@ -33,7 +33,7 @@ def edited(tmp_path):
 
 
 def test_a_version_1_scenario_always_opens():
-    scenario = check_scenario(FROZEN)
+    scenario, _ = check_scenario(FROZEN)
     first, second, joining, _, splitting = scenario.trains
     arrival = Call("Pää", "1", 85_380, None, stop=True, min_dwell_s=30, reverse=True, group="long")
     calls = (Call("West", departure_s=85_200), arrival)
@@ -63,7 +63,7 @@ def test_every_field_of_a_timetable_has_a_column():
 
 @pytest.mark.parametrize("source", [FROZEN, "junction", "terminus", "single-line"])
 def test_what_is_written_reads_the_same(source, tmp_path):
-    scenario = check_scenario(source)
+    scenario, _ = check_scenario(source)
     write_scenario(scenario, tmp_path / "copy")
     assert load_scenario(tmp_path / "copy") == scenario
 
