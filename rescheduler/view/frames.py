@@ -1,7 +1,6 @@
 """How one plan differs from an earlier one: all that the page is ever sent or a report stores."""
 
 import datetime as dt
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import msgspec
@@ -32,7 +31,7 @@ class Frame(Struct, frozen=True):
 
 def header(plan: Plan) -> Plan:
     """A plan without what is sent apart or not shown."""
-    return replace(plan, trains=(), cause=(), withdrawn=(), added=())
+    return replace(plan, trains=(), cause=(), added=())
 
 
 def changed_trains(before: Plan | None, plan: Plan) -> dict[str, TrainPlan | None]:
@@ -48,41 +47,8 @@ def changed_trains(before: Plan | None, plan: Plan) -> dict[str, TrainPlan | Non
     return changed
 
 
-def advice(before: Plan | None, plan: Plan) -> list[Advice]:
-    """What a plan has to say that the one before did not: first of the track, then of trains."""
-    time = unix(plan.time)
-    known = set(_conditions(before)) if before else set()
-    lines = [Advice(time, None, text) for text in _conditions(plan) if text not in known]
-    lines += [Advice(time, None, text) for text in (_liftings(before, plan) if before else ())]
-    for key, train in changed_trains(before, plan).items():
-        lines += [Advice(time, key, text) for text in (train.changes if train else ())]
-    return lines
-
-
 def _key(train: TrainPlan) -> str:
     return f"{train.date}/{train.id}"
-
-
-def _conditions(plan: Plan) -> Iterator[str]:
-    for closure in plan.closures:
-        yield f"{closure.section} is closed"
-    for restriction in plan.restrictions:
-        yield f"{restriction.section} is restricted to {restriction.max_speed_mps:g} m/s"
-    for held in plan.held:
-        yield f"{held.id} is held: {held.reason}"
-    for withdrawn in plan.withdrawn:
-        yield f"{withdrawn.id} needs no plan: {withdrawn.reason}"
-    yield from plan.warnings
-
-
-def _liftings(before: Plan, plan: Plan) -> Iterator[str]:
-    closed = {closure.section for closure in plan.closures}
-    for section in sorted({closure.section for closure in before.closures} - closed):
-        yield f"{section} is open again"
-    restricted = {restriction.section for restriction in plan.restrictions}
-    for restriction in before.restrictions:
-        if restriction.section not in restricted:
-            yield f"{restriction.section} is no longer restricted"
 
 
 class CompactCall(Struct, frozen=True):

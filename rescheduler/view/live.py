@@ -12,7 +12,8 @@ from msgspec import Raw, Struct
 from rescheduler.railway.network import Network
 from rescheduler.railway.plan import Plan, TrainPlan
 from rescheduler.railway.scenario import Scenario
-from rescheduler.view.frames import Advice, Frame, TrainEncoder, advice, changed_trains, header
+from rescheduler.view.advice import Adviser
+from rescheduler.view.frames import Advice, Frame, TrainEncoder, changed_trains, header
 from rescheduler.view.page import build_page
 from rescheduler.view.track_diagram import track_diagram
 
@@ -42,9 +43,10 @@ class LiveView:
         network = Network(scenario.layout)
         self._status = status
         self._instance = secrets.token_hex(8)
-        data = {"diagram": track_diagram(network), "instance": self._instance}
+        data = {"diagram": track_diagram(network, scenario.trains), "instance": self._instance}
         self._html = build_page("live", data)
         self._encoder = TrainEncoder(network)
+        self._adviser = Adviser(scenario, network)
         self._encoded: dict[str, tuple[TrainPlan, Raw]] = {}
         self._plans: deque[Plan] = deque(maxlen=PLANS_KEPT)
         self._advice: deque[tuple[int, Advice]] = deque(maxlen=ADVICE_KEPT)  # with its `seq`
@@ -55,7 +57,7 @@ class LiveView:
         before = self._plans[-1] if self._plans else None
         if before and before.seq == plan.seq:
             return
-        self._advice += ((plan.seq, line) for line in advice(before, plan))
+        self._advice += ((plan.seq, line) for line in self._adviser.advice(before, plan))
         self._plans.append(plan)
         if latency_s is not None:
             self._latency_s = latency_s

@@ -12,7 +12,8 @@ from rescheduler.formats.io.text import write_text
 from rescheduler.railway.network import Network
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
-from rescheduler.view.frames import Frame, TrainEncoder, advice, changed_trains, header
+from rescheduler.view.advice import Adviser
+from rescheduler.view.frames import Frame, TrainEncoder, changed_trains, header
 from rescheduler.view.page import build_page
 from rescheduler.view.track_diagram import track_diagram
 
@@ -82,12 +83,12 @@ def write_report(
 ) -> None:
     """Reads the plans once, in order, and in bounded memory. Raises InputError."""
     network = Network(scenario.layout)
-    timeline = _Timeline(TrainEncoder(network), most_bytes)
+    timeline = _Timeline(TrainEncoder(network), Adviser(scenario, network), most_bytes)
     for plan in plans:
         timeline.add(plan)
     timeline.flush()
     data = {
-        "diagram": track_diagram(network),
+        "diagram": track_diagram(network, scenario.trains),
         "findings": findings.abridged(),
         "frames": timeline.frames,
         "plans": timeline.plans,
@@ -99,10 +100,10 @@ def write_report(
 class _Timeline:
     """Keeps every plan while there is room, and then the very first and each interval's last."""
 
-    def __init__(self, encoder: TrainEncoder, most_bytes: int) -> None:
+    def __init__(self, encoder: TrainEncoder, adviser: Adviser, most_bytes: int) -> None:
         self.frames: list[Frame] = []
         self.plans = self.interval_s = 0
-        self._encoder = encoder
+        self._encoder, self._adviser = encoder, adviser
         self._room = self._most_bytes = most_bytes
         self._framed: Plan | None = None
         self._waiting: Plan | None = None
@@ -122,7 +123,7 @@ class _Timeline:
             key: self._encoder.encode(train) if train else None
             for key, train in changed_trains(before, plan).items()
         }
-        self.frames.append(frame := Frame(header(plan), trains, advice(before, plan)))
+        self.frames.append(frame := Frame(header(plan), trains, self._adviser.advice(before, plan)))
         self._framed, self._waiting = plan, None
         self._room -= len(msgspec.json.encode(frame))
         while self._room < 0 and len(self.frames) > 2:

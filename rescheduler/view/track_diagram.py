@@ -1,13 +1,15 @@
 """What the page knows of an area. It names a section by its index in `sections`."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice, pairwise
 
 from msgspec import Struct
 
 from rescheduler.railway.layout import Place, Signal
 from rescheduler.railway.network import Network
+from rescheduler.railway.timetable import Train
+from rescheduler.railway.track_names import TrackNames
 from rescheduler.view.schematic import Drawing, Point, Polyline, schematic
 
 # With fewer sections drawn than this, the layout's coordinates are not used.
@@ -19,6 +21,7 @@ class DrawnSection(Struct, frozen=True):
     """Each of `ways` leads right through the section, from its previous end to its next."""
 
     id: str
+    name: str
     length_m: float
     lines: Drawing
     ways: list[Polyline]
@@ -35,14 +38,22 @@ class TrackDiagram(Struct, frozen=True):
     train_lengths_m: list[tuple[str, float]]
 
 
-def track_diagram(network: Network) -> TrackDiagram:
-    layout = network.layout
+def track_diagram(network: Network, trains: Iterable[Train] = ()) -> TrackDiagram:
+    """The trains tell which places have platforms."""
+    layout, names = network.layout, TrackNames(network, trains)
     drawings = {section.id: section.drawing for section in layout.sections}
     undrawn = sum(map(bool, drawings.values())) < LEAST_SHARE_DRAWN * len(drawings)
     if undrawn:
         drawings = schematic(network)
     sections = [
-        DrawnSection(name, section.length_m, lines, ways(lines), sorted(network.crossings[name]))
+        DrawnSection(
+            name,
+            names.section(name),
+            section.length_m,
+            lines,
+            ways(lines),
+            sorted(network.crossings[name]),
+        )
         for (name, section), lines in zip(network.sections.items(), drawings.values(), strict=True)
     ]
     lengths = [(kind.id, kind.length_m) for kind in layout.train_types]

@@ -3,7 +3,9 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from rescheduler.view import write_report
 from tests.brokers import PATIENCE_S, mosquitto  # noqa: F401
+from tests.view.plans import AREA, FINDINGS
 
 OFFLINE = [
     "--disable-gpu",
@@ -36,3 +38,14 @@ def page(browser):
     yield tab
     tab.close()
     assert errors == []
+
+
+@pytest.fixture
+def opened(page, tmp_path):
+    def open_report(plans, area=AREA, findings=FINDINGS, **limit):
+        write_report(path := tmp_path / "report.html", area, iter(plans), findings, **limit)
+        page.goto(path.as_uri())
+        expect(page.locator("#player")).to_be_visible()
+        return path
+
+    return open_report

@@ -59,7 +59,7 @@ async def test_a_train_that_has_left_is_taken_away(view, client, plans):
         view.published(plan)
     answer = await update(client, plans[-2].seq)
     assert answer["frame"]["trains"][T1] is None
-    assert said(answer) == ["P1 is open again"]
+    assert said(answer) == ["platform 1 at Mid is open again"]
 
 
 async def test_a_new_browser_gets_earlier_advice_once(view, client, plans):
@@ -67,7 +67,7 @@ async def test_a_new_browser_gets_earlier_advice_once(view, client, plans):
         view.published(plan)
     words = said(await update(client))
     assert words[0].startswith("T1 reaches E")
-    assert words.count("P1 is closed") == 1
+    assert words.count("platform 1 at Mid is closed") == 1
 
 
 @pytest.mark.parametrize("after", ["1", "-3", "nonsense", "9" * 5000])

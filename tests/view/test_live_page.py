@@ -61,7 +61,7 @@ def test_events_show_up_without_a_reload_and_names_stay_text(page, watching, mos
         expect(page.locator("#state")).to_have_text("Live")
         page.evaluate("window.sameDocument = true")
         send(mosquitto, "section_closed", section="P1")
-        expect(page.locator("#attention")).to_contain_text("P1 (Mid track 1)")
+        expect(page.locator("#attention")).to_contain_text("platform 1 at Mid (P1)")
         expect(page.locator("#orders")).to_contain_text("T1 takes platform 2 at Mid, not 1")
         expect(page.locator("#orders")).to_contain_text("platform 1 at Mid is closed")
         expect(page.locator("#track .closure")).to_have_count(1)

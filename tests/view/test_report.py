@@ -6,13 +6,11 @@ from playwright.sync_api import expect
 
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.events import Delay, SectionClosed
-from rescheduler.view import Findings, write_report
+from rescheduler.view import write_report
 from rescheduler.view.report import Result, Score
 from tests.builders import DAY, at, layout, scenario, train
 from tests.cli.commands import rescheduler
-from tests.view.plans import AREA, plans_for
-
-FINDINGS = Findings(simulated=True, start=at("08:00"), end=at("09:00"))
+from tests.view.plans import AREA, FINDINGS, plans_for, slide
 
 
 @pytest.fixture(scope="module")
@@ -20,23 +18,8 @@ def plans():
     return plans_for()
 
 
-@pytest.fixture
-def opened(page, tmp_path):
-    def open_report(plans, area=AREA, findings=FINDINGS, **limit):
-        write_report(path := tmp_path / "report.html", area, iter(plans), findings, **limit)
-        page.goto(path.as_uri())
-        expect(page.locator("#player")).to_be_visible()
-        return path
-
-    return open_report
-
-
-def slide(page, clock):
-    page.locator("#slider").fill(str(int(at(clock).timestamp())))
-
-
 def rail(page, section):
-    return page.locator("#track .rail", has_text=section).bounding_box()
+    return page.locator("#track .rail", has_text=f"({section})").bounding_box()
 
 
 def score(control, knock_on_s):
@@ -48,10 +31,10 @@ def test_the_slider_shows_the_plan_that_stood_at_a_time(page, opened, plans):
     opened(plans)
     slide(page, "08:26")
     expect(page.locator("#clock")).to_have_text("08:26:00")
-    expect(page.locator("#advice li").first).to_contain_text("P1 is open again")
+    expect(page.locator("#advice li").first).to_contain_text("platform 1 at Mid is open again")
     expect(page.locator("#track .closure")).to_have_count(0)
     slide(page, "08:03")
-    expect(page.locator("#advice li").first).to_contain_text("P1 is closed")
+    expect(page.locator("#advice li").first).to_contain_text("platform 1 at Mid is closed")
     expect(page.locator("#track .closure")).to_have_count(1)
     expect(page.locator("#platforms rect.moved")).to_contain_text("instead of platform 1")
     page.get_by_label("Previous advice").click()
@@ -85,7 +68,7 @@ def test_choosing_a_train_shows_its_blocking_times(page, opened, plans):
 
 def test_the_track_diagram_zooms_and_pans(page, opened, plans):
     opened(plans)
-    drawn = page.locator("#track .rail", has_text="P1")
+    drawn = page.locator("#track .rail", has_text="(P1)")
     whole = drawn.get_attribute("d")
     page.get_by_label("Zoom in").click()
     expect(drawn).not_to_have_attribute("d", whole)
@@ -156,7 +139,7 @@ def test_replay_leaves_a_report_with_both_baselines(page, tmp_path):
     assert result.returncode == 0, result.stderr
     page.goto((tmp_path / "report.html").as_uri())
     slide(page, "08:05")
-    expect(page.locator("#attention")).to_contain_text("S28 (Central track 4)")
+    expect(page.locator("#attention")).to_contain_text("platform 4 at Central (S28)")
     names = page.locator("#comparison table").first.locator("td:first-child")
     expect(names).to_have_text(["dispatcher", "timetable order", "first come first served"])
 

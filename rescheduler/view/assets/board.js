@@ -5,7 +5,8 @@ import { duration } from "./common/times.js";
 import { drawBlocking } from "./diagrams/blocking.js";
 import { drawPlatforms } from "./diagrams/platforms.js";
 import { TrackDiagram } from "./diagrams/track.js";
-import { drawAdvice, drawAttention, drawOrders } from "./lists.js";
+import { drawAdvice, drawAttention, drawFound, drawOrders } from "./lists.js";
+import { idOf } from "./model/trains.js";
 
 export class Board {
   #shown = null;
@@ -23,6 +24,12 @@ export class Board {
     showMenu(byId("station"), stations.map(({ id, name }) => [id, name || id]), largest?.id);
     byId("station").addEventListener("change", () => this.#redraw());
     byId("train").addEventListener("change", (event) => this.#pick(event.target.value));
+    byId("find").addEventListener("input", () => this.#find());
+    document.addEventListener("keydown", (event) => {
+      if (event.key !== "/" || event.target === byId("find")) return;
+      event.preventDefault();
+      byId("find").select();
+    });
     // Not "click": the element may be redrawn between the press and the release.
     document.addEventListener("pointerdown", (event) => {
       const key = event.target.closest("[data-train]")?.dataset.train;
@@ -54,6 +61,22 @@ export class Board {
     this.#redraw();
   }
 
+  /** Chooses the train that is sought, and turns the diagrams to it. */
+  #find() {
+    const { planState, now } = this.#shown ?? {};
+    const text = searchText();
+    const sought = seeking(text);
+    const found = text ? planState?.trains().filter(({ key }) => sought(key)) ?? [] : [];
+    const train = found.find(({ id }) => id.toLowerCase() === text) ?? found[0];
+    if (train) {
+      const stops = train.calls.filter(({ place, stop }) => stop && !this.area.places.get(place).boundary);
+      const station = byId("station");
+      if (stops.length && !stops.some(({ place }) => place === station.value)) station.value = stops[0].place;
+      this.track.centreOn(train, now);
+    }
+    this.#pick(train?.key ?? this.#picked);
+  }
+
   #redraw() {
     if (this.#due || !this.#shown) return;
     this.#due = true;
@@ -71,12 +94,16 @@ export class Board {
     const running = trains.filter((train) => train.until > now);
     const chosen = this.#choose(trains, running, now);
     const held = new Set((plan?.held ?? []).map(({ id, date }) => `${date}/${id}`));
-    const scene = { now, plan, advice, trains, chosen, held, closures: planState.closures(now) };
+    const [closures, restrictions] = ["closures", "restrictions"].map((kind) => planState.standing(kind, now));
+    const [shortened, sought] = [planState.shortened(), seeking(searchText())];
+    const scene = { now, plan, advice, trains, chosen, held, closures, restrictions, shortened, sought };
     show(byId("clock"), area.clock.second(now));
     show(byId("day"), `${area.clock.day(now)} · ${area.clock.zone}`);
     const listed = trains.filter((train) => train.until > now || train === chosen);
     showMenu(byId("train"), listed.map((train) => [train.key, train.label]), chosen?.key);
-    drawAttention(area, scene); // first, since it takes room from the diagrams
+    drawAttention(area, scene);
+    byId("found").hidden = !searchText();
+    if (searchText()) drawFound(area, scene);
     this.track.draw(scene);
     drawOrders(area, scene);
     drawAdvice(area, scene);
@@ -95,6 +122,11 @@ export class Board {
     return chosen ?? running[0];
   }
 }
+
+const searchText = () => byId("find").value.trim().toLowerCase();
+
+/** Tells whether a train's key matches. With no text all do, and so does what is of no train. */
+const seeking = (text) => (key) => !text || (key != null && idOf(key).toLowerCase().includes(text));
 
 function planFigures(plan, running) {
   if (!plan) return [];

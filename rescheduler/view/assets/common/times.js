@@ -30,10 +30,21 @@ export class Clock {
     this.second = teller({ timeStyle: "medium" });
     this.minute = teller({ timeStyle: "short" });
     this.day = teller({ weekday: "short", day: "numeric", month: "short", year: "numeric" });
+    this.date = teller({ weekday: "short", day: "numeric", month: "short" });
   }
 
-  until(time) {
-    return time == null || time === Infinity ? "until further notice" : `until ${this.second(time)}`;
+  /** A time, with its date if that is not the one of `now`. */
+  dated(time, now) {
+    return `${this.day(time) === this.day(now) ? "" : `${this.date(time)} `}${this.second(time)}`;
+  }
+
+  until(time, now = time) {
+    return time == null || time === Infinity ? "until further notice" : `until ${this.dated(time, now)}`;
+  }
+
+  /** What is left of a span of time. */
+  period({ since, until }, now) {
+    return `${since > now ? `from ${this.dated(since, now)} ` : ""}${this.until(until, now)}`;
   }
 }
 

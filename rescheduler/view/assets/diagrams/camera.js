@@ -3,7 +3,7 @@
 import { byId } from "../common/dom.js";
 import { clamp } from "../common/geometry.js";
 
-const MARGIN = { x: 44, y: 40 };
+const MARGIN = { x: 44, y: 26 };
 const MOST_STRETCH = 4; // a long, flat layout is drawn taller, to keep its tracks apart
 const UPRIGHT_ZOOM = 0.65; // zooming spreads a layout more along its tracks than across them
 const MOST_ZOOM = 40;

@@ -9,7 +9,7 @@ import { Space, textWidth } from "./labels.js";
 
 const PAST_S = 300;
 const FUTURE_S = { least: 900, most: 2400 };
-const ROW = { least: 19, most: 72 };
+const ROW = { least: 13, most: 72 };
 const HEADING = 24;
 
 export function drawPlatforms(area, scene, place) {
@@ -45,8 +45,8 @@ export function drawPlatforms(area, scene, place) {
       caption("tick", x(time), 13, area.clock.minute(time)),
     ]),
     place.tracks.map((track) => scene.closures
-      .filter((closure) => closure.section.id === track.section)
-      .map((closure) => closedBar(plot, closure, tops.get(track.id)))),
+      .filter((closure) => closure.section.id === track.section && closure.since < to)
+      .map((closure) => closedBar(plot, closure, tops.get(track.id), scene.now))),
     stays.filter((stay) => shown(stay.booked)).map((stay) => bookedBar(plot, stay)),
     planned.map((stay) => plannedBar(plot, stay, stay.train === scene.chosen)),
     rule("now", x(scene.now), HEADING - 3, x(scene.now), bottom),
@@ -83,8 +83,9 @@ function broughtAt(place, platform, time, trains) {
   return end?.booked[0] ?? Infinity;
 }
 
-function closedBar({ clock, x, row }, { section, since, until }, top) {
-  const words = tip(`${section.id} is closed ${clock.until(until)}`);
+function closedBar({ clock, x, row }, closure, top, now) {
+  const { section, since, until } = closure;
+  const words = tip(`${section.name} is closed ${clock.period(closure, now)}`);
   return box("closed", [x(since), x(until)], [top + 1, top + row - 1], words);
 }
 

@@ -8,8 +8,9 @@ import { Space, textWidth } from "./labels.js";
 // Signals and sections are named only once neighbouring tracks are so many pixels apart.
 const ROOM_FOR_DETAIL = 21;
 const RAIL_SAMPLE = 10;
-const PLACE_RISES = [20, 32, 44];
+const PLACE_RISES = [18, 30, 42];
 const SHORT_NUMBER = 3;
+const NUMBER_HEIGHT = 9;
 
 export function rails(area, project) {
   return area.sections.map((section) => svg(
@@ -37,10 +38,11 @@ export function names(area, project, { width, height }) {
     .filter(({ tracks }) => tracks.length)
     .sort((a, b) => b.tracks.length - a.tracks.length);
   const detailed = pitch(places) >= ROOM_FOR_DETAIL;
+  const numbers = new Space();
   return [
     places.map(({ place, tracks }) => [
       placeName(place, tracks, label),
-      !place.boundary && tracks.filter(({ id }) => detailed || id.length <= SHORT_NUMBER).map(trackNumber),
+      !place.boundary && tracks.filter(({ id }) => detailed || id.length <= SHORT_NUMBER).map((track) => trackNumber(track, numbers)),
     ]),
     detailed && area.signals.map((signal) => signalSign(area, signal, project, label)),
     detailed && area.sections.map((section) => sectionName(section, project, label)),
@@ -81,16 +83,19 @@ function placeName({ id, name, boundary }, tracks, label) {
   return label(boundary && name && name !== id ? `${id} · ${name}` : name || id, "place", 11, spots);
 }
 
-/** On the line, just left of the platform, where a train that stands there does not cover it. */
-function trackNumber({ id, line }) {
-  const [x, y] = line.reduce((a, b) => (b[0] < a[0] ? b : a));
+/** On the line, just left of the platform, where a train that stands there does not cover it.
+ * Where tracks lie close, every other number stands further out. */
+function trackNumber({ id, line }, space) {
+  const [end, y] = line.reduce((a, b) => (b[0] < a[0] ? b : a));
   const words = shortened(id, 8);
   const width = textWidth(words, 10, 700) + 6;
+  const spots = [6, 8 + width].map((gap) => [end - gap - width / 2, y]);
+  const [x] = space.claim(spots, width, NUMBER_HEIGHT) ?? spots[0];
   return svg(
     "g",
     { class: "number" },
-    svg("rect", { x: x - width - 6, y: y - 5, width, height: 10 }),
-    svg("text", { x: x - width / 2 - 6, y }, words),
+    svg("rect", { x: x - width / 2, y: y - 5, width, height: 10 }),
+    svg("text", { x, y }, words),
   );
 }
 

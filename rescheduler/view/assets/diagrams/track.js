@@ -8,6 +8,7 @@ import { Space, textWidth } from "./labels.js";
 import { names, rails } from "./rails.js";
 
 const TAG = { height: 14, point: 6, letters: 18 };
+const FORESHOWN_S = 900; // a closure or restriction is drawn faintly for so long before it begins
 
 export class TrackDiagram {
   #view;
@@ -36,14 +37,20 @@ export class TrackDiagram {
     const present = scene.trains
       .filter((train) => train.since <= scene.now && scene.now < train.until)
       .map((train) => ({ train, ...train.linesAt(scene.now) }));
+    const near = ({ since }) => since <= scene.now + FORESHOWN_S;
     show(
       this.layers.routes,
       this.#path(scene.chosen ? wayAhead(scene.chosen, scene.now) : [], "ahead"),
       this.#path(present.flatMap(({ route }) => route), "set"),
-      (scene.plan?.restrictions ?? []).map((restriction) => this.#restriction(restriction)),
-      scene.closures.map((closure) => this.#closure(closure)),
+      scene.restrictions.filter(near).map((restriction) => this.#restriction(restriction, scene.now)),
+      scene.closures.filter(near).map((closure) => this.#closure(closure, scene.now)),
     );
     show(this.layers.trains, this.#trains(present.filter(({ body }) => body.length), scene));
+  }
+
+  centreOn(train, now) {
+    const [line] = train.linesAt(now).body;
+    if (line?.length) this.camera.centre = [...line[0]];
   }
 
   #project = (line) => line.map(this.camera.project);
@@ -52,21 +59,24 @@ export class TrackDiagram {
     return svg("path", { class: kind, d: outline(lines.map(this.#project)) }, children);
   }
 
-  #restriction({ section, max_speed_mps }) {
-    const words = tip(`${section} is restricted to ${max_speed_mps} m/s`);
-    return this.#path(this.area.named.get(section).lines, "slow", words);
+  #restriction(rule, now) {
+    const { section, since, max_speed_mps } = rule;
+    const period = this.area.clock.period(rule, now);
+    const words = tip(`${this.area.describe(section)} is restricted to ${max_speed_mps} m/s ${period}`);
+    return this.#path(section.lines, since > now ? "slow coming" : "slow", words);
   }
 
-  #closure({ section, until }) {
+  #closure(rule, now) {
+    const { section, since } = rule;
     if (!section.ways.length) return null;
     const [cx, cy] = middle(this.#project(section.ways[0]));
     return svg(
       "g",
-      { class: "closure" },
+      { class: since > now ? "closure coming" : "closure" },
       this.#path(section.lines, "closed"),
       svg("circle", { cx, cy, r: 7 }),
       svg("path", { class: "sign", d: `M${cx - 4} ${cy}h8` }),
-      tip(`${this.area.describe(section)} is closed ${this.area.clock.until(until)}`),
+      tip(`${this.area.describe(section)} is closed ${this.area.clock.period(rule, now)}`),
     );
   }
 

@@ -14,13 +14,14 @@ export class Area {
     this.places = new Map(diagram.places.map((place) => [place.id, place]));
     this.trainLengths = new Map(diagram.train_lengths_m);
     this.stations = diagram.places.filter((place) => !place.boundary);
-    this.platforms = new Map(this.stations.flatMap((place) => (
-      place.tracks.map((track) => [this.named.get(track.section), `${place.id} track ${track.id}`])
+    this.platforms = new Set(this.stations.flatMap((place) => (
+      place.tracks.map((track) => this.named.get(track.section))
     )));
   }
 
-  describe(section) {
-    return this.platforms.has(section) ? `${section.id} (${this.platforms.get(section)})` : section.id;
+  /** Its name, with the id by which events know it. */
+  describe({ id, name }) {
+    return name.endsWith(` (${id})`) ? name : `${name} (${id})`;
   }
 
   /** The section of a place's track. */

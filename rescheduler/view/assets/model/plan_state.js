@@ -34,10 +34,17 @@ export class PlanState {
     return trains.sort((a, b) => a.since - b.since);
   }
 
-  closures(now) {
-    const closures = (this.plan?.closures ?? []).map(({ section, from, until }) => (
-      { section: this.#area.named.get(section), since: unix(from), until: unix(until) ?? Infinity }
+  /** The plan's `closures` or `restrictions` that are in force or to come, the first to begin first. */
+  standing(kind, now) {
+    const rules = (this.plan?.[kind] ?? []).map(({ section, from, until, max_speed_mps }) => (
+      { section: this.#area.named.get(section), since: unix(from), until: unix(until) ?? Infinity, max_speed_mps }
     ));
-    return closures.filter((closure) => closure.until > now);
+    return rules.filter((rule) => rule.until > now).sort((a, b) => a.since - b.since);
+  }
+
+  /** Where trains start or end short, by their keys. */
+  shortened() {
+    const events = (this.plan?.shortened ?? []).filter((event) => event.starts_at || event.ends_at);
+    return new Map(events.map((event) => [`${event.date}/${event.train}`, event]));
   }
 }

@@ -77,6 +77,13 @@ export class Train {
     return this.late ? `${this.id} +${Math.floor(this.delay / 60)}` : this.id;
   }
 
+  /** Whether the other train takes over this one's platform at the moment that it arrives. */
+  forms(other) {
+    const [end, start] = [this.calls.at(-1), other.calls[0]];
+    const together = end.place === start.place && end.platform === start.platform;
+    return together && end.stop && other !== this && other.since === end.expected[0];
+  }
+
   runAt(time) {
     return this.runs.findLast((run) => run.points[0].arrival <= time);
   }
@@ -95,6 +102,9 @@ export class Train {
     return { body, route: steps.map((step) => step.way) };
   }
 }
+
+/** A train's key is its service date, a slash and its id. */
+export const idOf = (key) => key.slice(key.indexOf("/") + 1);
 
 export const isMoved = (call) =>
   call.platform != null && call.booked_platform != null && call.platform !== call.booked_platform;
