@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from rescheduler.cli import check, demo, import_, planning, replay, schema, serve, soak, solve
+from rescheduler.cli import check, demo, draw, import_, planning, replay, schema, serve, soak, solve
 from rescheduler.cli.common import BAD_INPUT, err
 from rescheduler.railway.errors import InputError
 
@@ -17,6 +17,7 @@ COMMANDS = (
     serve.serve,
     solve.solve,
     check.check,
+    draw.draw,
     replay.replay,
     soak.soak,
     planning.feasibility,

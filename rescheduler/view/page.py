@@ -22,28 +22,32 @@ class Page(NamedTuple):
 
 def build_page(kind: Literal["live", "report"], data: object) -> Page:
     """Users' names are all in `data`, which is packed so that none can be read as markup."""
-    script, style = _bundle(f"{kind}.js", set()), "\n".join(map(_asset, STYLES))
-    policy = (
-        f"default-src 'none'; script-src {_digest(script)}; style-src {_digest(style)}; "
-        "img-src data:; base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'"
-    )
+    script, style = _bundle(f"{kind}.js", set()), "\n".join(map(asset, STYLES))
+    policy = content_policy(script, style)
     if kind == "live":
         policy += "; connect-src 'self'"
     packed = base64.b64encode(gzip.compress(msgspec.json.encode(data), 6, mtime=0)).decode()
-    html = _asset("page.html").format(policy=policy, style=style, script=script, data=packed)
+    html = asset("page.html").format(policy=policy, style=style, script=script, data=packed)
     return Page(html, policy)
+
+
+def content_policy(script: str, style: str) -> str:
+    return (
+        f"default-src 'none'; script-src {_digest(script)}; style-src {_digest(style)}; "
+        "img-src data:; base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'"
+    )
 
 
 def _bundle(module: str, done: set[str]) -> str:
     """A module after all that it imports, in one scope, as a single file cannot import."""
     done.add(module)
-    source, folder = _asset(module), posixpath.dirname(module)
+    source, folder = asset(module), posixpath.dirname(module)
     imported = (posixpath.normpath(posixpath.join(folder, to)) for to in _IMPORT.findall(source))
     before = "".join(_bundle(other, done) for other in imported if other not in done)
     return before + _EXPORT.sub("", _IMPORT.sub("", source))
 
 
-def _asset(name: str) -> str:
+def asset(name: str) -> str:
     return (files(__package__) / "assets" / name).read_text(encoding="utf-8")
 
 

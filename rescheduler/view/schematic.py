@@ -1,37 +1,204 @@
-"""A track diagram for a layout with no coordinates: a column for each section along the line."""
+"""A track diagram from a layout's links alone: a column for each section along the line."""
 
+import math
 from collections import defaultdict, deque
+from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
+from itertools import combinations, count, pairwise
 
 from rescheduler.railway.network import Network, Step
+from rescheduler.view import levels
+from rescheduler.view.levels import Edge, Node
 
 Point = tuple[float, float]
 Polyline = tuple[Point, ...]
 Drawing = tuple[Polyline, ...]
+# The ends that meet: each as the step that runs towards it.
+Link = tuple[Step, Step]
 
-COLUMN, ROW = 100, 40
-JOINT = 15  # what a section leaves free at each end for the link to its neighbour
-
-
-def schematic(network: Network) -> dict[str, Drawing]:
-    steps = _rightwards(network)
-    right = {
-        name: [onward.section for onward in network.linked(step) if steps[onward.section] == onward]
-        for name, step in steps.items()
-    }
-    columns = _columns(right)
-    ends: dict[Step, Point] = {}
-    for name, (last_column, row) in _places(right, columns).items():
-        ends[steps[name].reversed()] = COLUMN * columns[name] + JOINT, ROW * row
-        ends[steps[name]] = COLUMN * (last_column + 1) - JOINT, ROW * row
-    return {name: _drawing(network, name, ends) for name in network.sections}
+ROW = 40
+NARROWEST, WIDEST, PLATFORM = 10, 90, 160
+WIDTH_PER_ROOT_M = 2.5
+NARROWEST_GAP, GAP_PER_ROW, WIDEST_GAP = 10, 20, 80
+CROSSING_SPREAD = ROW // 4
 
 
-def _rightwards(network: Network) -> dict[str, Step]:
-    """For each section, the direction that is drawn from left to right."""
+def schematic(network: Network, *, surveyed: bool = False) -> dict[str, Drawing]:
+    """If `surveyed`, each switch lists its branches from left to right, and is drawn so."""
+    return _Schematic(network, surveyed).drawings()
+
+
+class _Schematic:
+    """A node is a section, the two of a flat crossing, or a numbered point on a link's way."""
+
+    def __init__(self, network: Network, surveyed: bool) -> None:
+        self.network = network
+        stations = [place for place in network.places.values() if not place.boundary]
+        self.platforms = [[track.section for track in place.tracks] for place in stations]
+        self.right = _rightwards(network, max(self.platforms, key=len, default=[]) * surveyed)
+        self.node: dict[str, Node] = {name: name for name in self.right}
+        for name, other in _diamonds(network):
+            self.node[other] = name
+        self._points = count()
+        self.ways = {link: self._way(*link) for link in self._links()}
+        self._cut_rings()
+        nodes = [*self.node.values(), *(n for way in self.ways.values() for n, _ in way)]
+        abreast = [[self.node[name] for name in names] for names in self.platforms if names]
+        self.column = levels.columns(nodes, self._edges(), abreast)
+        self.ways = {link: list(self._filled(way)) for link, way in self.ways.items()}
+        edges = self._edges()
+        order = levels.Order(self.column, edges)
+        branches = list(self._branch_orders())
+        for pairs in [branches] if surveyed else ([pair] for pair in branches):
+            order.choose(pairs)
+        self.row = levels.rows(order.completed(), self.column, edges)
+        self.spans = self._spans(edges)
+
+    def _links(self) -> list[Link]:
+        """Each link once. Those that should be drawn straight come first."""
+        network = self.network
+        line_m = {
+            step.section: sum(network.sections[own.section].length_m for own in line)
+            for line in network.plain_lines()
+            for step in line
+        }
+        links: dict[Link, tuple[bool, float, float]] = {}
+        for step in (s for right in self.right.values() for s in (right, right.reversed())):
+            for other in (onward.reversed() for onward in network.linked(step)):
+                if (other, step) not in links:
+                    branch = step if len(network.linked(other)) > 1 else other
+                    forks = max(len(network.linked(end)) for end in (step, other)) > 1
+                    speed = network.sections[branch.section].max_speed_mps
+                    links[step, other] = forks, -speed, -line_m.get(branch.section, 0)
+        return sorted(links, key=links.__getitem__)
+
+    def _way(self, one: Step, other: Step) -> list[tuple[Node, bool]]:
+        """The nodes of a link, and whether it leaves each rightwards. Like ends need a turn."""
+        leaves, arrives = self.right[one.section] == one, self.right[other.section] != other
+        turn = [(next(self._points), arrives)] if leaves != arrives else []
+        return [(self.node[one.section], leaves), *turn, (self.node[other.section], arrives)]
+
+    def _edges(self) -> list[Edge]:
+        return [edge for way in self.ways.values() for edge in _edges_of(way)]
+
+    def _cut_rings(self) -> None:
+        """Leads one link of each ring back round: out of its end, leftwards, and in again."""
+        while True:
+            graph: TopologicalSorter[Node] = TopologicalSorter()
+            for left, right in self._edges():
+                graph.add(right, left)
+            try:
+                graph.prepare()
+                return
+            except CycleError as error:
+                ring = set(pairwise(error.args[1]))
+            distance = {name: index for index, name in enumerate(self.right)}
+            link = max(
+                (link for link, way in self.ways.items() if _edges_of(way)[0] in ring),
+                key=lambda link: min(distance[end.section] for end in link),
+            )
+            first, last = self.ways[link]
+            turns = [(next(self._points), not first[1]), (next(self._points), first[1])]
+            self.ways[link] = [first, *turns, last]
+
+    def _filled(self, way: list[tuple[Node, bool]]) -> Iterator[tuple[Node, bool]]:
+        """The way with a point in each column that it passes."""
+        for (node, rightwards), (onward, _) in pairwise(way):
+            yield node, rightwards
+            step = 1 if rightwards else -1
+            for number in range(self.column[node] + step, self.column[onward], step):
+                self.column[point := next(self._points)] = number
+                yield point, rightwards
+        yield way[-1]
+
+    def _beyond(self, end: Step) -> list[Node]:
+        """The first node on each link from a section's end, as the section lists them."""
+        section = self.network.sections[end.section]
+        listed = section.next if end.forward else section.previous
+        others = [onward.reversed() for onward in self.network.linked(end)]
+        others.sort(key=lambda other: (*listed, other.section).index(other.section))
+        return [
+            (self.ways[end, o][1] if (end, o) in self.ways else self.ways[o, end][-2])[0]
+            for o in others
+        ]
+
+    def _branch_orders(self) -> Iterator[Edge]:
+        """Pairs of nodes, the upper first."""
+        for name, right in self.right.items():
+            yield from combinations(self._beyond(right), 2)
+            yield from combinations(reversed(self._beyond(right.reversed())), 2)
+            if self.node[name] != name:
+                # The line that the first one `crosses` comes from its left.
+                first = self.right[str(self.node[name])]
+                upper, lower = (right, first) if first.forward == right.forward else (first, right)
+                for one, other in ((upper.reversed(), lower.reversed()), (lower, upper)):
+                    yield from zip(self._beyond(one), self._beyond(other), strict=False)
+
+    def _spans(self, edges: list[Edge]) -> dict[int, tuple[float, float]]:
+        """Where each column begins and ends. Long sections and steep links get more room."""
+        widths: dict[int, float] = defaultdict(lambda: NARROWEST)
+        gaps: dict[int, float] = defaultdict(lambda: NARROWEST_GAP)
+        platforms = {name for names in self.platforms for name in names}
+        for name, section in self.network.sections.items():
+            width = min(10 * round(WIDTH_PER_ROOT_M * math.sqrt(section.length_m) / 10), WIDEST)
+            number = self.column[self.node[name]]
+            widths[number] = max(widths[number], PLATFORM if name in platforms else width)
+        for left, right in edges:
+            gap = min(GAP_PER_ROW * abs(self.row[left] - self.row[right]), WIDEST_GAP)
+            gaps[self.column[left]] = max(gaps[self.column[left]], gap)
+        spans, x = {}, 0.0
+        for number in sorted(set(self.column.values())):
+            spans[number] = x, x + widths[number]
+            x += widths[number] + gaps[number]
+        return spans
+
+    def _end(self, end: Step) -> Point:
+        node = self.node[end.section]
+        x, y = self.spans[self.column[node]][end == self.right[end.section]], ROW * self.row[node]
+        for other in (o for o in self.network.crossings[end.section] if self.node[o] == node):
+            beside = self.right[other]
+            beside = beside if end == self.right[end.section] else beside.reversed()
+            own, theirs = (self.row[self._beyond(e)[0]] - self.row[node] for e in (end, beside))
+            if own * theirs <= 0 or abs(own) > abs(theirs):
+                y += CROSSING_SPREAD * ((own > 0) - (own < 0))
+        return x, y
+
+    def _line(self, link: Link) -> list[Point]:
+        points = [self._end(link[0])]
+        for (_, arrives), (node, leaves) in pairwise(self.ways[link][:-1]):
+            span, y = self.spans[self.column[node]], ROW * self.row[node]
+            points += (span[not arrives], y), (span[leaves], y)
+        return [*points, self._end(link[1])]
+
+    def drawings(self) -> dict[str, Drawing]:
+        """A link belongs to the branch, which so reaches right up to its switch."""
+        tails: dict[Step, list[list[Point]]] = defaultdict(list)
+        for link in self.ways:
+            line = self._line(link)
+            one, other = sorted(link, key=lambda end: len(self.network.linked(end)))
+            tails[one].append(line if one == link[0] else line[::-1])
+            tails[other].append([self._end(other)])
+        return {
+            name: tuple(
+                dict.fromkeys(
+                    _simplified([*before[::-1], *after])
+                    for before in tails[Step(name, False)] or [[self._end(Step(name, False))]]
+                    for after in tails[Step(name, True)] or [[self._end(Step(name, True))]]
+                )
+            )
+            for name in self.network.sections
+        }
+
+
+def _edges_of(way: list[tuple[Node, bool]]) -> list[Edge]:
+    return [(a, b) if rightwards else (b, a) for (a, rightwards), (b, _) in pairwise(way)]
+
+
+def _rightwards(network: Network, first: list[str]) -> dict[str, Step]:
+    """For each section, the direction that is drawn from left to right. The nearest come first."""
     steps: dict[str, Step] = {}
-    for name in network.sections:
-        waiting = deque([Step(name, True)])
+    for names in (first, *([name] for name in network.sections)):
+        waiting = deque(Step(name, True) for name in names)
         while waiting:
             step = waiting.popleft()
             if step.section not in steps:
@@ -41,58 +208,33 @@ def _rightwards(network: Network) -> dict[str, Step]:
     return steps
 
 
-def _columns(right: dict[str, list[str]]) -> dict[str, int]:
-    """Each section as far left as it can be, in order from the left. Cuts the rings in `right`."""
-    while True:
-        try:
-            order = list(TopologicalSorter(right).static_order())[::-1]
-            break
-        except CycleError as error:
-            later, earlier, *_ = error.args[1]
-            right[earlier].remove(later)
-    columns = dict.fromkeys(order, 0)
-    for name in order:
-        for onward in right[name]:
-            columns[onward] = max(columns[onward], columns[name] + 1)
-    return columns
+def _diamonds(network: Network) -> Iterator[tuple[str, str]]:
+    """Pairs of plain sections that cross each other alone. The first names the second."""
+
+    def plain(name: str) -> bool:
+        ends = (network.linked(Step(name, forward)) for forward in (True, False))
+        return len(network.crossings[name]) == 1 and all(
+            len(links) == 1 and links[0].section not in network.crossings[name] for links in ends
+        )
+
+    for name, section in network.sections.items():
+        for other in section.crosses[:1]:
+            if (
+                plain(name)
+                and plain(other)
+                and (name < other or not network.sections[other].crosses)
+            ):
+                yield name, other
 
 
-def _places(right: dict[str, list[str]], columns: dict[str, int]) -> dict[str, tuple[int, int]]:
-    """Each section's last column and its row. A run of track keeps to one row."""
-    places: dict[str, tuple[int, int]] = {}
-    taken: dict[int, set[int]] = defaultdict(set)
-    last = {name: min(map(columns.__getitem__, right[name]), default=0) - 1 for name in right}
-    for name in sorted(right, key=columns.__getitem__):
-        if name in places:
-            continue
-        run = [name]
-        while free := [onward for onward in right[run[-1]] if onward not in places]:
-            run.append(min(free, key=columns.__getitem__))
-        span = range(columns[name], max(columns[run[-1]], last[run[-1]]) + 1)
-        row = next(row for row in range(len(right)) if taken[row].isdisjoint(span))
-        taken[row].update(span)
-        places |= {part: (max(columns[part], last[part]), row) for part in run}
-    return places
-
-
-def _drawing(network: Network, name: str, ends: dict[Step, Point]) -> Drawing:
-    forward = Step(name, True)
-    backward = forward.reversed()
-    return tuple(
-        (before, ends[backward], ends[forward], after)
-        for before in _joints(network, backward, ends)
-        for after in _joints(network, forward, ends)
-    )
-
-
-def _joints(network: Network, step: Step, ends: dict[Step, Point]) -> list[Point]:
-    """Where a section meets each neighbour. A switch reaches right up to its branches."""
-    own, links = ends[step], network.linked(step)
-    joints = []
-    for onward in links:
-        other, is_switch = ends[onward.reversed()], len(network.linked(onward.reversed())) > 1
-        if is_switch == (len(links) > 1):
-            joints.append(((own[0] + other[0]) / 2, (own[1] + other[1]) / 2))
-        else:
-            joints.append(own if is_switch else other)
-    return joints or [own]
+def _simplified(points: list[Point]) -> Polyline:
+    """Without the points that lie within a level run."""
+    kept: list[Point] = []
+    for point in points:
+        if len(kept) > 1 and kept[-2][1] == kept[-1][1] == point[1]:
+            xs = kept[-2][0], kept[-1][0], point[0]
+            if min(xs[0], xs[2]) <= xs[1] <= max(xs[0], xs[2]):
+                kept.pop()
+        if point not in kept[-1:]:
+            kept.append(point)
+    return tuple(kept)

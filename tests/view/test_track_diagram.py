@@ -1,4 +1,4 @@
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import pytest
 from hypothesis import given
@@ -24,9 +24,18 @@ def assert_readable(area):
     for step in (Step(name, forward) for name in network.sections for forward in (True, False)):
         for onward in network.linked(step):
             assert tips(step) & tips(onward.reversed())
-    bodies = [sorted(lines[0][1:3]) for lines in drawn.values()]
-    for ((left, row), (right, _)), ((start, other_row), (end, _)) in combinations(bodies, 2):
-        assert row != other_row or right < start or end < left
+    level = {
+        (a[1], *sorted((a[0], b[0])), name)
+        for name, lines in drawn.items()
+        for line in lines
+        for a, b in pairwise(line)
+        if a[1] == b[1]
+    }
+    assert {name for *_, name in level} | {n for n, c in network.crossings.items() if c} == set(
+        drawn
+    )
+    for (row, _, right, name), (other_row, start, _, other) in combinations(sorted(level), 2):
+        assert row != other_row or name == other or right <= start
 
 
 @pytest.mark.parametrize("name", ["junction", "terminus", "single-line"])

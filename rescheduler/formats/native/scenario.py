@@ -15,6 +15,7 @@ from rescheduler.formats.native.timetable import (
 from rescheduler.formats.native.warnings import Warned, scenario_warnings, some
 from rescheduler.railway.errors import InputError, unknown
 from rescheduler.railway.events import Event, TrainAdded
+from rescheduler.railway.layout import Layout
 from rescheduler.railway.scenario import Scenario
 
 LAYOUT_FILE = "layout.json"
@@ -62,6 +63,26 @@ def load_scenario(source: str | Path, timetable: Path | None = None) -> Scenario
     Raises an InputError that lists every fault found.
     """
     return _loaded(source, timetable)[0]
+
+
+def load_layout(source: str | Path) -> Layout:
+    """A scenario's layout alone. Raises an InputError that lists every fault found."""
+    path = scenario_folder(source) / LAYOUT_FILE
+    layout = read_layout(path)
+    if faults := layout_faults(layout):
+        raise InputError(*(f"{path}: {fault}" for fault in faults))
+    return layout
+
+
+def warnings_or_faults(source: str | Path, layout: Layout) -> list[Warned]:
+    """What `check` says of a scenario whose layout is sound, and which may have no timetable."""
+    faults: tuple[str, ...] = ()
+    if timetable_path(scenario_folder(source)).exists():
+        try:
+            return check_scenario(source)[1]
+        except InputError as error:
+            faults = error.faults
+    return [*(Warned(f"error: {f}") for f in faults), *scenario_warnings(Scenario(layout, ()))]
 
 
 def timetable_path(folder: Path) -> Path:
