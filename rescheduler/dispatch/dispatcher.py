@@ -279,7 +279,7 @@ class Dispatcher:
 
     def _verified(self, plan: Plan, limits: Limits, started: float) -> Plan:
         """Without a deadline the time is not told, so that the same calls give the same bytes."""
-        self._pipeline.check(plan, self._plan)
+        self._pipeline.check(plan, self._traffic.facts, self._plan)
         if limits.deadline is None:
             return plan
         return replace(plan, solve_ms=round(1000 * (time.monotonic() - started)))

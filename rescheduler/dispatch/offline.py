@@ -14,6 +14,7 @@ from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Stage
 from rescheduler.dispatch.state.workings import Working
 from rescheduler.dispatch.tracking.horizon import add_working
+from rescheduler.railway.facts import AddedTrain
 from rescheduler.railway.plan import Plan
 from rescheduler.solver import FOREVER, Path
 
@@ -67,6 +68,7 @@ class OfflineProblem:
         cost = total_cost(traffic, self._pipeline.jobs)
         outcome = Outcome(cost, 0, 0, self.dependencies.dependencies, 0.0)
         extras = (working for working in self.extras if working.key in traffic.units)
-        added = tuple(service.train for working in extras for service in working.services)
+        added = {s.key: AddedTrain(s.date, s.train) for extra in extras for s in extra.services}
         plan = self._pipeline.write(traffic, outcome).plan
-        return self._pipeline.check(replace(plan, added=added))
+        plan = replace(plan, added=tuple(extra.train for extra in added.values()))
+        return self._pipeline.check(plan, replace(traffic.facts, added=added))

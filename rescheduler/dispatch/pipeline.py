@@ -16,9 +16,10 @@ from rescheduler.dispatch.state.workings import Working
 from rescheduler.dispatch.tracking import horizon, monitoring, restrictions, stock
 from rescheduler.dispatch.tracking.commitments import commit_begun
 from rescheduler.dispatch.tracking.initial_states import replan_from_here
+from rescheduler.railway.facts import Facts, run_key
 from rescheduler.railway.plan import Plan
 from rescheduler.solver import Limits, Solver
-from rescheduler.verify import Checker
+from rescheduler.verify import Allowances, Checker
 
 
 class Pipeline:
@@ -27,7 +28,9 @@ class Pipeline:
     def __init__(self, area: Area, solver: Solver | None = None) -> None:
         self.solver = solver or Solver()
         self.jobs = JobCache(area)
-        self._checker = Checker(area.scenario)
+        settings = area.settings
+        allowances = Allowances(settings.freeze_s, settings.silence_s, settings.expect_positions)
+        self._checker = Checker(area.scenario, allowances)
 
     def admit(self, traffic: Traffic, news: Mapping[str, Working]) -> None:
         """Move the horizon on, and take in the workings with `news` that matters."""
@@ -58,8 +61,9 @@ class Pipeline:
     def write(self, traffic: Traffic, outcome: Outcome, previous: Plan | None = None) -> Written:
         return write_plan(traffic, outcome, previous)
 
-    def check(self, plan: Plan, previous: Plan | None = None) -> Plan:
-        """The plan, if it passes the checker. Otherwise this raises PlanError."""
-        if faults := self._checker.check(plan, previous):
-            raise PlanError("; ".join(faults))
+    def check(self, plan: Plan, facts: Facts, previous: Plan | None = None) -> Plan:
+        """The plan, if it passes the checker. Otherwise PlanError names the trains at fault."""
+        if violations := self._checker.violations(plan, previous, facts):
+            runs = (run_key(*key) for violation in violations for key in violation.trains)
+            raise PlanError("; ".join(violation.text for violation in violations), runs)
         return plan

@@ -59,8 +59,8 @@ def plan_timetable(
             unit.revert(routed[unit])
     cost = total_cost(traffic, pipeline.jobs)
     dependencies = [dependency for outcome in outcomes for dependency in outcome.dependencies]
-    whole = Outcome(cost, min(cost, outcomes[0].lower_bound), 0, dependencies, 0.0)
-    plan = pipeline.check(pipeline.write(traffic, whole).plan)
+    whole = Outcome(cost, outcomes[0].lower_bound, 0, dependencies, 0.0)
+    plan = pipeline.check(pipeline.write(traffic, whole).plan, traffic.facts)
     timed = callable(limits_per_window) or limits_per_window.deadline is not None
     return replace(plan, solve_ms=round(1000 * (time.monotonic() - started)) * timed)
 

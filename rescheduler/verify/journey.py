@@ -1,27 +1,28 @@
 """One train's plan, judged by itself."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import date
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 from rescheduler.railway.layout import Track
 from rescheduler.railway.network import Network
-from rescheduler.railway.plan import Restriction, TrainPlan
+from rescheduler.railway.plan import Run, TrainPlan
 from rescheduler.railway.timetable import Train
-from rescheduler.verify.locking import by_section, covered
-from rescheduler.verify.motion import Impossible
-from rescheduler.verify.timed_run import TimedRun, continues
+from rescheduler.verify.driving.locking import by_section, covered
+from rescheduler.verify.driving.motion import Impossible
+from rescheduler.verify.driving.timed_run import TimedRun, continues
+from rescheduler.verify.situation import TrackLimit
 from rescheduler.verify.times import NEVER, Fault, clock, seconds
+from rescheduler.verify.violation import Key, Violation
 
-Key = tuple[str, date]
 Journeys = Mapping[Key, "Journey"]
 
 
 class Journey:
     """`arrivals` and `departures` are by call, and NEVER where the plan has none.
 
-    `runs` is empty if the train has no runs, or runs that cannot be driven.
+    `runs` is empty if the train has no runs, or runs that cannot be driven. `skipped` has the
+    calls at which the timetable has a stop, and the plan none.
     """
 
     def __init__(
@@ -30,7 +31,7 @@ class Journey:
         zone: ZoneInfo,
         plan: TrainPlan,
         train: Train,
-        restrictions: Sequence[Restriction],
+        restrictions: Sequence[TrackLimit],
     ) -> None:
         self.network, self.zone, self.plan, self.train = network, zone, plan, train
         self.key: Key = (plan.id, plan.date)
@@ -39,17 +40,24 @@ class Journey:
         self.arrivals = [seconds(call.arrival) for call in plan.calls]
         self.departures = [seconds(call.departure) for call in plan.calls]
         self.tracks = [self._track(call.place, call.platform) for call in plan.calls]
+        inner = range(1, len(train.calls) - 1)
+        self.skipped = [n for n in inner if train.calls[n].stop and not plan.calls[n].stop]
         feeders = (c.train for call in train.calls for c in call.connections)
         names = (train.becomes, train.joins, train.splits_from, *feeders)
         self.partners = [(name, plan.date) for name in names if name]
         self.runs: list[TimedRun] = []
         self.faults = list(self._lock_faults())
         try:
-            limits = self._limits(restrictions)
-            self.runs = [TimedRun(network, run, self.kind, limits) for run in plan.runs]
+            self.runs = [
+                TimedRun(network, run, self.kind, self._limits(run, restrictions))
+                for run in plan.runs
+            ]
         except Impossible as error:
             self.faults.append(Fault(str(error)))
         self.faults += self._run_faults()
+
+    def violation(self, text: str, *others: Key) -> Violation:
+        return Violation(f"{self.plan.id} {text}", (self.key, *others))
 
     def timetabled(self, clock_s: int) -> int:
         return self.train.instant(self.plan.date, clock_s, self.zone)
@@ -77,11 +85,17 @@ class Journey:
         spans = self.locks.get(section, ())
         return [span.since for span in spans if not (inside and span.since <= ready < NEVER)]
 
-    def _limits(self, restrictions: Sequence[Restriction]) -> dict[str, float]:
+    def _limits(self, run: Run, restrictions: Sequence[TrackLimit]) -> dict[str, float]:
+        """The restrictions that were in force when the train took the sections for this run."""
         limits: dict[str, float] = {}
-        for rule in restrictions:
-            if min(self.taken(rule.section), default=-NEVER) >= seconds(rule.since):
-                limits[rule.section] = min(rule.max_speed_mps, limits.get(rule.section, NEVER))
+        for section, since, until, speed_mps in restrictions:
+            if speed_mps and run.points and section in self.locks:
+                start = seconds(run.points[0].arrival)
+                first = min(
+                    (x.since for x in self.locks[section] if x.until > start), default=NEVER
+                )
+                if since <= first < until and first in self.taken(section):
+                    limits[section] = min(speed_mps, limits.get(section, NEVER))
         return limits
 
     def _lock_faults(self) -> Iterator[Fault]:

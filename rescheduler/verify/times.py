@@ -4,16 +4,22 @@ import math
 from datetime import UTC, datetime
 from typing import NamedTuple
 
+from rescheduler.verify.violation import Key
+
 NEVER = math.inf
 # Plans round their distances and speeds, which shifts times by up to this.
 TOLERANCE_S = 0.05
 
 
 class Fault(NamedTuple):
-    """A broken rule. Facts beat the timetable, so one that is `over` by now no longer counts."""
+    """A broken rule. Facts beat the timetable, so one that is `over` by now no longer counts.
+
+    `others` are the trains that it concerns, besides the one that breaks it.
+    """
 
     text: str
     over: float = NEVER
+    others: tuple[Key, ...] = ()
 
 
 def seconds(instant: datetime | None) -> float:

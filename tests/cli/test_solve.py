@@ -8,7 +8,7 @@ from rescheduler.formats.instances.checkers import answer_faults
 from rescheduler.formats.instances.load import read_instance
 from rescheduler.formats.instances.station import StationProblem
 from rescheduler.solver import Solution, Solver, Statistics
-from rescheduler.verify import Checker
+from rescheduler.verify import Checker, Violation
 from tests.cli.commands import rescheduler
 from tests.formats.instances.samples import (
     chain,
@@ -104,7 +104,7 @@ def test_a_scenarios_plan_passes_check(target):
 
 
 def test_a_plan_that_fails_verification_never_leaves(target, monkeypatch):
-    monkeypatch.setattr(Checker, "check", lambda *_: ["two trains on one section"])
+    monkeypatch.setattr(Checker, "violations", lambda *_: [Violation("two trains on one section")])
     monkeypatch.setattr("rescheduler.dispatch.compile_kernels", lambda: None)
     result = solve("junction", "--budget", 0.1, "--out", target)
     assert (result.exit_code, target.exists()) == (1, False)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec.structs import astuple, replace
 
-from rescheduler.verify.motion import Limit, ceilings, run_phases
+from rescheduler.verify.driving.motion import Limit, ceilings, run_phases
 from tests.builders import UNIT
 
 LENGTH_M = 3000

@@ -18,6 +18,7 @@ from tests.verify.worked import (
     relocked,
     run,
     stopping,
+    uncosted,
 )
 
 
@@ -179,9 +180,11 @@ def test_every_train_that_is_due_is_accounted_for():
 
 def test_a_running_train_may_not_vanish_between_plans():
     before = plan(stopping())
-    assert "T1 of 2026-03-02 is neither" in Checker(LOOP).check(plan(seq=2, time=100), before)[0]
-    assert Checker(LOOP).check(plan(seq=2, time=200), before) == []
-    assert Checker(LOOP).check(plan(stopping()), before) == ["seq does not rise from 1"]
+    assert (
+        "T1 of 2026-03-02 is neither" in uncosted(Checker(LOOP), plan(seq=2, time=100), before)[0]
+    )
+    assert uncosted(Checker(LOOP), plan(seq=2, time=200), before) == []
+    assert uncosted(Checker(LOOP), plan(stopping()), before) == ["seq does not rise from 1"]
 
 
 def test_an_added_train_is_accounted_for_too():
@@ -190,8 +193,8 @@ def test_an_added_train_is_accounted_for_too():
     assert faults(LOOP, stopping("X"), added=added) == ""
     assert faults(LOOP, added=added, held=(Held("X", DAY, "no way"),)) == ""
     before = plan(stopping("X"), added=added)
-    assert "X of 2026-03-02 is neither" in Checker(LOOP).check(plan(seq=2, time=100), before)[0]
-    assert Checker(LOOP).check(plan(seq=2, time=200), before) == []
+    assert "X of 2026-03-02 is neither" in uncosted(Checker(LOOP), plan(seq=2, time=100), before)[0]
+    assert uncosted(Checker(LOOP), plan(seq=2, time=200), before) == []
 
 
 def test_a_held_train_keeps_its_track():
@@ -218,8 +221,8 @@ def test_a_train_is_planned_once():
 
 def test_what_a_checker_remembers_hides_no_new_fault():
     checker, same = Checker(LOOP), stopping()
-    assert checker.check(plan(same)) == []
-    assert checker.check(plan(same, restrictions=(Restriction("B", at(0), 5),))) != []
-    assert checker.check(plan(same)) == []
-    assert checker.check(plan(same, stopping("T2", 10))) != []
-    assert checker.check(plan(relocked(same, "A", None))) != []
+    assert uncosted(checker, plan(same)) == []
+    assert uncosted(checker, plan(same, restrictions=(Restriction("B", at(0), 5),))) != []
+    assert uncosted(checker, plan(same)) == []
+    assert uncosted(checker, plan(same, stopping("T2", 10))) != []
+    assert uncosted(checker, plan(relocked(same, "A", None))) != []

@@ -6,6 +6,7 @@ route is locked 12 s before that. A section is freed 3 s after the tail has clea
 
 from msgspec.structs import replace
 
+from rescheduler.railway.facts import AddedTrain, Facts, run_key
 from rescheduler.railway.plan import Lock, Plan, PlannedCall, Run, TrainPlan, Waypoint
 from rescheduler.verify import Checker
 from tests.builders import DAY, at
@@ -38,8 +39,22 @@ def plan(*parts, time=-600, **fields):
     return Plan(time=at(time), trains=parts, **given | fields)
 
 
-def faults(scenario, *parts, **fields):
-    return "\n".join(Checker(scenario).check(plan(*parts, **fields)))
+def uncosted(checker, *arguments):
+    """The faults but for that of the cost, which only test_costs.py works out."""
+    return [fault for fault in checker.check(*arguments) if not fault.startswith("the cost ")]
+
+
+def faults(scenario, *parts, facts=None, previous=None, allowances=None, **fields):
+    checker = Checker(scenario, allowances)
+    return "\n".join(uncosted(checker, plan(*parts, **fields), previous, facts))
+
+
+def told(*events, added=()):
+    facts = Facts(time=at(-600))
+    for event in events:
+        facts.record(event)
+    facts.added = {run_key(train.id, DAY): AddedTrain(DAY, train) for train in added}
+    return facts
 
 
 def shifted(t, **locks):

@@ -81,15 +81,17 @@ def _solve_in_rounds(
     traffic: Traffic, cache: JobCache, solver: Solver, limits: Limits, *, presuming: bool
 ) -> Outcome | None:
     published = {unit: (unit.planned.tree, unit.current) for unit in traffic.in_plan()}
-    dependencies, bound, gained, stands = None, None, 0, 0
-    for _ in range(MOST_ROUNDS):
+    dependencies, bound, gained, stands = None, 0, 0, 0
+    for number in range(MOST_ROUNDS):
         maker = _jobs(traffic, cache, presuming=presuming)
-        cut_off = maker.blockages.cut_off
+        cut_off, afresh = maker.blockages.cut_off, dependencies is None
+        presumed = bool(cut_off) or any(unit.observed.overdue_since for unit in maker.units)
         dependencies = dependencies or Dependencies(traffic, cut_off)
         cost, lower_bound, gain = _solve_with_couplings(maker, dependencies, solver, limits)
-        if bound is None:  # An outdated tree lacks some paths, so its bound says nothing of them.
-            partial = bool(traffic.outdated() or cut_off)
+        if afresh:  # The solver's bound does not hold for paths that it lacks, or for presumptions.
+            partial = presumed or bool(traffic.outdated())
             bound = _unavoidable_cost(traffic, cache, cut_off) if partial else lower_bound
+        if not number:
             gained, gap = gain, cost - (bound if traffic.outdated() else lower_bound)
         solved_at, limits = min(limits.deadline or 0.0, time.monotonic()), _for_repair(limits)
         if dependencies.bar_unmet() or dependencies.add_windows(maker.retaken_closures()):
@@ -106,11 +108,9 @@ def _solve_in_rounds(
             if not truncation.cut(same):
                 return None
         if not _give_back_routes(traffic):
-            if cut_off or any(unit.observed.overdue_since for unit in maker.units):
+            if presumed:
                 cost = total_cost(traffic, cache) + _change_cost(traffic, cache)
-            return Outcome(
-                cost, min(bound, cost), gained, dependencies.dependencies, solved_at, gap
-            )
+            return Outcome(cost, bound, gained, dependencies.dependencies, solved_at, gap)
         dependencies = None
     raise PlanError(f"no plan was settled in {MOST_ROUNDS} rounds")
 

@@ -49,7 +49,10 @@ def amended(unit: Unit, traffic: Traffic) -> AmendedSchedule:
             hold = EarliestTime(
                 seconds_or_never(pin.hold_until), f"pin {pin.pin} holds it", firm=True
             )
-            earliest_times[key] = max(hold, earliest_times.get(key, hold))
+            # At the start, an earliest time stands in for the booked one, so it must not be sooner.
+            booked = (working.bookings[0].departure or 0) if not key[1] else 0
+            if key in earliest_times or hold.time > booked:
+                earliest_times[key] = max(hold, earliest_times.get(key, hold))
     return AmendedSchedule(itinerary, unpinned, earliest_times, cancelled, halts)
 
 

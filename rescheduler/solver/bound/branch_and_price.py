@@ -100,6 +100,7 @@ class Cluster:
             bound, prices = max(node.bound, round_up(relaxation.bound)), relaxation.best()
             if not node.decisions:
                 self.root = RootRelaxation(relaxation.bound, prices, relaxation.uses())
+                self.bound = max(self.bound, bound)  # Capping it at the cost would hide a fault.
             if bound < self.cost:
                 if branch := self._split(relaxation, node, trial, found):
                     relaxation.statistics.branches += 1

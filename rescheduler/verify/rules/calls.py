@@ -5,8 +5,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from rescheduler.railway.layout import Track
+from rescheduler.verify.driving.timed_run import reverses
 from rescheduler.verify.journey import Journey
-from rescheduler.verify.timed_run import reverses
 from rescheduler.verify.times import NEVER, Fault, clock
 
 # Passing times are given to the second, and may have been rounded either way.

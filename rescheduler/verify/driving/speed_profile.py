@@ -5,8 +5,14 @@ from collections.abc import Iterator
 from itertools import accumulate, pairwise
 
 from rescheduler.railway.network import Network
-from rescheduler.verify.line import Line, fastest_move
-from rescheduler.verify.motion import TOLERANCE_M, TOLERANCE_MPS, Impossible, Phase, ceilings
+from rescheduler.verify.driving.line import Line, fastest_move
+from rescheduler.verify.driving.motion import (
+    TOLERANCE_M,
+    TOLERANCE_MPS,
+    Impossible,
+    Phase,
+    ceilings,
+)
 
 # Rounded speeds move the end of a long braking curve by more than they move the train.
 REACH_TOLERANCE_M = 0.5

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from rescheduler.railway.plan import BrokenConnection, Plan
+from rescheduler.verify.driving.locking import covered
+from rescheduler.verify.driving.timed_run import continues, reverses
 from rescheduler.verify.journey import Journey, Journeys
-from rescheduler.verify.locking import covered
-from rescheduler.verify.timed_run import continues, reverses
 from rescheduler.verify.times import NEVER, Fault, clock
 
 # News of a late feeder may come when the train that should wait is as good as gone.
@@ -25,7 +25,7 @@ def dependency_faults(journey: Journey, journeys: Journeys, plan: Plan) -> Itera
             for broken in (plan.broken_connections if name != train.becomes else ())
         )
         if name and not given_up and (other := journeys.get((name, day))):
-            yield from check(journey, other)
+            yield from (fault._replace(others=(other.key,)) for fault in check(journey, other))
     for index, call in enumerate(train.calls):
         for connection in call.connections:
             feeder, departure = journeys.get((connection.train, day)), journey.departures[index]
@@ -37,9 +37,10 @@ def dependency_faults(journey: Journey, journeys: Journeys, plan: Plan) -> Itera
             text = f"leaves {call.place} without the passengers of {connection.train}"
             broken = BrokenConnection(train.id, day, connection.train, call.place)
             if broken not in plan.broken_connections:
-                yield Fault(f"{text}, and the plan does not say so", departure)
+                yield Fault(f"{text}, and the plan does not say so", departure, (feeder.key,))
             elif connection.break_cost_s is None and arrival < NEVER:
-                yield Fault(f"{text}, a firm connection", departure - TOO_LATE_TO_WAIT_S)
+                over = departure - TOO_LATE_TO_WAIT_S
+                yield Fault(f"{text}, a firm connection", over, (feeder.key,))
 
 
 def _arrival(feeder: Journey, place: str) -> float:

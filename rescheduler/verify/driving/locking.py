@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from msgspec import Struct
 
 from rescheduler.railway.plan import Lock
-from rescheduler.verify.motion import TOLERANCE_M
-from rescheduler.verify.speed_profile import LAST_ARRIVAL, START, Moment, SpeedProfile
+from rescheduler.verify.driving.motion import TOLERANCE_M
+from rescheduler.verify.driving.speed_profile import LAST_ARRIVAL, START, Moment, SpeedProfile
 from rescheduler.verify.times import NEVER, TOLERANCE_S
 
 # A section, and the two moments between which it must be locked, written out flat.

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from rescheduler.railway.network import Network
 from rescheduler.verify.journey import Journey
 from rescheduler.verify.times import clock
+from rescheduler.verify.violation import Violation
 
 # Each zone gets a stretch of one long time axis, so that a single sweep serves them all.
 ZONE_STRIDE_S = 2**39
@@ -37,7 +38,7 @@ class Zones:
                     numbers += zone, span.since, span.until
         return np.array(numbers, float)
 
-    def faults(self, journeys: Sequence[Journey], rows: Sequence[Rows]) -> Iterator[str]:
+    def violations(self, journeys: Sequence[Journey], rows: Sequence[Rows]) -> Iterator[Violation]:
         if not journeys:
             return
         table = np.concatenate(rows).reshape(-1, 3)
@@ -52,8 +53,8 @@ class Zones:
                 one, other = journeys[owner[first]], journeys[owner[second]]
                 if not (one is other or _forms(one, other) or _forms(other, one)):
                     zone, time = divmod(int(since[second]), ZONE_STRIDE_S)
-                    names = f"{one.plan.id} and {other.plan.id}"
-                    yield f"{names} both lock {self._names[zone]} at {clock(time)}"
+                    text = f"and {other.plan.id} both lock {self._names[zone]} at {clock(time)}"
+                    yield one.violation(text, other.key)
 
 
 def _forms(one: Journey, other: Journey) -> bool:

@@ -7,10 +7,10 @@ from functools import lru_cache
 from rescheduler.railway.layout import TrainType
 from rescheduler.railway.network import Network
 from rescheduler.railway.plan import Run
-from rescheduler.verify.line import Line, cached_line
-from rescheduler.verify.locking import BlockingTime, Need, covered, needs, route_faults
-from rescheduler.verify.motion import TOLERANCE_M, Impossible
-from rescheduler.verify.speed_profile import ImpossibleMove, Moment, Point, SpeedProfile
+from rescheduler.verify.driving.line import Line, cached_line
+from rescheduler.verify.driving.locking import BlockingTime, Need, covered, needs, route_faults
+from rescheduler.verify.driving.motion import TOLERANCE_M, Impossible
+from rescheduler.verify.driving.speed_profile import ImpossibleMove, Moment, Point, SpeedProfile
 from rescheduler.verify.times import NEVER, TOLERANCE_S, clock
 
 # A train that is only put off is driven as before, and so are many others of its type.
@@ -38,7 +38,7 @@ class TimedRun:
             raise Impossible("has a run with no sections or no waypoints")
         self.kind, self.points = kind, run.points
         limits = (*restricted.items(), *run.restricted_mps.items())
-        line = cached_line(network, run.sections, run.direction, kind, limits)
+        line = self.line = cached_line(network, run.sections, run.direction, kind, limits)
         self.steps, self.edges = line.steps, line.edges
         self.arrivals = [point.arrival.timestamp() for point in run.points]
         self.departures = [p.departure.timestamp() if p.departure else NEVER for p in run.points]

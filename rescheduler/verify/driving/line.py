@@ -6,9 +6,17 @@ from itertools import accumulate, pairwise
 
 from msgspec import Struct
 
-from rescheduler.railway.layout import Direction, TrainType
+from rescheduler.railway.layout import Direction, Route, TrainType
 from rescheduler.railway.network import Network, Step
-from rescheduler.verify.motion import TOLERANCE_MPS, Impossible, Limit, Phase, ceilings, run_phases
+from rescheduler.verify.driving.motion import (
+    TOLERANCE_M,
+    TOLERANCE_MPS,
+    Impossible,
+    Limit,
+    Phase,
+    ceilings,
+    run_phases,
+)
 
 # Plan after plan has trains of the same types on the same routes.
 LINES_KEPT = 512
@@ -35,7 +43,8 @@ class Line:
 
     `blocks` has the sections from each signal to the next. `releases` has, for each section, where
     the head is when the tail frees it, and how long it stays locked after that. The `unlisted`
-    blocks are not among the routes that are listed for their signals.
+    blocks are not among the routes that are listed for their signals. `route_prices` has the first
+    section of each block that may be a route with a price, and the prices of those that it may be.
     """
 
     def __init__(
@@ -53,7 +62,13 @@ class Line:
         self.limits = self._speed_limits(restricted)
         cuts = [index for index, step in enumerate(steps[:-1], start=1) if step in network.signals]
         self.blocks = [range(*pair) for pair in pairwise([0, *cuts, len(steps)])]
-        self.unlisted = [block for block in self.blocks[1:] if not self._is_route(names, block)]
+        routes = {block: self._routes(names, block) for block in self.blocks[1:]}
+        self.unlisted = [block for block, listed in routes.items() if listed == []]
+        self.route_prices = [
+            (names[block.start], [route.cost_s for route in listed])
+            for block, listed in routes.items()
+            if listed and any(route.cost_s for route in listed)
+        ]
         self.releases = list(self._releases())
         self.wrong_way = [index for index, step in enumerate(steps) if not network.allowed(step)]
 
@@ -68,10 +83,11 @@ class Line:
             limits.append(Limit(start_m, end_m + self.kind.length_m, speed))
         return limits
 
-    def _is_route(self, names: tuple[str, ...], block: range) -> bool:
+    def _routes(self, names: tuple[str, ...], block: range) -> list[Route] | None:
+        """The listed routes that a block may be. None if its signal has no list."""
         listed = self.network.routes.get(self.network.signals[self.steps[block.start - 1]].id)
         taken = names[block.start : block.stop]
-        return not listed or any(route.sections[: len(taken)] == taken for route in listed)
+        return [r for r in listed if r.sections[: len(taken)] == taken] if listed else None
 
     def _releases(self) -> Iterator[tuple[float, int]]:
         network, signalling = self.network, self.network.layout.signalling
@@ -94,7 +110,8 @@ def fastest_move(
     if end_m < start_m:
         raise Impossible("moves backwards")
     if end_m == start_m:
-        if abs(first_mps - last_mps) > TOLERANCE_MPS:
+        braking_m = (first_mps**2 - last_mps**2) / (2 * line.kind.braking_mps2)
+        if abs(first_mps - last_mps) > TOLERANCE_MPS and not 0 < braking_m < TOLERANCE_M:
             raise Impossible("changes speed on the spot")
         return Move()
     if cruise_mps <= 0:

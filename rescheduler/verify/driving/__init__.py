@@ -1,0 +1,1 @@
+"""Works out afresh how a train moves along its runs, and what it must lock."""

@@ -1,0 +1,1 @@
+"""What every plan must keep to, one kind of rule in each file."""
