@@ -86,6 +86,7 @@ def _at(unit: Unit, traffic: Traffic, report: Position, where: StepIndex) -> Mat
     runs, time, speed = unit.current.runs, seconds(report.time), report.speed_mps
     run = runs[where.run]
     low, high = run.span(where.step)
+    again = bool(unit.observed.reports) and unit.observed.reports[-1].section == report.section
     stand = _stand(unit, traffic, report, run, low, high)
     if stand is not None:
         low = high = stand
@@ -93,6 +94,8 @@ def _at(unit: Unit, traffic: Traffic, report: Position, where: StepIndex) -> Mat
         low = high = min(low + max(report.offset_m, INSIDE_M), high)
     elif speed == 0:
         low = high
+    elif not again and low >= run.distances[0] - EPSILON_M:  # The first report is of its entry.
+        low = high = min(low + INSIDE_M, high)
     else:
         low = min(low + INSIDE_M, high)
     first, last = run.distances[0], run.distances[-1]
@@ -110,8 +113,8 @@ def _at(unit: Unit, traffic: Traffic, report: Position, where: StepIndex) -> Mat
     dynamics = run.points[0].limits.dynamics
     slack_mps = max(dynamics.acceleration_mps2, dynamics.braking_mps2) * tolerance_s
     steady = speed is None or low < high or abs(speed - entry_mps) <= slack_mps + OVERSPEED_MPS
-    fits = abs(late_s) <= tolerance_s and steady and (speed != 0 or entry_mps == 0)
-    again = bool(unit.observed.reports) and unit.observed.reports[-1].section == report.section
+    outside = unit.observed.seen is None and not first and time < runs[0].points[0].departure
+    fits = abs(late_s) <= tolerance_s and steady and (speed != 0 or entry_mps == 0) and not outside
     distance_m, planned_mps = (high, exit_mps) if again and late_s > 0 else (low, entry_mps)
     index = run.point_before(distance_m)
     arrived = earliest <= time and (again or fits)

@@ -3,7 +3,7 @@
 from datetime import timedelta
 
 from rescheduler.dispatch import Dispatcher
-from rescheduler.railway.events import Delay, Position, TrainLeft
+from rescheduler.railway.events import Delay, Position, SectionClosed, TrainLeft
 from rescheduler.solver import Limits
 from tests.builders import DAY, at, layout, line, loop, scenario, terminus, train
 from tests.dispatch.railways import LIMITS, Desk, after_start, flyer, locks, sections, times
@@ -25,6 +25,23 @@ def test_reports_that_fit_cause_no_new_plan():
     desk.apply(TrainLeft(time=at(192), train="T"))
     desk.advance(at(280))
     assert not desk.review()
+
+
+def test_the_first_report_in_a_section_is_its_entry_and_a_second_is_not():
+    desk = watching(line(), RUNNER)
+    desk.tell(Position, 60, train="T", section="W")
+    assert desk.tell(Position, 105, train="T", section="A")
+    assert 20 <= desk["T"].delay_s <= 22
+    assert desk.tell(Position, 125, train="T", section="A") is None
+
+
+def test_a_train_that_is_reported_inside_does_not_wait_outside():
+    desk = watching(line(), RUNNER)
+    desk.tell(SectionClosed, 10, section="W", until=at(108))
+    assert [wait.at for wait in desk["T"].waits] == ["W"]
+    desk.tell(Position, 114, train="T", section="W")
+    assert desk["T"].waits == ()
+    assert after_start(desk["T"].runs[0].points[0].arrival) == 115
 
 
 def test_a_train_that_is_reported_late_is_planned_from_there():
