@@ -7,7 +7,19 @@ import sys
 
 import typer
 
-from rescheduler.cli import check, demo, draw, import_, planning, replay, schema, serve, soak, solve
+from rescheduler.cli import (
+    calibrate,
+    check,
+    demo,
+    draw,
+    import_,
+    planning,
+    replay,
+    schema,
+    serve,
+    soak,
+    solve,
+)
 from rescheduler.cli.common import BAD_INPUT, err
 from rescheduler.railway.errors import InputError
 
@@ -20,6 +32,7 @@ COMMANDS = (
     draw.draw,
     replay.replay,
     soak.soak,
+    calibrate.calibrate,
     planning.feasibility,
     planning.capacity,
     planning.robustness,

@@ -13,16 +13,18 @@ NO_STOP = NO_SECTION = -1
 
 
 class Dynamics(NamedTuple):
-    """What the track needs to know of a train type."""
+    """What the track needs to know of a train type. `calibrated` is the type, if it is that."""
 
     length_m: float
     max_speed_mps: float
     acceleration_mps2: float
     braking_mps2: float
+    calibrated: TrainType | None = None
 
     @classmethod
     def of(cls, kind: TrainType) -> "Dynamics":
-        return cls(kind.length_m, kind.max_speed_mps, kind.acceleration_mps2, kind.braking_mps2)
+        rates = kind.acceleration_mps2, kind.braking_mps2
+        return cls(kind.length_m, kind.max_speed_mps, *rates, kind if kind.likely else None)
 
     def braking_m(self, speed_mps: float) -> float:
         return speed_mps * speed_mps / (2 * self.braking_mps2)

@@ -40,7 +40,7 @@ class Tracks:
         self._steps = steps = [
             Step(name, forward) for name in self.names for forward in (True, False)
         ]
-        sections = [network.sections[step.section] for step in steps]
+        self.sections = sections = [network.sections[step.section] for step in steps]
         self.length_m = [section.length_m for section in sections]
         self.max_speed_mps = [section.max_speed_mps for section in sections]
         self.min_speed_mps = [section.min_speed_mps for section in sections]
@@ -181,6 +181,8 @@ class SpeedLimits:
 
     def on(self, step: int) -> float:
         usual = min(self.tracks.max_speed_mps[step], self.dynamics.max_speed_mps)
+        if kind := self.dynamics.calibrated:
+            usual = min(usual, kind.likely_mps(self.tracks.sections[step]))
         return min(usual, self.restrictions.get(section_of(step), usual))
 
     def zones(

@@ -1,5 +1,6 @@
 """The track, its signalling and the trains that can run on it: the content of layout.json."""
 
+import math
 from datetime import datetime
 from typing import Annotated, Literal
 
@@ -75,6 +76,20 @@ class Place(Part, frozen=True):
     name: str = ""
 
 
+class Likely(Part, frozen=True):
+    """How a kind of train really runs: its speeds by section, and its dwells by place.
+
+    On a section that is not listed, it runs at up to `speed_share` of what it may.
+    """
+
+    speeds_mps: dict[Name, Positive] = {}
+    speed_share: Annotated[float, Meta(ge=0.01, le=1)] = 1
+    dwells_s: dict[Name, Seconds] = {}
+
+    def __hash__(self) -> int:
+        return hash(self.speed_share)
+
+
 class TrainType(Part, frozen=True):
     """A kind of train, with constant rates. `reversal_s` is the time to change ends."""
 
@@ -84,6 +99,18 @@ class TrainType(Part, frozen=True):
     acceleration_mps2: Positive
     braking_mps2: Positive
     reversal_s: Seconds = 60
+    likely: Likely | None = None
+
+    def likely_mps(self, section: Section) -> float:
+        """It is planned and simulated as if this were one more speed limit."""
+        if self.likely is None:
+            return math.inf
+        share_mps = self.likely.speed_share * min(section.max_speed_mps, self.max_speed_mps)
+        return max(self.likely.speeds_mps.get(section.id, share_mps), section.min_speed_mps)
+
+    def likely_dwell_s(self, place: str) -> int:
+        """It binds at the stops between a service's ends."""
+        return self.likely.dwells_s.get(place, 0) if self.likely else 0
 
 
 class Signalling(Part, frozen=True):
@@ -114,10 +141,14 @@ class Band(Part, frozen=True):
 
 
 class Disturbances(Part, frozen=True):
-    """How trains really run here. Only the simulator uses it."""
+    """How trains really run here. Only the simulator uses it.
+
+    `extra_dwell` is beyond a stop's least or likely dwell, and takes the place of `dwell`.
+    """
 
     entry_delay: tuple[Band, ...] = ()
     dwell: tuple[Band, ...] = ()
+    extra_dwell: tuple[Band, ...] = ()
 
 
 class Layout(Part, frozen=True):

@@ -166,6 +166,8 @@ def _visit(
     if kind is not VisitKind.STOP:
         return Visit(kind, sections, dynamics)
     dwell_s = max(call.min_dwell_s for _, call in calls)
+    if booking.arriving.first < index < booking.arriving.last:
+        dwell_s = max(dwell_s, types[0].likely_dwell_s(booking.place.id))
     return Visit(
         kind,
         sections,

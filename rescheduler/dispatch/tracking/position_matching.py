@@ -23,6 +23,8 @@ SNAP_M = 50.0
 INSIDE_M = 0.1
 # A train may run this much above a braking curve before its next route is taken to be set.
 OVERSPEED_MPS = 3.0
+# Where running times are learnt, a train's first report is worth a plan if it is off by more.
+CALIBRATED_TOLERANCE_S = 2
 
 
 class MatchedReport(NamedTuple):
@@ -113,7 +115,9 @@ def _at(unit: Unit, traffic: Traffic, report: Position, where: StepIndex) -> Mat
     dynamics = run.points[0].limits.dynamics
     slack_mps = max(dynamics.acceleration_mps2, dynamics.braking_mps2) * tolerance_s
     steady = speed is None or low < high or abs(speed - entry_mps) <= slack_mps + OVERSPEED_MPS
-    outside = unit.observed.seen is None and not first and time < runs[0].points[0].departure
+    outside = unit.observed.seen is None and not first and traffic.moment < run.points[0].departure
+    if unit.observed.seen is None and dynamics.calibrated:
+        tolerance_s = min(tolerance_s, CALIBRATED_TOLERANCE_S)
     fits = abs(late_s) <= tolerance_s and steady and (speed != 0 or entry_mps == 0) and not outside
     distance_m, planned_mps = (high, exit_mps) if again and late_s > 0 else (low, entry_mps)
     index = run.point_before(distance_m)

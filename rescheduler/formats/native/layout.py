@@ -80,6 +80,13 @@ def _unknown_names(layout: Layout) -> Iterator[str]:
     uses += [(f"signal {signal.id}", (signal.section,)) for signal in layout.signals]
     uses += [(f"route {route.id}", route.sections) for route in layout.routes]
     uses += [(f"place {p.id}", tuple(track.section for track in p.tracks)) for p in layout.places]
+    likely = [(f"train type {k.id}", k.likely) for k in layout.train_types if k.likely]
+    uses += [(owner, tuple(figures.speeds_mps)) for owner, figures in likely]
+    places = {place.id for place in layout.places}
+    for owner, figures in likely:
+        yield from (
+            f"{owner}: {unknown('place', n, places)}" for n in figures.dwells_s if n not in places
+        )
     for owner, names in uses:
         yield from (
             f"{owner}: {unknown('section', n, sections)}" for n in names if n not in sections

@@ -64,7 +64,7 @@ class Interlocking:
             self.holders[step.section].append(unit)
             section = self.network.sections[step.section]
             limits = (span.limit_mps or inf for span in standing if span.section == section.id)
-            limit_mps = min([section.max_speed_mps, *limits])
+            limit_mps = min([section.max_speed_mps, unit.service.type.likely_mps(section), *limits])
             block = self.network.locking(section.id) == "block"
             locked.append(LockedStep(step, section.length_m, limit_mps, block))
         return locked

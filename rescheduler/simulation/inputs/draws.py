@@ -51,6 +51,8 @@ def perturbations(working: Working, disturbances: Disturbances, seed: int) -> li
         if visit.stop or index == 0:
             rng = named_rng(seed, "call", *visit.leaving.key, index - visit.leaving.first)
             dwell_s = draw(disturbances.dwell or DWELL, rng) if index else 0
+            if index and disturbances.extra_dwell:
+                dwell_s = visit.min_dwell_s + draw(disturbances.extra_dwell, rng)
             performance = rng.uniform(MIN_PERFORMANCE, 1)
             drawn[index] = Perturbation(max(dwell_s, visit.min_dwell_s), performance=performance)
     return drawn

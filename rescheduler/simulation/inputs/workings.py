@@ -151,6 +151,8 @@ def _add_visits(service: Service, zone: ZoneInfo) -> None:
         visit.group = visit.group or call.group
         visit.reverse |= call.reverse
         visit.min_dwell_s = max(visit.min_dwell_s, call.min_dwell_s)
+        if call.stop and service.first < index < service.last:
+            visit.min_dwell_s = max(visit.min_dwell_s, service.type.likely_dwell_s(call.place))
         if call.departure_s is not None and index < service.last:
             visit.due = service.train.instant(service.key.date, call.departure_s, zone)
 

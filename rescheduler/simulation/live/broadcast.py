@@ -11,6 +11,7 @@ from rescheduler.daemon.mqtt.endpoint import Endpoint
 from rescheduler.daemon.mqtt.messages import Rejection
 from rescheduler.daemon.mqtt.topics import Topics
 from rescheduler.railway.plan import Plan
+from rescheduler.simulation.recorded.hindrance import Hindrance
 from rescheduler.simulation.results.run_log import RunLog
 from rescheduler.simulation.results.summary import Summary
 from rescheduler.simulation.runs.replay import Recording, as_planned
@@ -23,6 +24,8 @@ async def broadcast(
 ) -> Summary:
     """The events go out unchanged, `speed` times as fast as they happened. Raises BrokerError."""
     topics = Topics(recording.scenario.layout.area)
+    hindrance = Hindrance(recording.scenario)
+    log.watchers.append(hindrance.watch)
     async with connect(broker) as client:
         await client.subscribe(topics.plan, topics.rejected)
         listener = _Listener(client, topics, log)
@@ -37,7 +40,7 @@ async def broadcast(
             log.progress("Sending", (index + 1) / len(times))
         await listener.listen(time.monotonic() + LINGER_S)
     silent = [] if log.last else [f"no new plan came on {topics.plan}: is a daemon serving it?"]
-    score = as_planned(log, recording.events)
+    score = as_planned(log, recording.events, hindrance)
     return log.summary([score], simulated=False, seed=0, warnings=silent)
 
 

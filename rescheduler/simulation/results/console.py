@@ -54,6 +54,11 @@ def facts(summary: Summary) -> Iterator[str]:
         parts = ", ".join(f"{kind} {_signed(s)}" for kind, s in regret.by_trouble_s.items())
         total = _signed(regret.weighted_knock_on_s)
         yield f"Regret, by priority: {total}{parts and f' ({parts})'}."
+    if error := summary.forecast_error:
+        yield (
+            f"Forecast error at {error.trains} first reports: mean {error.mean_s:g} s, "
+            f"median {error.median_s:g} s, bias {error.bias_s:+g} s."
+        )
     if summary.injected:
         yield f"Injected: {', '.join(f'{name} {n}' for name, n in summary.injected.items())}."
     else:

@@ -20,7 +20,10 @@ Progress = Callable[[str, float], None]
 
 
 class RunLog:
-    """`delays` has each train's lateness in the last plan that held it."""
+    """`delays` has each train's lateness in the last plan that held it.
+
+    Each of the `watchers` is shown every plan.
+    """
 
     def __init__(
         self, scenario: Scenario, folder: RunFolder | None = None, progress: Progress | None = None
@@ -31,8 +34,9 @@ class RunLog:
         self.last: Plan | None = None
         self.delays: dict[ServiceKey, int] = {}
         self.faults: list[str] = []
+        self.watchers: list[Callable[[Plan], None]] = []
         self._end: datetime = scenario.start
-        self._events = self._rejected = self._plans = self._changes = 0
+        self._events = self.refused = self._plans = self._changes = 0
         self._actions: dict[str, int] = dict.fromkeys(ACTION_KINDS, 0)
         self._rejections: list[str] = []
         self._latencies_s = array("f")
@@ -44,7 +48,7 @@ class RunLog:
             self.folder.event(event)
 
     def rejected(self, cause: str) -> None:
-        self._rejected += 1
+        self.refused += 1
         if len(self._rejections) < REJECTIONS_KEPT:
             self._rejections.append(cause)
 
@@ -61,6 +65,8 @@ class RunLog:
         if latency_s is not None:
             self._latencies_s.append(latency_s)
         self.last = plan
+        for watch in self.watchers:
+            watch(plan)
         if self.folder:
             self.folder.plan(plan)
 
@@ -84,7 +90,7 @@ class RunLog:
             start=self.scenario.start,
             end=self._end,
             events=self._events,
-            rejected=self._rejected,
+            rejected=self.refused,
             rejections=tuple(self._rejections),
             plans=self._plans,
             plan_changes=self._changes,

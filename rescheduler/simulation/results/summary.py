@@ -42,6 +42,23 @@ class Regret(Struct, frozen=True):
     by_trouble_s: dict[str, int]
 
 
+class ForecastError(Struct, frozen=True):
+    """Of the times forecast at trains' first reports. A positive `bias_s` means too late a time."""
+
+    trains: int
+    mean_s: float
+    median_s: float
+    bias_s: float
+
+    @classmethod
+    def of(cls, errors_s: Sequence[float]) -> "ForecastError | None":
+        if not errors_s:
+            return None
+        sizes = np.abs(errors_s)
+        figures = sizes.mean(), np.median(sizes), np.mean(errors_s)
+        return cls(len(sizes), *(round(float(figure), 1) for figure in figures))
+
+
 class Summary(Struct, frozen=True, kw_only=True):
     """`scores` begins with the dispatcher's; a simulated run has the two baselines' too.
 
@@ -69,3 +86,4 @@ class Summary(Struct, frozen=True, kw_only=True):
     injected: dict[str, int] = field(default_factory=dict)
     actions: dict[str, int] = field(default_factory=dict)
     regret: Regret | None = None
+    forecast_error: ForecastError | None = None

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from rescheduler.daemon.store.state_folder import is_state_folder, read_recording
 from rescheduler.dispatch import Facts, Settings
 from rescheduler.dispatch.state.times import seconds
@@ -15,6 +17,9 @@ from rescheduler.railway.timetable import DAY_S
 from rescheduler.simulation.engine.simulator import Outcome
 from rescheduler.simulation.inputs.script import RUN_ON_S, Script, build_script, starting_at
 from rescheduler.simulation.inputs.workings import ServiceKey
+from rescheduler.simulation.recorded.forecasts import Forecast, Forecasts
+from rescheduler.simulation.recorded.hindrance import Hindrance
+from rescheduler.simulation.recorded.movements import movements
 from rescheduler.simulation.results.run_log import RunLog
 from rescheduler.simulation.results.scoring import (
     DISPATCHER,
@@ -24,7 +29,7 @@ from rescheduler.simulation.results.scoring import (
     TrainResult,
     knock_on,
 )
-from rescheduler.simulation.results.summary import Summary
+from rescheduler.simulation.results.summary import ForecastError, Summary
 from rescheduler.simulation.runs.closed_loop import (
     InProcessDispatcher,
     SolveBudget,
@@ -98,14 +103,27 @@ def replay(
         outcome = run_closed_loop(references.script, dispatcher)
         summary = _scored(references, outcome, recording.events, log, budget.seed)
         return with_regret(summary, references, outcome, budget, regret, log.progress)
+    hindrance = Hindrance(recording.scenario)
+    log.watchers.append(hindrance.watch)
+    error = ForecastError.of([forecast.error_s for forecast in play(recording, dispatcher)])
+    score = as_planned(log, recording.events, hindrance)
+    return replace(log.summary([score], simulated=False, seed=budget.seed), forecast_error=error)
+
+
+def play(recording: Recording, dispatcher: InProcessDispatcher) -> list[Forecast]:
+    """Hands over a recording with positions, and gives what was forecast at first reports."""
+    scenario, heard = recording.scenario, recording.scenario.start
+    forecasts = Forecasts(scenario.layout, movements(scenario, recording.events))
     for index, (event, now) in enumerate(recording.entries):
         # Events of one instant are taken together, as the daemon takes those that queue up.
         if seconds(now or event.time) > seconds(dispatcher.dispatcher.now):
             dispatcher.plan_if_due()
-        dispatcher.take(event, now)
-        log.progress("Replaying", index / len(recording.entries))
+            forecasts.note(dispatcher.dispatcher.plan, heard)
+        if dispatcher.take(event, now) is None:
+            heard = max(heard, event.time)
+        dispatcher.log.progress("Replaying", index / len(recording.entries))
     dispatcher.plan_if_due()
-    return log.summary([as_planned(log, recording.events)], simulated=False, seed=budget.seed)
+    return forecasts
 
 
 def _script(recording: Recording, duration_s: int | None, seed: int, unannounced: bool) -> Script:
@@ -136,8 +154,11 @@ def _span_s(scenario: Scenario, events: list[Event]) -> int:
     return end - start
 
 
-def as_planned(log: RunLog, events: list[Event]) -> Score:
-    """Each train's delay in the last plan that held it. Its own part is what was reported of it."""
+def as_planned(log: RunLog, events: list[Event], hindrance: Hindrance) -> Score:
+    """Each train's delay in the last plan that held it.
+
+    Its knock-on part is what it lost while it was held up, and no disturbance of its own explains.
+    """
     earlier = starting_at(log.scenario, log.scenario.start - timedelta(seconds=RUN_ON_S))
     disturbances = [event for event in events if not isinstance(event, Position | TrainLeft)]
     script = build_script(earlier, _span_s(earlier, events) + RUN_ON_S, disturbances)
@@ -151,6 +172,7 @@ def as_planned(log: RunLog, events: list[Event]) -> Score:
         delay_s = max(log.delays.get(key, 0), 0)
         due, alone = references.due.get(key), references.alone.ends.get(key)
         knock_on_s = knock_on(delay_s, alone - due) if due and alone else 0
+        knock_on_s = min(knock_on_s, hindrance.lost_s[key])
         fate: Fate = "held" if key in held else "finished"
         return TrainResult(
             *key, fate, delay_s, knock_on_s, held.get(key, ""), references.priorities.get(key, 1)

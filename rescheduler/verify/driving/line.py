@@ -77,7 +77,7 @@ class Line:
         limits: list[Limit] = []
         for section, (start_m, end_m) in zip(self.sections, pairwise(self.edges), strict=True):
             lower = (limit for name, limit in restricted if name == section.id)
-            speed = min([section.max_speed_mps, *lower])
+            speed = min([section.max_speed_mps, self.kind.likely_mps(section), *lower])
             if limits and limits[-1].speed_mps == speed:
                 start_m = limits.pop().start_m
             limits.append(Limit(start_m, end_m + self.kind.length_m, speed))

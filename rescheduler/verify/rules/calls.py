@@ -117,8 +117,9 @@ def _stop_faults(journey: Journey, index: int, track: Track, stands: list[Stand]
         yield f"is too long for {where}"
     if last or departure == NEVER:
         return
-    if call.stop and departure - arrival < call.min_dwell_s and arrival < NEVER:
-        yield f"stands {departure - arrival:g} s at {call.place}, and needs {call.min_dwell_s} s"
+    dwell_s = max(call.min_dwell_s, journey.kind.likely_dwell_s(call.place) if index else 0)
+    if call.stop and departure - arrival < dwell_s and arrival < NEVER:
+        yield f"stands {departure - arrival:g} s at {call.place}, and needs {dwell_s} s"
     if call.departure_s is not None and departure < (due := journey.timetabled(call.departure_s)):
         yield f"leaves {call.place} at {clock(departure)}, and is not due until {clock(due)}"
 

@@ -1,0 +1,1 @@
+"""What a recording of real trains shows: their runs, and how well plans foretold them."""
