@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from rescheduler.api import Rescheduler
     from rescheduler.formats import load_scenario
+    from rescheduler.formats.feeds.adapter import Adapter
     from rescheduler.railway.errors import EventError, InputError
     from rescheduler.railway.events import (
         CallDelay,
@@ -22,10 +23,14 @@ if TYPE_CHECKING:
         SectionClosed,
         SectionReopened,
         SpeedRestriction,
+        StockChanged,
+        StopReinstated,
         StopSkipped,
         TrainAdded,
         TrainCancelled,
         TrainLeft,
+        TrainReinstated,
+        TrainShortened,
     )
     from rescheduler.railway.plan import (
         BrokenConnection,
@@ -45,6 +50,7 @@ if TYPE_CHECKING:
     from rescheduler.railway.timetable import Call, Train
 
 __all__ = [
+    "Adapter",
     "BrokenConnection",
     "Call",
     "CallDelay",
@@ -68,12 +74,16 @@ __all__ = [
     "SectionClosed",
     "SectionReopened",
     "SpeedRestriction",
+    "StockChanged",
+    "StopReinstated",
     "StopSkipped",
     "Train",
     "TrainAdded",
     "TrainCancelled",
     "TrainLeft",
     "TrainPlan",
+    "TrainReinstated",
+    "TrainShortened",
     "Wait",
     "Waypoint",
     "Withdrawn",
@@ -88,6 +98,7 @@ _HOMES = (
     "railway.plan",
     "railway.scenario",
     "formats",
+    "formats.feeds.adapter",
     "api",
 )
 

@@ -31,7 +31,7 @@ from rescheduler.daemon.runtime.health import Health
 from rescheduler.daemon.store.dedup import REMEMBERED_EVENTS, Deduplicator
 from rescheduler.daemon.store.journal import Entry
 from rescheduler.daemon.store.state_folder import Snapshot, StateFolder
-from rescheduler.formats.feeds import ADAPTERS, Adapter, read_names
+from rescheduler.formats.feeds import Adapter, make_adapter
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.scenario import Scenario
 from rescheduler.view import LiveView
@@ -64,7 +64,7 @@ class Daemon:
         feeds = _feeds(scenario, config, self._topics)
         self._state_folder: StateFolder | None = None
         self._unapplied: list[Entry] = []
-        snapshot, deduplicator = self._recover()
+        snapshot, deduplicator = self._recover({adapter for _, adapter in feeds})
         self._outbox.sent_seq = snapshot.plan.seq if snapshot.plan else 0
         shared = Shared(config, deduplicator, self._inbox, self._outbox, health)
         self._worker = Worker(shared, scenario, snapshot, self._state_folder)
@@ -126,7 +126,7 @@ class Daemon:
     def _now(self) -> dt.datetime:
         return dt.datetime.now(dt.UTC) if self.config.clock == "wall" else self._worker.now
 
-    def _recover(self) -> tuple[Snapshot, Deduplicator]:
+    def _recover(self, adapters: set[Adapter]) -> tuple[Snapshot, Deduplicator]:
         config = self.config
         start = self._now() if config.clock == "wall" else self.scenario.start
         first = Snapshot(0, start, config.settings)
@@ -137,6 +137,8 @@ class Daemon:
             folder, self.scenario.layout, config.clock, first, config.journal_mb
         )
         latest = state.latest(REMEMBERED_EVENTS)
+        for adapter in adapters:
+            adapter.recall(entry.event for entry in latest)
         self._unapplied = [entry for entry in latest if entry.number > state.snapshot.number]
         log.info("state opened", folder=config.state, unplanned_events=len(self._unapplied))
         # One that was stopped before its first plan starts from now, not from then.
@@ -224,8 +226,7 @@ class Daemon:
 def _feeds(scenario: Scenario, config: Config, own: Topics) -> list[tuple[str, Adapter]]:
     feeds = []
     for feed in config.feeds:
-        names = read_names(scenario, Path(feed.table) if feed.table else None)
-        adapter = ADAPTERS[feed.kind](scenario, names)
+        adapter = make_adapter(feed.kind, scenario, feed.table, feed.arguments)
         feeds += [(topic, adapter) for topic in feed.topics or adapter.topics]
     for topic, _ in feeds:
         if topic.startswith(f"{own.root}/") and not topic.startswith(f"{own.events}/"):

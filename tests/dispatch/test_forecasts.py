@@ -6,7 +6,7 @@ from itertools import permutations
 import pytest
 
 from rescheduler.railway.errors import EventError
-from rescheduler.railway.events import CallDelay, Delay, TrainCancelled
+from rescheduler.railway.events import CallDelay, Delay, TrainCancelled, TrainShortened
 from rescheduler.railway.facts import Facts
 from tests.builders import DAY, START, at, loop
 from tests.dispatch.railways import Desk, flyer, times
@@ -35,6 +35,12 @@ def test_it_replaces_every_earlier_delay_and_a_later_one_amends_it(desk):
     assert (times(desk["T"], 0)[1], times(desk["T"], 1)[1]) == (630, 780)
     desk.tell(Delay, 30, train="T", delay_s=120, place="Mid")
     assert (times(desk["T"], 0)[1], times(desk["T"], 1)[1]) == (630, 900)
+
+
+def test_a_shortened_train_takes_the_figures_of_the_calls_that_it_keeps(desk):
+    desk.tell(TrainShortened, 5, train="T", starts_at="Mid")
+    desk.tell(Delay, 10, train="T", delay_s=0, calls=(CallDelay("W", 900), CallDelay("Mid", 120)))
+    assert times(desk["T"], 0)[1] == 900
 
 
 def test_the_order_of_arrival_does_not_matter():

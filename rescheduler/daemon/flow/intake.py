@@ -3,6 +3,7 @@
 import asyncio
 import datetime as dt
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
@@ -24,6 +25,8 @@ from rescheduler.railway.layout import Name
 
 DISK_RETRY_S = 1.0
 INBOX_POLL_S = 0.01
+# A feed's message of this size, which may be compressed, is too slow to read on the event loop.
+LARGE_BYTES = 2**15
 
 log = structlog.get_logger()
 
@@ -43,7 +46,6 @@ class Intake:
         feeds: Sequence[tuple[str, Adapter]],
         now: Callable[[], dt.datetime],
     ) -> None:
-        self.busy = False
         self.ignored = UnknownFields()
         self.subscriptions = [topics.all_events, topics.what_if, *(topic for topic, _ in feeds)]
         self._config, self._deduplicator, self._inbox, self._outbox, self._health = shared
@@ -51,25 +53,56 @@ class Intake:
         self._feeds = feeds
         self._now = now
         self._writer = ThreadPoolExecutor(1, "journal")
+        self._has_messages = False
+        self._backlog: deque[tuple[BrokerClient, list[Message]]] = deque()
+        self._clearing: asyncio.Task[None] | None = None
+
+    @property
+    def busy(self) -> bool:
+        return self._has_messages or bool(self._backlog)
 
     async def run(self, client: BrokerClient) -> None:
         """What arrives during one write to disk goes into the next."""
         while True:
-            self.busy = False
+            self._has_messages = False
             messages = await client.receive()
-            self.busy = True
-            while len(self._inbox) >= self._config.max_queued:
+            self._has_messages = True
+            while len(self._inbox) + len(self._backlog) >= self._config.max_queued:
                 await asyncio.sleep(INBOX_POLL_S)
-            found = [(event, message) for message in messages for event in self._read(message)]
-            if found:
-                await self._commit(found)
-            for message in messages:
-                client.acknowledge(message)
+            large = (self._adapter(m.topic) for m in messages if len(m.payload) > LARGE_BYTES)
+            deferred = bool(self._backlog) or any(large)
+            at_once = [m for m in messages if not (deferred and self._adapter(m.topic))]
+            await self._commit(self._events(at_once))
+            if deferred:
+                self._backlog.append((client, messages))
+                if self._clearing is None or self._clearing.done():
+                    self._clearing = asyncio.create_task(self._clear_backlog())
+            else:
+                for message in messages:
+                    client.acknowledge(message)
             self._report_dropped(client)
             await asyncio.sleep(0)  # a flood must not keep plans from being published
 
     def close(self) -> None:
+        if self._clearing:
+            self._clearing.cancel()
         self._writer.shutdown()
+
+    async def _clear_backlog(self) -> None:
+        """Read feeds in a thread while our own events go past, and acknowledge all in order.
+
+        This outlasts a lost broker, since an adapter does not repeat all that it has told.
+        """
+        while batches := list(self._backlog):
+            fed = [m for _, messages in batches for m in messages if self._adapter(m.topic)]
+            await self._commit(await asyncio.to_thread(self._events, fed))
+            for client, messages in batches:
+                self._backlog.popleft()
+                for message in messages:
+                    client.acknowledge(message)
+
+    def _events(self, messages: list[Message]) -> list[tuple[Event, Message]]:
+        return [(event, message) for message in messages for event in self._read(message)]
 
     def _read(self, message: Message) -> list[Event]:
         """A message's events. What is wrong with it is published."""
@@ -103,7 +136,7 @@ class Intake:
         if message.retained or not message.payload:
             self._health.count("passed_over")
             return []
-        results = adapter.read(message.payload, self._now())
+        results = adapter.read(message.payload, self._now(), message.topic)
         faults = [result for result in results if isinstance(result, EventError)]
         for fault in faults:
             self._outbox.reject(message, str(fault))
@@ -129,7 +162,7 @@ class Intake:
 
     async def _commit(self, found: list[tuple[Event, Message]]) -> None:
         """While the disk fails, nothing is acknowledged, so the broker keeps what comes."""
-        while True:
+        while found:
             try:
                 await asyncio.wrap_future(self._writer.submit(self._record, found))
             except OSError as error:

@@ -13,7 +13,7 @@ from msgspec import Meta, Struct
 
 from rescheduler.daemon.mqtt.endpoint import Endpoint
 from rescheduler.dispatch import Settings
-from rescheduler.formats.feeds import ADAPTERS
+from rescheduler.formats.feeds import adapter_class
 from rescheduler.formats.io.json_files import convert
 from rescheduler.formats.io.text import read_text
 from rescheduler.railway.errors import InputError, unknown
@@ -21,7 +21,7 @@ from rescheduler.railway.errors import InputError, unknown
 CONFIG_VERSION = 1
 PREFIX = "RESCHEDULER_"
 TABLES = ("broker", "http", "log", "dispatch")
-PATHS = ("state", "table", "password_file", "ca_file", "cert_file", "key_file")
+PATHS = ("state", "table", "static", "password_file", "ca_file", "cert_file", "key_file")
 TOPIC_FILTER = re.compile(r"(([^+#/\0]*|\+)/)*([^+#/\0]*|\+|#)")
 
 Clock = Literal["wall", "feed"]
@@ -48,15 +48,26 @@ class Log(Table, frozen=True):
 
 
 class Feed(Table, frozen=True):
-    """An adapter, its table of names, and its topics if they are not the adapter's usual ones."""
+    """An adapter, its table of names, and its topics if they are not the adapter's usual ones.
+
+    `static` and `areas` are settings of our own adapters, and `options` those of any other.
+    """
 
     kind: str
     table: str | None = None
     topics: tuple[str, ...] = ()
+    static: str | None = None
+    areas: tuple[str, ...] = ()
+    options: dict[str, Any] = {}
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        named = {"static": self.static, "areas": self.areas}
+        return {name: value for name, value in named.items() if value} | self.options
 
     def __post_init__(self) -> None:
-        if self.kind not in ADAPTERS:
-            raise ValueError(f"{unknown('kind', self.kind, ADAPTERS)}; use {', '.join(ADAPTERS)}")
+        if not (adapter_class(self.kind).topics or self.topics):
+            raise ValueError(f"{self.kind} has no usual topics, so it needs `topics`")
         for topic in self.topics:
             if not (topic and topic.isprintable() and TOPIC_FILTER.fullmatch(topic)):
                 raise ValueError(f"{topic!r} is not an MQTT topic filter")
@@ -101,7 +112,7 @@ def load_config(
         if value is not None:
             _put(given, name, _parsed(str(value), known[name], f"--{name.partition('_')[0]}"))
     config = _convert(given, "configuration")
-    if config.feeds and not any(ADAPTERS[feed.kind].has_positions for feed in config.feeds):
+    if config.feeds and not any(adapter_class(feed.kind).has_positions for feed in config.feeds):
         # Trains of which no position can come would all be taken for overdue.
         given.setdefault("dispatch", {}).setdefault("expect_positions", False)
         config = _convert(given, "configuration")

@@ -1,30 +1,21 @@
 """Digitraffic, Finland's open rail feed: section occupation, and trains with their times."""
 
 import datetime as dt
-from collections import OrderedDict
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import Literal
 
-import msgspec
 from msgspec import Raw, Struct
 
-from rescheduler.formats.feeds.adapter import Adapter, service_date
+from rescheduler.formats.feeds.adapter import Adapter, decode_json, each, json_items, service_date
+from rescheduler.formats.feeds.forecasts import ForecastAdapter, Recent
+from rescheduler.formats.feeds.journeys import NEAR_S, Journey, Stop, Timing, cut_ends, find_run
 from rescheduler.formats.feeds.names import Names
+from rescheduler.formats.feeds.runs import runs_near
 from rescheduler.formats.native.events import YEARS
 from rescheduler.railway.errors import EventError
-from rescheduler.railway.events import (
-    Delay,
-    Event,
-    Instant,
-    Position,
-    StopSkipped,
-    TrainCancelled,
-    TrainLeft,
-)
+from rescheduler.railway.events import Event, Instant, Position, TrainLeft
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.timetable import Train
 
-T = TypeVar("T")
-REMEMBERED_RUNS = 10_000
+WHAT = "a Digitraffic message"
 
 
 class _Occupation(Struct, rename="camel"):
@@ -36,6 +27,10 @@ class _Occupation(Struct, rename="camel"):
     id: int | str | None = None
     departure_date: str | None = None
 
+    def __post_init__(self) -> None:
+        if self.timestamp.year not in YEARS:
+            raise ValueError("the timestamp is out of range")
+
 
 class _Run(Struct, rename="camel"):
     """The rows, which are nearly all of a message, are decoded only for our own trains."""
@@ -45,6 +40,7 @@ class _Run(Struct, rename="camel"):
     departure_date: str | None = None
     version: int = 0
     cancelled: bool = False
+    deleted: bool = False  # cancelled more than ten days ahead
 
 
 class _Row(Struct, rename="camel"):
@@ -59,13 +55,6 @@ class _Row(Struct, rename="camel"):
         times = (self.scheduled_time, self.actual_time, self.live_estimate_time)
         if any(time and time.year not in YEARS for time in times):
             raise ValueError("a time is out of range")
-
-
-class _Version(NamedTuple):
-    """The newest seen of a run, and how many came before it."""
-
-    number: int
-    rank: int
 
 
 class DigitrafficTracking(Adapter):
@@ -85,8 +74,11 @@ class DigitrafficTracking(Adapter):
             for track in place.tracks
         }
 
-    def translate(self, payload: bytes, now: dt.datetime) -> list[Event]:
-        report = _decode(payload, _Occupation)
+    def translate(self, payload: bytes, now: dt.datetime) -> list[Event | EventError]:
+        return each(json_items(payload, WHAT), self._events)
+
+    def _events(self, item: Raw) -> list[Event]:
+        report = decode_json(item, _Occupation, WHAT)
         if report.station not in self._stations:
             return []
         theirs, number = f"{report.station}/{report.track_section}", str(report.train_number)
@@ -100,6 +92,16 @@ class DigitrafficTracking(Adapter):
             return []
         name = None if report.id is None else f"digitraffic-{report.id}"
         time, day = report.timestamp, service_date(report.departure_date)
+        if trains := self.trains_named(number):
+            # The feed dates a train by its first departure, which may be the evening before.
+            run = runs_near(trains, time.timestamp(), self.scenario.zone)[0]
+            train = run.train.id
+            if (
+                day
+                and abs((run.date - day).days) == 1
+                and run.distance_s(time.timestamp()) <= NEAR_S
+            ):
+                day = run.date
         if report.type == "OCCUPY":
             return [Position(id=name, time=time, train=train, date=day, section=section)]
         if self._leaves_by(train, section):
@@ -114,87 +116,67 @@ class DigitrafficTracking(Adapter):
         return calls[0].place != calls[-1].place == self._boundaries.get(section)
 
 
-class DigitrafficTrains(Adapter):
+class DigitrafficTrains(ForecastAdapter):
     """`trains`. Each message restates a whole run, and a higher `version` is newer."""
 
     topics = ("trains/#",)
+    prefix = "digitraffic"
 
     def __init__(self, scenario: Scenario, names: Names) -> None:
         super().__init__(scenario, names)
-        self._newest: OrderedDict[tuple[str, dt.date | None], _Version] = OrderedDict()
+        self._versions = Recent()
 
-    def translate(self, payload: bytes, now: dt.datetime) -> list[Event]:
-        run = _decode(payload, _Run)
-        train = self.trains.get(self.names.trains.get(str(run.train_number)) or "")
-        if train is None:
+    def translate(self, payload: bytes, now: dt.datetime) -> list[Event | EventError]:
+        return each(json_items(payload, WHAT), lambda item: self._events(item, now))
+
+    def _events(self, item: Raw, now: dt.datetime) -> list[Event | EventError]:
+        message = decode_json(item, _Run, WHAT)
+        if not (trains := self.trains_named(str(message.train_number))):
             return []
-        day, rows = service_date(run.departure_date), _decode(run.time_table_rows, list[_Row])
-        ours = [row for row in rows if self._calls(train, row)]
-        seen = [row.actual_time for row in ours if row.actual_time]
-        time = self._time((train.id, day), run.version, max([now, *seen]))
-        if time is None:
+        rows = decode_json(message.time_table_rows, list[_Row], WHAT)
+        day, cancelled = service_date(message.departure_date), message.cancelled or message.deleted
+        journey = Journey(self._stops(rows), day, cancelled=cancelled)
+        run = find_run(journey, trains, now.timestamp(), self.scenario.zone)
+        if message.version < self._versions.get(run.key, message.version):
             return []
-        name = f"digitraffic-{run.train_number}-{run.version}"
-        about: dict[str, Any] = {"id": name, "time": time, "train": train.id, "date": day}
-        served = {self._place(row) for row in ours if not row.cancelled}
-        if run.cancelled or (ours and not served):
-            return [TrainCancelled(**about)]
-        called_off = {self._place(row) for row in ours} - served
-        events: list[Event] = [
-            StopSkipped(**about, place=call.place)
-            for call in train.calls
-            if call.stop and call.place in called_off
-        ]
-        if news := self._expectation(train, [row for row in rows if not row.cancelled]):
-            (row, expected), place = news, self._place(news[0])
-            late_s = self.lateness(train, day, place, expected, leaving=row.type == "DEPARTURE")
-            if late_s is None:
-                late_s = (expected - row.scheduled_time).total_seconds()
-            events.append(Delay(**about, delay_s=late_s, place=place))
-        return events
+        self._versions[run.key] = message.version
+        # A message has no time of its own.
+        places = {call.place for call in run.train.calls}
+        ours = (row for row in rows if self.names.stops.get(row.station_short_code) in places)
+        times = [now, *(row.actual_time for row in ours if row.actual_time)]
+        times += [self.told[run.key].time] if run.key in self.told else []
+        return self.tell(f"{message.train_number}-{message.version}", journey, run, max(times))
 
-    def _place(self, row: _Row) -> str:
-        return self.names.stops.get(row.station_short_code) or ""
-
-    def _calls(self, train: Train, row: _Row) -> bool:
-        return any(call.place == self._place(row) for call in train.calls)
-
-    def _time(
-        self, run: tuple[str, dt.date | None], version: int, earliest: dt.datetime
-    ) -> dt.datetime | None:
-        """None for an old version. Messages have no time, so versions are set apart in it."""
-        known = self._newest.get(run)
-        if known and version < known.number:
-            return None
-        if not known or version > known.number:
-            self._newest[run] = known = _Version(version, known.rank + 1 if known else 0)
-            if len(self._newest) > REMEMBERED_RUNS:
-                self._newest.popitem(last=False)
-        return earliest + dt.timedelta(microseconds=known.rank)
-
-    def _expectation(self, train: Train, rows: list[_Row]) -> tuple[_Row, dt.datetime] | None:
-        """Our next row and when the train is expected there, or else our last and when it was.
-
-        A row without an estimate inherits the last lateness seen.
-        """
-        passed = max((count for count, row in enumerate(rows, 1) if row.actual_time), default=0)
-        seen = [(row, row.actual_time) for row in rows if row.actual_time]
-        ahead = [row for row in rows[passed:] if self._calls(train, row)]
-        if not ahead:
-            return next((pair for pair in reversed(seen) if self._calls(train, pair[0])), None)
-        coming = ahead[0]
-        if coming.type == "ARRIVAL" and ahead[1:] and self._place(coming) != train.calls[-1].place:
-            coming = ahead[1]  # a delay at a place holds the departure
-        if coming.live_estimate_time:
-            return coming, coming.live_estimate_time
-        if seen:
-            row, actual = seen[-1]
-            return coming, coming.scheduled_time + (actual - row.scheduled_time)
-        return None
-
-
-def _decode(payload: bytes | Raw, kind: type[T]) -> T:
-    try:
-        return msgspec.json.decode(payload, type=kind)
-    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-        raise EventError(f"not a Digitraffic message: {error}") from None
+    def _stops(self, rows: list[_Row]) -> list[Stop]:
+        """Rows are listed for stations that are passed too, so cancelled ones show a gap."""
+        passed = max((number for number, row in enumerate(rows) if row.actual_time), default=0)
+        stops: list[Stop] = []
+        for number, row in enumerate(rows):
+            station, previous = row.station_short_code, rows[number - 1] if number else None
+            arrived = previous and (previous.station_short_code, previous.type) == (
+                station,
+                "ARRIVAL",
+            )
+            if not (arrived and row.type == "DEPARTURE"):
+                stops.append(Stop(station, self.names.stops.get(station), served=False))
+            expected = row.actual_time or (row.live_estimate_time if number >= passed else None)
+            seconds = expected.timestamp() if expected and not row.cancelled else None
+            timing = Timing(row.scheduled_time.timestamp(), seconds)
+            if row.type == "ARRIVAL":
+                stops[-1].arrival = timing
+            else:
+                stops[-1].departure = timing
+            stops[-1].served |= not row.cancelled
+            if row.type == "ARRIVAL" and row.cancelled and previous and previous.cancelled:
+                stops[-1].reached = False
+                stops[-2:][0].reached = False
+        for stop in stops:
+            stop.reached |= stop.served
+        # A train that leaves a station gets to the next, even if all from there on is cancelled.
+        last = max((number for number, row in enumerate(rows) if not row.cancelled), default=None)
+        if last is not None and rows[last].type == "DEPARTURE" and last + 1 < len(rows):
+            end = max(number for number, stop in enumerate(stops) if stop.served) + 1
+            for stop in stops[end : end + 1]:
+                stop.served = stop.reached = True
+        cut_ends(stops)
+        return stops

@@ -3,18 +3,22 @@
 import asyncio
 import json
 import subprocess
+import threading
 from datetime import datetime, timedelta
 
 import pytest
 
+from rescheduler.daemon.flow.intake import LARGE_BYTES
 from rescheduler.daemon.mqtt.client import connect
 from rescheduler.daemon.mqtt.topics import Topics
 from rescheduler.daemon.runtime.config import Feed
 from rescheduler.daemon.store.state_folder import read_recording
 from rescheduler.formats import load_scenario, write_scenario
+from rescheduler.formats.feeds import ADAPTERS, Adapter
 from rescheduler.formats.ts2 import import_ts2
+from rescheduler.railway.events import Delay
 from rescheduler.simulation.live.subprocesses import serve_process
-from tests.brokers import listen, need, reconfigure
+from tests.brokers import PATIENCE_S, listen, need, reconfigure
 from tests.daemon.running import TOPICS, delay, part, plan_for, ready, send, state, until
 from tests.formats.feeds import samples
 from tests.formats.feeds.samples import occupation
@@ -54,6 +58,29 @@ async def test_the_real_digitraffic_run_as_recorded_is_late_from_imatra_on(fed, 
         await listener.client.publish("trains/2020-07-15/1/IC", samples.real_run(data))
         plan = await plan_for(listener, "digitraffic-1-274066206741", samples.FINLAND)
         assert 312 <= late_leaving(plan, "IC1", 0) < 360  # its route is yet to be set
+
+
+async def test_events_go_past_a_large_feed_message_and_the_feed_keeps_its_order(
+    mosquitto, monkeypatch
+):
+    finish, read = threading.Event(), []
+
+    class Slow(Adapter):
+        def translate(self, payload, now):
+            if len(payload) > LARGE_BYTES:
+                finish.wait(PATIENCE_S)
+            read.append(name := payload.decode().strip())
+            return [Delay(id=name, time=now, train="T1", delay_s=600 * len(read))]
+
+    monkeypatch.setitem(ADAPTERS, "slow", Slow)
+    async with ready(mosquitto.url, feeds=(Feed("slow", topics=("f",)),)) as (daemon, listener):
+        await listener.client.publish("f", b"large" + b" " * LARGE_BYTES)
+        await listener.client.publish("f", b"small")
+        await send(listener, delay("e1"))
+        assert (read, daemon.status().settled) == ([], False)
+        finish.set()
+        assert part(await plan_for(listener, "small"))["reported_delay_s"] == 1200
+        assert read == ["large", "small"]
 
 
 async def test_retained_messages_under_a_feed_on_all_topics_do_not_stop_events(mosquitto):

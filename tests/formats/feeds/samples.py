@@ -1,13 +1,23 @@
 """Simulated feed messages about the line W ── Mid ── E, and the real recordings' own areas."""
 
+import csv
 import json
 from datetime import datetime
+from itertools import groupby
 
 from google.transit.gtfs_realtime_pb2 import FeedMessage
+from hypothesis import strategies as st
+from msgspec.structs import replace
 
-from rescheduler.formats.feeds import ADAPTERS, read_names
+from rescheduler.dispatch import Dispatcher, Settings
+from rescheduler.formats.feeds import make_adapter
+from rescheduler.formats.ts2 import import_ts2
+from rescheduler.railway.errors import EventError
+from rescheduler.solver import Limits
 from tests.builders import at, loop, scenario, train
 
+ODD = st.sampled_from([None, "", "x", -1, 1e99, [], {}, "0001-01-01", "9999-12-31T23:59:59-23:00"])
+LIMITS = Limits(work=300)
 AREA = scenario(
     loop(),
     train("1", "W 08:10", "Mid/1 08:12 08:13", "E 08:15"),
@@ -40,9 +50,54 @@ NEW_YORK = scenario(
 NEW_YORK_TABLE = "kind,feed,ours\ntrain,126050_1..S03R,South\nstop,138S,W\nstop,139S,Mid\n"
 
 
-def adapter(kind, folder, area=AREA, table=TABLE):
+def adapter(kind, folder, area=AREA, table=TABLE, **options):
     (folder / "names.csv").write_text(table, encoding="utf-8")
-    return ADAPTERS[kind](area, read_names(area, folder / "names.csv"))
+    return make_adapter(kind, area, folder / "names.csv", options)
+
+
+class Fed:
+    """A dispatcher behind an adapter. Every plan that it makes has passed the checker."""
+
+    def __init__(self, feed, start=None, **settings):
+        self.feed, self.journal = feed, []
+        settings = Settings(**{"expect_positions": feed.has_positions} | settings)
+        self.dispatcher = Dispatcher(feed.scenario, settings, start=start)
+        self.dispatcher.replan(LIMITS)
+
+    def send(self, payload, topic="feed"):
+        """The causes of whatever is refused."""
+        refused = []
+        for event in self.feed.read(payload, self.dispatcher.now, topic):
+            try:
+                if isinstance(event, EventError):
+                    raise event
+                self.dispatcher.apply(event)
+                self.journal.append(event)
+            except EventError as error:
+                refused.append(str(error))
+        if self.dispatcher.review():
+            self.dispatcher.replan(LIMITS)
+        return refused
+
+    def take(self, *payloads):
+        for payload in payloads:
+            assert self.send(payload) == []
+
+    @property
+    def planned(self):
+        return {part.id: part for part in self.dispatcher.plan.trains}
+
+    def call(self, train, place, nth=0):
+        return [call for call in self.planned[train].calls if call.place == place][nth]
+
+    def late(self, train, place, nth=0):
+        call = self.call(train, place, nth)
+        if call.planned_departure:
+            return (call.departure - call.planned_departure).total_seconds()
+        return (call.arrival - call.planned_arrival).total_seconds()
+
+    def sections(self, train):
+        return [section for run in self.planned[train].runs for section in run.sections]
 
 
 def occupation(where="KES/01", time="08:11", **fields):
@@ -78,9 +133,41 @@ def trip(*stops, name="1", time="08:05", trip_fields=None, **fields):
     return message.SerializeToString()
 
 
+def figures(delay):
+    return [call.delay_s for call in delay.calls]
+
+
 def seconds(time):
     return int(at(time).timestamp())
 
 
 def real_run(data):
     return json.dumps(json.loads((data / "feeds/digitraffic/train.json").read_bytes())[0]).encode()
+
+
+# Liverpool Street's platform berths in the recording, and the signals that they stand behind.
+Q4_TABLE = """kind,feed,ours
+berth,Q4/FA11,11
+berth,Q4/R013,13
+berth,Q4/R021,21
+berth,Q4/R029,29
+berth,Q4/FA41,41
+berth,Q4/0070,351
+"""
+
+
+def liverpool_street(data, start):
+    """The TS2 model, on the evening of the Q4 recording."""
+    area, _ = import_ts2(data / "ts2/liverpool-st.json", time_zone="Europe/London")
+    start = datetime.fromisoformat(f"2026-03-17T{start}")
+    return replace(area, layout=replace(area.layout, start=start))
+
+
+def q4_messages(data, hour):
+    """The recording's rows of one hour in the feed's own form, a batch for each second."""
+    with (data / "feeds/network-rail/q4-berth-steps.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if f"T{hour}" in row["time"]]
+    for time, batch in groupby(rows, lambda row: row["time"]):
+        stamp = str(int(datetime.fromisoformat(f"{time}Z").timestamp() * 1000))
+        items = ({k: v for k, v in row.items() if v} | {"time": stamp} for row in batch)
+        yield json.dumps([{f"{item['msg_type']}_MSG": item} for item in items]).encode()

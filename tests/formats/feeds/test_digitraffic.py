@@ -9,7 +9,7 @@ from rescheduler.railway.errors import EventError
 from rescheduler.railway.events import Delay, Position, StopSkipped, TrainCancelled, TrainLeft
 from tests.builders import DAY, at
 from tests.formats.feeds import samples
-from tests.formats.feeds.samples import adapter, occupation, row, run
+from tests.formats.feeds.samples import adapter, figures, occupation, row, run
 
 NOW = at("08:05")
 
@@ -74,7 +74,7 @@ def test_the_estimate_at_our_next_place_is_the_delay(trains):
             row("KES", "DEPARTURE", "08:13", estimate="08:17"),
         )
     )
-    assert (type(delay), delay.place, delay.delay_s, delay.time) == (Delay, "Mid", 240, at("08:11"))
+    assert (type(delay), figures(delay), delay.time) == (Delay, [60, 240, None], at("08:11"))
 
 
 def test_lateness_upstream_carries_on(trains):
@@ -106,23 +106,25 @@ def test_a_newer_version_is_later_even_if_the_clock_stands_still(trains):
 
 def test_cancellations_of_the_run_of_our_part_and_of_one_stop(trains):
     entry, stop = row("LÄN", "DEPARTURE", "08:10"), row("KES", "ARRIVAL", "08:12", cancelled=True)
-    messages = run(cancelled=True), run(entry | {"cancelled": True}, stop), run(entry, stop)
-    kinds = [type(event) for message in messages for event in trains(message)]
-    assert kinds == [TrainCancelled, TrainCancelled, StopSkipped]
+    onward = row("KES", "DEPARTURE", "08:13", cancelled=True), row("ITÄ", "ARRIVAL", "08:15")
+    messages = (
+        run(entry, stop, *onward),
+        run(cancelled=True),
+        run(entry | {"cancelled": True}, stop),
+    )
+    kinds = [type(event) for message in (*messages, run(deleted=True)) for event in trains(message)]
+    assert kinds == [StopSkipped, TrainCancelled, TrainCancelled, TrainCancelled]
 
 
 def test_the_real_run_was_late_from_simpele(data, tmp_path):
     feed = adapter("digitraffic-trains", tmp_path, samples.FINLAND, samples.FINLAND_TABLE)
     [delay] = feed.read(samples.real_run(data), samples.FINLAND.start)
-    assert (delay.train, delay.place, delay.delay_s) == ("IC1", "Mid", 251)
+    assert (delay.train, figures(delay)[:2]) == ("IC1", [312, 251])
 
 
 def test_the_real_locations_have_no_timetable_and_so_no_news(data, trains):
     locations = json.loads((data / "feeds/digitraffic/train_locations.json").read_bytes())
     assert [trains(json.dumps(one).encode()) for one in locations] == [[]] * len(locations)
-
-
-ODD = st.sampled_from([None, "", "x", -1, 1e99, [], {}, "0001-01-01", "9999-12-31T23:59:59-23:00"])
 
 
 @given(st.data())
@@ -133,7 +135,7 @@ def test_no_field_of_a_message_can_crash_an_adapter(data):
     )
     message = json.loads(message)
     part = data.draw(st.sampled_from([message, *message.get("timeTableRows", ())]))
-    part[data.draw(st.sampled_from(sorted(part)))] = data.draw(ODD)
+    part[data.draw(st.sampled_from(sorted(part)))] = data.draw(samples.ODD)
     feed = ADAPTERS[f"digitraffic-{kind}"](samples.AREA, read_names(samples.AREA))
     for result in feed.read(json.dumps(message).encode(), NOW):
         assert isinstance(result, EventError) or result.train == "1"

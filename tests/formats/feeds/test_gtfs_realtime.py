@@ -1,9 +1,9 @@
 import pytest
 
-from rescheduler.railway.events import Delay, StopSkipped, TrainCancelled
+from rescheduler.railway.events import CallDelay, Delay, StopSkipped, TrainCancelled
 from tests.builders import DAY, at
 from tests.formats.feeds import samples
-from tests.formats.feeds.samples import adapter, seconds, trip
+from tests.formats.feeds.samples import adapter, figures, seconds, trip
 
 
 @pytest.fixture
@@ -21,7 +21,7 @@ def test_a_delay_at_one_of_our_stops(read):
             train="1",
             date=DAY,
             delay_s=90,
-            place="Mid",
+            calls=(CallDelay("W"), CallDelay("Mid", 90), CallDelay("E")),
         )
     ]
 
@@ -35,7 +35,7 @@ def test_stops_that_are_past_give_way_to_the_next(read):
     past = {"stop_id": "LÄN", "departure": {"time": seconds("08:10:20")}}
     ahead = {"stop_id": "KES", "arrival": {"delay": 300}}
     [delay] = read(trip(past, ahead, time="08:14"))
-    assert (delay.place, delay.delay_s) == ("Mid", 300)
+    assert (delay.delay_s, figures(delay)) == (300, [20, 300, None])
 
 
 def test_due_before_midnight_and_expected_after_is_twenty_minutes_late(read):
@@ -47,14 +47,14 @@ def test_due_before_midnight_and_expected_after_is_twenty_minutes_late(read):
 def test_a_delay_elsewhere_or_of_the_whole_trip_carries_on(read):
     [upstream] = read(trip({"stop_sequence": 1, "departure": {"delay": 60}}))
     [whole] = read(trip(delay=0))
-    assert (upstream.place, upstream.delay_s, whole.place, whole.delay_s) == (None, 60, None, 0)
+    assert (figures(upstream), figures(whole)) == ([60, None, None], [0, None, None])
 
 
 def test_cancelled_trips_skipped_stops_and_stops_without_data(read):
-    [cancelled] = read(trip(trip_fields={"schedule_relationship": "CANCELED"}))
-    [skipped] = read(trip({"stop_id": "KES", "schedule_relationship": "SKIPPED"}))
-    assert (type(cancelled), type(skipped), skipped.place) == (TrainCancelled, StopSkipped, "Mid")
     assert read(trip({"stop_id": "KES", "schedule_relationship": "NO_DATA"})) == []
+    [skipped] = read(trip({"stop_id": "KES", "schedule_relationship": "SKIPPED"}))
+    [cancelled] = read(trip(trip_fields={"schedule_relationship": "CANCELED"}))
+    assert (type(cancelled), type(skipped), skipped.place) == (TrainCancelled, StopSkipped, "Mid")
 
 
 def test_other_trips_are_passed_over(read):

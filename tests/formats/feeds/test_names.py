@@ -10,6 +10,12 @@ def test_names_that_are_not_listed_are_the_same_in_the_feed(tmp_path):
     assert read_names(AREA, tmp_path / "t.csv").trains == {"1": "1", "Ä9": "night"}
 
 
+def test_trains_may_share_a_name_in_the_feed(tmp_path):
+    (tmp_path / "t.csv").write_text("kind,feed,ours\ntrain,7,1\ntrain,7,night\n")
+    names = read_names(AREA, tmp_path / "t.csv")
+    assert (names.trains, names.namesakes) == ({"7": "1"}, {"7": ("1", "night")})
+
+
 def test_all_faults_are_listed_with_their_lines(tmp_path):
     rows = "kind,feed,ours\ntrian,1,1\nstop,X,Midd\nstop,,W\nstop,Y,W\nstop,Y,E\n"
     (tmp_path / "t.csv").write_text(rows)

@@ -1,0 +1,1 @@
+from tests.brokers import mosquitto  # noqa: F401
