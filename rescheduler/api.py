@@ -13,11 +13,14 @@ from rescheduler.formats.native.events import YEARS
 from rescheduler.formats.native.unknown_fields import UnknownFields
 from rescheduler.railway.errors import EventError, InputError
 from rescheduler.railway.events import Event
-from rescheduler.railway.plan import Plan
+from rescheduler.railway.layout import Direction
+from rescheduler.railway.network import Network, Step
+from rescheduler.railway.plan import Plan, Run
 from rescheduler.railway.scenario import Scenario
 from rescheduler.solver import Limits
 
 _USUAL = Settings()
+MOST_WORK = 2**40
 
 
 class Rescheduler:
@@ -34,12 +37,15 @@ class Rescheduler:
         start: dt.datetime | None = None,
         horizon_s: int = _USUAL.horizon_s,
         expect_positions: bool = _USUAL.expect_positions,
+        work: int | None = None,
     ) -> None:
         if not isinstance(scenario, Scenario):
             raise InputError(f"scenario must come from load_scenario, and {scenario!r} does not")
         for name, value in (("budget_s", budget_s), ("horizon_s", horizon_s)):
             if not (isinstance(value, int | float) and 0 < value < math.inf):
                 raise InputError(f"{name} must be a number above 0, not {value!r}")
+        if work is not None and not (type(work) is int and 0 <= work <= MOST_WORK):
+            raise InputError(f"work must be a whole number from 0 to {MOST_WORK}, not {work!r}")
         settings = Settings(
             horizon_s=math.ceil(horizon_s),
             freeze_s=math.ceil(budget_s),
@@ -47,7 +53,8 @@ class Rescheduler:
         )
         start = None if start is None else _instant("start", start)
         compile_kernels()
-        self._budget_s = budget_s
+        self._budget_s, self._work = budget_s, work
+        self._network = Network(scenario.layout)
         self._ignored = UnknownFields()
         self._dispatcher = Dispatcher(scenario, settings, start=start)
         self._dispatcher.prepare()
@@ -56,6 +63,11 @@ class Rescheduler:
     def now(self) -> dt.datetime:
         """The area's clock. Only `apply` and `advance` move it."""
         return self._dispatcher.now
+
+    @property
+    def needs_plan(self) -> bool:
+        """Whether the news, or the time that has passed, calls for a new plan."""
+        return self._dispatcher.review()
 
     def apply(self, event: Event | str | bytes) -> None:
         """Take in an event, or its JSON, and move the clock on to its time.
@@ -73,14 +85,32 @@ class Rescheduler:
 
         While the advice stays the same, so does the object that is returned.
         """
-        dispatcher = self._dispatcher
-        limits = Limits(time.monotonic() + self._budget_s)
+        dispatcher, limits = self._dispatcher, self._limits()
         if dispatcher.review():
             dispatcher.replan(limits)
         elif dispatcher.can_improve:
             dispatcher.improve(limits)
         assert dispatcher.plan is not None
         return dispatcher.plan
+
+    def what_if(self, *events: Event | str | bytes) -> Plan:
+        """The plan that events would cause. Nothing changes. Raises EventError as `apply` does."""
+        decoded = [decode_event(_payload(event), self._ignored) for event in events]
+        return self._dispatcher.what_if(decoded, self._limits())
+
+    def sections(self, run: Run) -> list[tuple[str, Direction]]:
+        """Each section of a plan's run, with the direction in which the train runs over it."""
+        first = Step(run.sections[0], run.direction == "forward")
+        known = first.section in self._network.sections
+        steps = [first, *self._network.walk(first, run.sections[1:])] if known else []
+        if len(steps) < len(run.sections):
+            raise InputError(f"the run over {run.sections[len(steps)]!r} is not of this layout")
+        return [(step.section, "forward" if step.forward else "backward") for step in steps]
+
+    def _limits(self) -> Limits:
+        if self._work is None:
+            return Limits(time.monotonic() + self._budget_s)
+        return Limits(work=self._work)
 
 
 def _payload(event: Event | str | bytes) -> bytes:

@@ -4,16 +4,20 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from typing import get_args
 
 import pytest
+from msgspec.structs import replace
 
 import rescheduler
 from rescheduler import Delay, EventError, InputError, Rescheduler, SpeedRestriction, load_scenario
+from tests.builders import layout, scenario, train
 
 ROOT = Path(__file__).parents[1]
 MANUAL = (ROOT / "docs/python.md").read_text()
 JUNCTION = load_scenario("junction")
 SOON = JUNCTION.start + dt.timedelta(seconds=20)
+LATE = Delay(time=SOON, train="IC2", delay_s=180)
 
 
 @pytest.fixture
@@ -49,6 +53,48 @@ def test_an_event_may_be_json(area, spelt):
     assert [closure.section for closure in area.plan().closures] == ["S28"]
 
 
+def test_every_kind_of_event_is_public():
+    assert {kind.__name__ for kind in get_args(rescheduler.Event)} <= set(rescheduler.__all__)
+
+
+def test_only_news_that_does_not_fit_needs_a_plan(area):
+    assert area.needs_plan
+    area.plan()
+    area.apply(rescheduler.Heartbeat(time=SOON))
+    assert not area.needs_plan
+    area.apply(LATE)
+    assert area.needs_plan
+    area.plan()
+    assert not area.needs_plan
+
+
+def test_a_work_limit_repeats_the_plan_and_a_what_if_leaves_no_trace():
+    one, other = (Rescheduler(JUNCTION, work=50, expect_positions=False) for _ in range(2))
+    assert one.plan() == other.plan()
+    imagined = one.what_if(LATE, rescheduler.TrainCancelled(time=SOON, train="E8"))
+    assert {t.id: t.reported_delay_s for t in imagined.trains}["IC2"] == 180
+    assert [train.id for train in imagined.withdrawn] == ["E8"]
+    with pytest.raises(EventError, match="IC22"):
+        one.what_if(replace(LATE, train="IC22"))
+    assert (one.now, one.needs_plan) == (JUNCTION.start, False)
+    for area in (one, other):
+        area.apply(LATE)
+    assert one.plan() == other.plan()
+
+
+def test_a_runs_sections_have_their_own_directions():
+    track = layout("W A B E", boundaries="W E")
+    turned = {"A": {"next": ("W",), "previous": ("B",)}, "B": {"next": ("E",), "previous": ("A",)}}
+    sections = tuple(replace(s, **turned.get(s.id, {})) for s in track.sections)
+    area = Rescheduler(scenario(replace(track, sections=sections), train("T", "W 08:10", "E")))
+    [run] = area.plan().trains[0].runs
+    assert area.sections(run) == [
+        (name, "backward" if name == "A" else "forward") for name in "WABE"
+    ]
+    with pytest.raises(InputError, match="'E' is not of this layout"):
+        area.sections(replace(run, sections=("W", "E")))
+
+
 def test_the_clock_only_goes_on(area):
     area.advance(SOON)
     area.advance(JUNCTION.start)
@@ -81,6 +127,8 @@ def test_a_bad_event_is_refused_with_its_cause(area, event, cause):
         ("budget_s", 0),
         ("budget_s", math.nan),
         ("horizon_s", "1h"),
+        ("work", -1),
+        ("work", 1.5),
         ("start", SOON.replace(tzinfo=None)),
         ("start", SOON.replace(year=9999)),
     ],
