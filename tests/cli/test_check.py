@@ -1,6 +1,7 @@
 """`check` and `import`, as a user runs them."""
 
 import json
+from pathlib import Path
 
 import msgspec
 import pytest
@@ -22,6 +23,16 @@ def test_a_built_in_scenario_is_valid():
     result = rescheduler("check", "scenarios/junction")
     assert result.returncode == 0
     assert "is valid: 50 sections" in result.stdout
+
+
+def test_a_plan_of_the_first_release_is_valid_but_not_with_another_cost(tmp_path):
+    frozen = Path(__file__).parents[1] / "verify" / "version-1"
+    assert rescheduler("check", frozen, frozen / "plan.json").returncode == 0
+    free = json.loads((frozen / "plan.json").read_text()) | {"cost": 0, "lower_bound": 0}
+    (tmp_path / "plan.json").write_text(json.dumps(free))
+    result = rescheduler("check", frozen, tmp_path / "plan.json")
+    assert result.returncode == 1
+    assert "the cost is given as 0, and comes to" in result.stdout
 
 
 def test_a_bad_file_is_bad_input(folder):

@@ -61,6 +61,15 @@ def test_the_way_in_is_set_before_the_entry_unless_the_train_was_found_there():
     assert faults(LINE, sudden, time=0) == ""
 
 
+@pytest.mark.parametrize(("speed", "valid"), [(0.1, True), (0.2, False)])
+def test_a_train_stops_on_the_spot_only_from_a_crawl(speed, valid):
+    calls = [("W", "1", None, 0), ("Mid", "1", 85, 120), ("E", "1", 180, None)]
+    points = (500, 84, 84, speed), (500, 85, 120, 0), (1500, 180, 180, 20), (1600, 185, 185, 20)
+    locks = shifted(0, P1=(3, 138), B=(108, 163), E=(108, 188))
+    found = faults(scenario(loop(), STOPPER), part("T1", calls, [run("P1 B E", *points)], locks))
+    assert found == "" if valid else "changes speed on the spot" in found
+
+
 def test_a_route_is_locked_as_a_whole():
     late = relocked(stopping(), "P1", (28, 138))
     assert faults(scenario(loop(), STOPPER), stopping()) == ""

@@ -16,6 +16,12 @@ def desk():
     return Desk(fork(), T1, T2)
 
 
+def test_a_hold_that_ends_before_the_booked_entry_lets_no_train_in_early():
+    desk = Desk(fork(), flyer("T1", "N 08:10", "X"))
+    desk.tell(Pin, 0, train="T1", pin="p", hold_until=at("08:05"))
+    assert times(desk["T1"], 0) == (None, 600)
+
+
 def test_a_platform_pin_stands_until_it_is_lifted(desk):
     plan = desk.tell(Pin, 0, pin="p", train="T1", platform="2")
     assert desk["T1"].changes == ("T1 takes platform 2 at Mid, not 1: pin p",)
