@@ -68,7 +68,12 @@ class Watchdog:
         simulator = self.simulator
         if simulator.now < max(simulator.last_movement, simulator.last_change) + STALL_S:
             return False
-        return all(u.waiting_since and u in simulator.present for u in simulator.unfinished)
+        # In a quiet hour, a train that has only just come is no sign of a standstill.
+        since = simulator.now - DEADLOCK_S
+        return all(
+            u.waiting_since and u.waiting_since <= since and u in simulator.present
+            for u in simulator.unfinished
+        )
 
     def outcome(self, *, cut_short: bool = False) -> Outcome:
         """A train may be left behind only by a closure that still stands."""
