@@ -105,11 +105,13 @@ class _Drawing:
         xs, ys = zip(*points, strict=True)
         box = min(xs) - MARGIN, min(ys) - 2 * ROW, max(xs) - min(xs) + 2 * MARGIN
         warned = {name for warning in warnings for name in warning.sections}
+        places = [shape for place in self.network.places.values() for shape in self._place(place)]
         parts = [
-            *(self._place(place) for place in self.network.places.values()),
+            *(shape for shape in places if shape.startswith("<path")),
             *(self._section(s, s.id in warned) for s in self.network.sections.values()),
             *self._crossings(),
             *(self._signal(*pair) for pair in self.network.signals.items()),
+            *(shape for shape in places if not shape.startswith("<path")),
             *self._markers(warnings),
         ]
         view = " ".join(f"{n:.0f}" for n in (*box, max(ys) - min(ys) + 4 * ROW))
@@ -168,7 +170,7 @@ class _Drawing:
     def _signal_key(self, step: Step) -> str:
         return f"g{self.numbers[step.section]}{'f' if step.forward else 'b'}"
 
-    def _place(self, place: Place) -> str:
+    def _place(self, place: Place) -> list[str]:
         parts, middles = [], []
         for track in place.tracks:
             section, title = track.section, place.name or place.id
@@ -184,8 +186,8 @@ class _Drawing:
                 parts.append(f'<path class="platform" d="{_path([ends])}"/>')
                 parts.append(_text("track", middle, track.id, -16))
         if middles:
-            parts.append(_text("place", min(middles, key=lambda point: point[1]), title, 24))
-        return "".join(parts)
+            parts.append(_text("place", min(middles, key=lambda point: point[1]), title, 17))
+        return parts
 
     def _markers(self, warnings: Sequence[Warned]) -> Iterator[str]:
         taken: dict[str, int] = {}

@@ -5,15 +5,18 @@ each choice of which node lies above another is spread along the edges, and by t
 the next is made. A crossing is left only where two such consequences meet.
 """
 
+import math
 from collections import defaultdict, deque
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from itertools import combinations, pairwise, product
-from statistics import median_low
+
+import highspy
+import numpy as np
 
 Node = Hashable
 Edge = tuple[Node, Node]
-ROW_PASSES = 8
+HEIGHT_WEIGHT = 0.1
 
 
 def columns(nodes: Iterable[Node], edges: list[Edge], abreast: list[list[Node]]) -> dict[Node, int]:
@@ -88,46 +91,31 @@ class Order:
         ]
 
 
-def rows(
-    stacks: Sequence[Sequence[Node]], column: Mapping[Node, int], edges: list[Edge]
-) -> dict[Node, int]:
-    """Rows that keep each stack's order. As many edges as can be are level, the first first."""
-    line = _level_lines(stacks, column, edges)
-    above: dict[Node, list[Node]] = {leader: [] for leader in line.values()}
-    below: dict[Node, list[Node]] = {leader: [] for leader in above}
-    linked: dict[Node, list[Node]] = {leader: [] for leader in above}
+def rows(stacks: Sequence[Sequence[Node]], weights: Mapping[Edge, float]) -> dict[Node, int]:
+    """Rows that keep each stack's order, with the least weighted rise and fall of the edges.
+
+    This linear programme has only differences in its rows, so its vertices are whole numbers.
+    """
+    number = {node: n for n, node in enumerate(node for stack in stacks for node in stack)}
+    costs = [0.0] * len(number)
+    lp = highspy.Highs()  # type: ignore[no-untyped-call]
+    lp.silent()
+    for stack in stacks:
+        costs[number[stack[0]]] -= HEIGHT_WEIGHT
+        costs[number[stack[-1]]] += HEIGHT_WEIGHT
+    costs += [weight for weight in weights.values() for _ in ("rise", "fall")]
+    lp.addVars(len(costs), np.zeros(len(costs)), np.full(len(costs), math.inf))
+    lp.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), np.array(costs))
+
+    def constrain(low: float, high: float, *terms: int) -> None:
+        signs = np.array([1.0, -1.0, 1.0, -1.0][: len(terms)])
+        lp.addRow(low, high, len(terms), np.array(terms, np.int32), signs)
+
     for upper, lower in (pair for stack in stacks for pair in pairwise(stack)):
-        above[line[lower]].append(line[upper])
-        below[line[upper]].append(line[lower])
-    for left, right in edges:
-        if line[left] != line[right]:
-            linked[line[left]].append(line[right])
-            linked[line[right]].append(line[left])
-    order = list(TopologicalSorter(above).static_order())
-    row: dict[Node, int] = {}
-    for leader in order:
-        row[leader] = max((row[other] + 1 for other in above[leader]), default=0)
-    for leader in (*reversed(order), *order) * ROW_PASSES:
-        if linked[leader]:
-            wanted = median_low(row[other] for other in linked[leader])
-            wanted = min([wanted, *(row[other] - 1 for other in below[leader])])
-            row[leader] = max([wanted, *(row[other] + 1 for other in above[leader])])
-    top = min(row.values(), default=0)
-    return {node: row[leader] - top for node, leader in line.items()}
-
-
-def _level_lines(
-    stacks: Sequence[Sequence[Node]], column: Mapping[Node, int], edges: list[Edge]
-) -> dict[Node, Node]:
-    """For each node, the leftmost of those that level edges join it to."""
-    rank = {node: index for stack in stacks for index, node in enumerate(stack)}
-    level: dict[int, list[Edge]] = defaultdict(list)
-    for left, right in edges:
-        others = level[column[left]]
-        if all((rank[left] - rank[a]) * (rank[right] - rank[b]) > 0 for a, b in others):
-            others.append((left, right))
-    line = {node: node for node in column}
-    for number in sorted(level):
-        for left, right in level[number]:
-            line[right] = line[left]
-    return line
+        constrain(1, math.inf, number[lower], number[upper])
+    for index, (left, right) in enumerate(weights):
+        rise = len(number) + 2 * index
+        constrain(0, 0, number[left], number[right], rise, rise + 1)
+    lp.run()
+    values = lp.getSolution().col_value
+    return {node: round(values[n]) for node, n in number.items()}

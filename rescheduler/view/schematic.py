@@ -5,6 +5,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
 from itertools import combinations, count, pairwise
+from typing import NamedTuple
 
 from rescheduler.railway.network import Network, Step
 from rescheduler.view import levels
@@ -13,13 +14,24 @@ from rescheduler.view.levels import Edge, Node
 Point = tuple[float, float]
 Polyline = tuple[Point, ...]
 Drawing = tuple[Polyline, ...]
-# The ends that meet: each as the step that runs towards it.
-Link = tuple[Step, Step]
+
+
+class Link(NamedTuple):
+    """The ends that meet, each as the step that runs towards it, perhaps over a short section."""
+
+    one: Step
+    other: Step
+    over: Step | None = None
+
 
 ROW = 40
 NARROWEST, WIDEST, PLATFORM = 10, 90, 160
 WIDTH_PER_ROOT_M = 2.5
-NARROWEST_GAP, GAP_PER_ROW, WIDEST_GAP = 10, 20, 80
+NARROWEST_GAP, GAP_PER_ROW, WIDEST_GAP = 20, 30, 90
+# A section this short between two switches is drawn as a link, with no row of its own.
+CONNECTOR_M = 150
+# What a row's rise costs: on plain line, on a switch's straight branch, and on another.
+PLAIN, STRAIGHT, DIVERGING = 8.0, 5.0, 1.0
 CROSSING_SPREAD = ROW // 4
 
 
@@ -36,11 +48,16 @@ class _Schematic:
         stations = [place for place in network.places.values() if not place.boundary]
         self.platforms = [[track.section for track in place.tracks] for place in stations]
         self.right = _rightwards(network, max(self.platforms, key=len, default=[]) * surveyed)
-        self.node: dict[str, Node] = {name: name for name in self.right}
+        self.connectors = _connectors(network)
+        self.node: dict[str, Node] = {n: n for n in self.right if n not in self.connectors}
         for name, other in _diamonds(network):
             self.node[other] = name
         self._points = count()
-        self.ways = {link: self._way(*link) for link in self._links()}
+        self.links = {end: self._links(end) for name in self.node for end in _ends(name)}
+        links = (link for own in self.links.values() for link in own)
+        self.ways = {
+            link: self._way(link.one, link.other) for link in links if link.one < link.other
+        }
         self._cut_rings()
         nodes = [*self.node.values(), *(n for way in self.ways.values() for n, _ in way)]
         abreast = [[self.node[name] for name in names] for names in self.platforms if names]
@@ -51,26 +68,50 @@ class _Schematic:
         branches = list(self._branch_orders())
         for pairs in [branches] if surveyed else ([pair] for pair in branches):
             order.choose(pairs)
-        self.row = levels.rows(order.completed(), self.column, edges)
+        self.row = levels.rows(order.completed(), self._weights())
         self.spans = self._spans(edges)
 
-    def _links(self) -> list[Link]:
-        """Each link once. Those that should be drawn straight come first."""
-        network = self.network
+    def _links(self, end: Step) -> list[Link]:
+        """As the section lists them."""
+        section, linked = self.network.sections[end.section], self.network.linked
+        listed = section.next if end.forward else section.previous
+        return [
+            Link(end, linked(step)[0].reversed(), step)
+            if step.section in self.connectors
+            else Link(end, step.reversed())
+            for step in sorted(linked(end), key=lambda s: (*listed, s.section).index(s.section))
+        ]
+
+    def _weights(self) -> dict[Edge, float]:
+        """A switch's straight branch is taken to be its fastest, or else its longest."""
+        sections = self.network.sections
         line_m = {
-            step.section: sum(network.sections[own.section].length_m for own in line)
-            for line in network.plain_lines()
+            step.section: sum(sections[own.section].length_m for own in line)
+            for line in self.network.plain_lines()
             for step in line
         }
-        links: dict[Link, tuple[bool, float, float]] = {}
-        for step in (s for right in self.right.values() for s in (right, right.reversed())):
-            for other in (onward.reversed() for onward in network.linked(step)):
-                if (other, step) not in links:
-                    branch = step if len(network.linked(other)) > 1 else other
-                    forks = max(len(network.linked(end)) for end in (step, other)) > 1
-                    speed = network.sections[branch.section].max_speed_mps
-                    links[step, other] = forks, -speed, -line_m.get(branch.section, 0)
-        return sorted(links, key=links.__getitem__)
+
+        def rank(link: Link) -> tuple[float, float]:
+            name = (link.over or link.other).section
+            return sections[name].max_speed_mps, line_m.get(name, 0)
+
+        def weight(link: Link) -> float:
+            links = self.links[link.one]
+            return (
+                PLAIN
+                if len(links) == 1
+                else STRAIGHT
+                if link == max(links, key=rank)
+                else DIVERGING
+            )
+
+        weights: dict[Edge, float] = {}
+        for link, way in self.ways.items():
+            edges = _edges_of(way)
+            weights |= dict.fromkeys(edges, PLAIN)
+            weights[edges[0]] = weight(link)
+            weights[edges[-1]] = min(weights[edges[-1]], weight(_turned(link)))
+        return weights
 
     def _way(self, one: Step, other: Step) -> list[tuple[Node, bool]]:
         """The nodes of a link, and whether it leaves each rightwards. Like ends need a turn."""
@@ -95,7 +136,7 @@ class _Schematic:
             distance = {name: index for index, name in enumerate(self.right)}
             link = max(
                 (link for link, way in self.ways.items() if _edges_of(way)[0] in ring),
-                key=lambda link: min(distance[end.section] for end in link),
+                key=lambda link: min(distance[link.one.section], distance[link.other.section]),
             )
             first, last = self.ways[link]
             turns = [(next(self._points), not first[1]), (next(self._points), first[1])]
@@ -113,18 +154,15 @@ class _Schematic:
 
     def _beyond(self, end: Step) -> list[Node]:
         """The first node on each link from a section's end, as the section lists them."""
-        section = self.network.sections[end.section]
-        listed = section.next if end.forward else section.previous
-        others = [onward.reversed() for onward in self.network.linked(end)]
-        others.sort(key=lambda other: (*listed, other.section).index(other.section))
         return [
-            (self.ways[end, o][1] if (end, o) in self.ways else self.ways[o, end][-2])[0]
-            for o in others
+            (self.ways[link][1] if link in self.ways else self.ways[_turned(link)][-2])[0]
+            for link in self.links[end]
         ]
 
     def _branch_orders(self) -> Iterator[Edge]:
         """Pairs of nodes, the upper first."""
-        for name, right in self.right.items():
+        for name in self.node:
+            right = self.right[name]
             yield from combinations(self._beyond(right), 2)
             yield from combinations(reversed(self._beyond(right.reversed())), 2)
             if self.node[name] != name:
@@ -139,7 +177,8 @@ class _Schematic:
         widths: dict[int, float] = defaultdict(lambda: NARROWEST)
         gaps: dict[int, float] = defaultdict(lambda: NARROWEST_GAP)
         platforms = {name for names in self.platforms for name in names}
-        for name, section in self.network.sections.items():
+        for name in self.node:
+            section = self.network.sections[name]
             width = min(10 * round(WIDTH_PER_ROOT_M * math.sqrt(section.length_m) / 10), WIDEST)
             number = self.column[self.node[name]]
             widths[number] = max(widths[number], PLATFORM if name in platforms else width)
@@ -164,21 +203,26 @@ class _Schematic:
         return x, y
 
     def _line(self, link: Link) -> list[Point]:
-        points = [self._end(link[0])]
+        points = [self._end(link.one)]
         for (_, arrives), (node, leaves) in pairwise(self.ways[link][:-1]):
             span, y = self.spans[self.column[node]], ROW * self.row[node]
             points += (span[not arrives], y), (span[leaves], y)
-        return [*points, self._end(link[1])]
+        return [*points, self._end(link.other)]
 
     def drawings(self) -> dict[str, Drawing]:
         """A link belongs to the branch, which so reaches right up to its switch."""
         tails: dict[Step, list[list[Point]]] = defaultdict(list)
+        drawings: dict[str, Drawing] = {}
         for link in self.ways:
             line = self._line(link)
-            one, other = sorted(link, key=lambda end: len(self.network.linked(end)))
-            tails[one].append(line if one == link[0] else line[::-1])
-            tails[other].append([self._end(other)])
-        return {
+            owner = min(link.one, link.other, key=lambda end: len(self.links[end]))
+            if link.over:
+                drawings[link.over.section] = (
+                    _simplified(line[:: 1 if link.over.forward else -1]),
+                )
+            for end, own in ((link.one, line), (link.other, line[::-1])):
+                tails[end].append(own if end == owner and not link.over else own[:1])
+        return drawings | {
             name: tuple(
                 dict.fromkeys(
                     _simplified([*before[::-1], *after])
@@ -186,8 +230,35 @@ class _Schematic:
                     for after in tails[Step(name, True)] or [[self._end(Step(name, True))]]
                 )
             )
-            for name in self.network.sections
+            for name in self.node
         }
+
+
+def _ends(name: str) -> tuple[Step, Step]:
+    return Step(name, True), Step(name, False)
+
+
+def _turned(link: Link) -> Link:
+    return Link(link.other, link.one, link.over and link.over.reversed())
+
+
+def _connectors(network: Network) -> set[str]:
+    """Short, bare sections between switches or crossings. Two may not join the same two."""
+    named = {track.section for place in network.places.values() for track in place.tracks}
+    named |= {step.section for step in network.signals}
+
+    def forks(name: str) -> bool:
+        return bool(network.crossings[name]) or any(len(network.linked(e)) > 1 for e in _ends(name))
+
+    joining: dict[frozenset[str], str] = {}
+    for name, section in network.sections.items():
+        beside = [step.section for end in _ends(name) for step in network.linked(end)]
+        if name in named or section.length_m > CONNECTOR_M or forks(name) or len(set(beside)) < 2:
+            continue
+        direct = any(s.section == beside[1] for e in _ends(beside[0]) for s in network.linked(e))
+        if all(map(forks, beside)) and not direct:
+            joining.setdefault(frozenset(beside), name)
+    return set(joining.values())
 
 
 def _edges_of(way: list[tuple[Node, bool]]) -> list[Edge]:

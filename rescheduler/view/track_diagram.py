@@ -44,7 +44,7 @@ def track_diagram(network: Network, trains: Iterable[Train] = ()) -> TrackDiagra
     drawings = {section.id: section.drawing for section in layout.sections}
     undrawn = sum(map(bool, drawings.values())) < LEAST_SHARE_DRAWN * len(drawings)
     if undrawn:
-        drawings = schematic(network)
+        drawings |= schematic(network)
     sections = [
         DrawnSection(
             name,

@@ -31,9 +31,7 @@ def assert_readable(area):
         for a, b in pairwise(line)
         if a[1] == b[1]
     }
-    assert {name for *_, name in level} | {n for n, c in network.crossings.items() if c} == set(
-        drawn
-    )
+    assert all(len(line) > 1 for name in network.sections for line in drawn[name])
     for (row, _, right, name), (other_row, start, _, other) in combinations(sorted(level), 2):
         assert row != other_row or name == other or right <= start
 
