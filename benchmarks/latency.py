@@ -1,4 +1,4 @@
-"""From publishing an event to receiving its plan: Liverpool Street, 07:00 to 10:00.
+"""From publishing an event to receiving its plan: Liverpool Street or Köln, 07:00 to 10:00.
 
     python benchmarks/latency.py DATA
 
@@ -14,15 +14,18 @@ import random
 import statistics
 from pathlib import Path
 
-from live import SPAN, START, disturbance, liverpool_street, print_header, print_row
+from live import SPAN, START, disturbance, koeln, liverpool_street, print_header, print_row, served
+
+from rescheduler.railway.scenario import Scenario
 
 LONGEST_PAUSE_S = 0.2
+AREAS = {"liverpool-st": liverpool_street, "koeln": koeln}
 
 
-async def measure(data: Path, budget_s: float, events: int, seed: int) -> None:
+async def measure(area: Scenario, budget_s: float, events: int, seed: int) -> None:
     chance = random.Random(seed)
     settings = {"budget_s": budget_s, "dispatch_expect_positions": "false"}
-    async with liverpool_street(data, START, **settings) as live:
+    async with served(area, START, **settings) as live:
         for number in range(1, events + 1):
             now = live.scenario.start + dt.timedelta(seconds=SPAN.seconds * number // events)
             event = disturbance(live.scenario, live.plan(), now, f"e{number}", chance)
@@ -44,6 +47,7 @@ async def measure(data: Path, budget_s: float, events: int, seed: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of public data")
+    parser.add_argument("--area", choices=AREAS, default="liverpool-st")
     parser.add_argument("--budgets", type=float, nargs="+", default=[1, 0.25, 0.05])
     parser.add_argument("--events", type=int, default=240)
     parser.add_argument("--seed", type=int, default=1)
@@ -53,7 +57,11 @@ def main() -> None:
         *("Worst (ms)", "Median gap", "Peak (MB)", "Ready (s)"),
     )
     for budget_s in arguments.budgets:
-        asyncio.run(measure(arguments.data, budget_s, arguments.events, arguments.seed))
+        asyncio.run(
+            measure(
+                AREAS[arguments.area](arguments.data), budget_s, arguments.events, arguments.seed
+            )
+        )
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Liverpool Street's disturbances, and a real `serve` on it behind a real Mosquitto."""
+"""A large station's disturbances, and a real `serve` on it behind a real Mosquitto."""
 
 import asyncio
 import contextlib
@@ -19,6 +19,8 @@ from rescheduler.daemon.mqtt.messages import Status
 from rescheduler.daemon.mqtt.topics import Topics
 from rescheduler.dispatch import compile_kernels
 from rescheduler.formats import write_scenario
+from rescheduler.formats.gtfs import import_gtfs
+from rescheduler.formats.osm import import_osm
 from rescheduler.formats.ts2 import import_ts2
 from rescheduler.railway.events import Delay, Event, SectionClosed, SpeedRestriction
 from rescheduler.railway.plan import Plan
@@ -98,11 +100,20 @@ class Live:
         return [f"{np.mean(seconds <= budget_s):.1%}", *(f"{ms:.0f}" for ms in quantiles)]
 
 
+def liverpool_street(data: Path) -> Scenario:
+    return import_ts2(data / LAYOUT)[0]
+
+
+def koeln(data: Path) -> Scenario:
+    layout, _ = import_osm(data / "osm/koeln-hbf.osm.pbf")
+    feed = data / "gtfs/db-long-distance-2019.zip"
+    return import_gtfs(feed, layout, day=dt.date(2019, 3, 13)).scenario
+
+
 @contextlib.asynccontextmanager
-async def liverpool_street(data: Path, start: dt.time, **settings: object) -> AsyncIterator[Live]:
+async def served(whole: Scenario, start: dt.time, **settings: object) -> AsyncIterator[Live]:
     """A daemon that is ready, on a feed clock from `start`, with its journal on."""
     compile_kernels()
-    whole, _ = import_ts2(data / LAYOUT)
     begins = dt.datetime.combine(whole.layout.start, start)
     scenario = Scenario(msgspec.structs.replace(whole.layout, start=begins), whole.trains)
     with tempfile.TemporaryDirectory() as name, Mosquitto(Path(name, "broker")) as broker:
@@ -144,7 +155,9 @@ def disturbance(
     if draw >= CLOSURE_SHARE and plan.restrictions:
         section = plan.restrictions[0].section
         return SpeedRestriction(id=name, time=now, section=section, max_speed_mps=None)
-    terminus = max(scenario.layout.places, key=lambda place: len(place.tracks))
+    terminus = max(
+        (p for p in scenario.layout.places if not p.boundary), key=lambda place: len(place.tracks)
+    )
     section = chance.choice(terminus.tracks).section
     if draw >= CLOSURE_SHARE:
         return SpeedRestriction(id=name, time=now, section=section, max_speed_mps=RESTRICTED_MPS)

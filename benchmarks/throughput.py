@@ -17,7 +17,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import msgspec
-from live import Live, late_train, liverpool_street, print_header, print_row
+from live import Live, late_train, liverpool_street, print_header, print_row, served
 
 from rescheduler.railway.events import Position
 from rescheduler.railway.plan import Plan, Run
@@ -73,7 +73,7 @@ async def feed(live: Live, pipe: asyncio.StreamWriter, rate: int, seconds: int) 
 
 
 async def measure(data: Path, rate: int, seconds: int) -> None:
-    async with liverpool_street(data, START, budget_s=BUDGET_S) as live:
+    async with served(liverpool_street(data), START, budget_s=BUDGET_S) as live:
         flags = f"-h {LOOPBACK} -p {live.broker.port} -q 1 -l --nodelay -M 1000".split()
         sender = await asyncio.create_subprocess_exec(
             "mosquitto_pub", *flags, "-t", live.topics.events, stdin=asyncio.subprocess.PIPE

@@ -12,6 +12,8 @@ Name = Annotated[str, Meta(min_length=1, max_length=200)]
 Positive = Annotated[float, Meta(gt=0, le=1e6)]
 Amount = Annotated[float, Meta(ge=0, le=1e6)]
 Seconds = Annotated[int, Meta(ge=0, le=1_000_000)]
+Latitude = Annotated[float, Meta(ge=-90, le=90)]
+Longitude = Annotated[float, Meta(ge=-180, le=180)]
 Direction = Literal["forward", "backward"]
 Locking = Literal["route", "block"]
 
@@ -35,7 +37,7 @@ class Section(Part, frozen=True):
     min_speed_mps: Amount = 0
     next: tuple[Name, ...] = ()
     previous: tuple[Name, ...] = ()
-    one_way: bool = False
+    one_way: bool | Direction = False
     crosses: tuple[Name, ...] = ()
     locking: Locking | None = None
     drawing: tuple[tuple[tuple[float, float], ...], ...] = ()
@@ -74,6 +76,7 @@ class Place(Part, frozen=True):
     tracks: tuple[Track, ...]
     boundary: bool = False
     name: str = ""
+    location: tuple[Latitude, Longitude] | None = None
 
 
 class Likely(Part, frozen=True):

@@ -60,7 +60,8 @@ class Network:
         return self._links[step]
 
     def allowed(self, step: Step) -> bool:
-        return step.forward or not self.sections[step.section].one_way
+        one_way = self.sections[step.section].one_way
+        return not one_way or step.forward == (one_way != "backward")
 
     def following(self, step: Step) -> list[Step]:
         """The steps that a train may take next."""

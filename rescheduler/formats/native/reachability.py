@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import cache
 
-from rescheduler.formats.native.warnings import some
+from rescheduler.formats.io.notes import some
 from rescheduler.railway.layout import Place
 from rescheduler.railway.network import Network, Step
 from rescheduler.railway.timetable import Call, Train

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
+from rescheduler.formats.io.notes import some
 from rescheduler.formats.native.consistency import timetable_faults
 from rescheduler.formats.native.events import numbered_events
 from rescheduler.formats.native.layout import layout_faults, read_layout, write_layout
@@ -12,7 +13,7 @@ from rescheduler.formats.native.timetable import (
     respelt_as,
     write_timetable,
 )
-from rescheduler.formats.native.warnings import Warned, scenario_warnings, some
+from rescheduler.formats.native.warnings import Warned, scenario_warnings
 from rescheduler.railway.errors import InputError, unknown
 from rescheduler.railway.events import Event, TrainAdded
 from rescheduler.railway.layout import Layout

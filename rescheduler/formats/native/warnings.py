@@ -1,8 +1,9 @@
 """What a sound scenario may say, but probably does not mean."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
+from rescheduler.formats.io.notes import some
 from rescheduler.railway.network import Network, Step
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import shared_day
@@ -10,7 +11,6 @@ from rescheduler.railway.timetable import shared_day
 FASTEST_MPS = 100
 # From here up, a round figure is far more often km/h than m/s.
 ROUND_FROM_MPS, ROUND_TO = 60, 5
-NAMES_SHOWN = 6
 
 
 class Warned(NamedTuple):
@@ -31,11 +31,6 @@ def scenario_warnings(scenario: Scenario) -> list[Warned]:
         *_left_standing(scenario, network),
         *_expired(scenario),
     ]
-
-
-def some(names: Sequence[str]) -> str:
-    more = len(names) - NAMES_SHOWN
-    return ", ".join(names[:NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
 
 
 def _speeds(scenario: Scenario) -> Iterator[Warned]:

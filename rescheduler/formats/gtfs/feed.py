@@ -1,0 +1,159 @@
+"""The stops of a static feed, and the trips that call at some of them."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Container, Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+from rescheduler.formats.io import dates
+from rescheduler.formats.io.cells import DAYS
+from rescheduler.formats.io.geography import Location
+from rescheduler.formats.io.gtfs_files import Tables, clock_s
+from rescheduler.railway.errors import InputError
+
+ADDED, NOT_AVAILABLE = "1", "1"
+# Some feeds let a calendar run for ever.
+LONGEST_CALENDAR = dt.timedelta(days=10 * 366)
+
+
+class Stop(NamedTuple):
+    id: str
+    name: str
+    location: Location | None
+    platform: str
+
+
+class StopTime(NamedTuple):
+    """A train that neither takes up nor sets down only `passes`."""
+
+    stop: Stop
+    arrival_s: int
+    departure_s: int
+    passes: bool = False
+
+
+class Trip(NamedTuple):
+    """`name` is its number, or else its line's. With no `calls`, its times could not be told."""
+
+    id: str
+    name: str
+    route_type: int
+    block: str
+    dates: frozenset[dt.date]
+    calls: tuple[StopTime, ...]
+
+
+def read_stops(tables: Tables) -> dict[str, Stop]:
+    """A platform has its station's name."""
+    stops, parents = {}, {}
+    for row in tables.rows("stops.txt", "stop_id"):
+        if row.get("location_type", "") in ("", "0", "1"):
+            placed = row.get("stop_lat") and row.get("stop_lon")
+            location = (float(row["stop_lat"]), float(row["stop_lon"])) if placed else None
+            name, platform = row.get("stop_name", ""), row.get("platform_code", "")
+            stops[row["stop_id"]] = Stop(row["stop_id"], name, location, platform)
+            parents[row["stop_id"]] = row.get("parent_station", "")
+    if not stops:
+        raise InputError(f"{tables.path}: stops.txt is missing, or empty")
+    return {
+        key: stop._replace(name=parent.name or stop.name, location=stop.location or parent.location)
+        for key, stop in stops.items()
+        for parent in [stops.get(parents[key], stop)]
+    }
+
+
+def read_time_zone(tables: Tables) -> str | None:
+    return next((row.get("agency_timezone") for row in tables.rows("agency.txt")), None)
+
+
+def read_trips(
+    tables: Tables, stops: dict[str, Stop], ours: Container[str]
+) -> tuple[list[Trip], int]:
+    """The trips that call at any of our stops, and how many others there are."""
+    columns = ("stop_times.txt", "trip_id", "stop_id", "stop_sequence")
+    wanted = {row["trip_id"] for row in tables.rows(*columns) if row["stop_id"] in ours}
+    calls: dict[str, dict[int, _Untimed]] = defaultdict(dict)
+    for row in (row for row in tables.rows(*columns) if row["trip_id"] in wanted):
+        if row["stop_id"] not in stops:
+            raise ValueError(f"the stop {row['stop_id']!r} is not in stops.txt")
+        arrival_s, departure_s = (
+            clock_s(row.get(f"{n}_time", "")) for n in ("arrival", "departure")
+        )
+        passes = row.get("pickup_type") == row.get("drop_off_type") == NOT_AVAILABLE
+        call = stops[row["stop_id"]], arrival_s, departure_s, passes
+        calls[row["trip_id"]][int(row["stop_sequence"])] = call
+    routes = {
+        row["route_id"]: (
+            row.get("route_short_name") or row.get("route_long_name"),
+            int(row["route_type"]),
+        )
+        for row in tables.rows("routes.txt", "route_id", "route_type")
+    }
+    services, starts = _services(tables), _frequencies(tables)
+    trips, others = list[Trip](), 0
+    for row in tables.rows("trips.txt", "route_id", "service_id", "trip_id"):
+        if (key := row["trip_id"]) not in wanted:
+            others += 1
+            continue
+        if row["route_id"] not in routes:
+            raise ValueError(f"the route {row['route_id']!r} is not in routes.txt")
+        line, kind = routes[row["route_id"]]
+        name, days = row.get("trip_short_name") or line or key, services.get(row["service_id"])
+        timed = _timed([call for _, call in sorted(calls[key].items())])
+        trip = Trip(key, name, kind, row.get("block_id", ""), days or frozenset(), timed)
+        trips += _repeated(trip, starts[key]) if timed and key in starts else [trip]
+    return trips, others
+
+
+_Untimed = tuple[Stop, int | None, int | None, bool]
+
+
+def _timed(calls: list[_Untimed]) -> tuple[StopTime, ...]:
+    """Calls with no time are spread evenly between those that have one."""
+    times = {n: [t for t in call[1:3] if t is not None] for n, call in enumerate(calls)}
+    if not (times[0] and times[len(calls) - 1]):
+        return ()
+    for one, other in pairwise([n for n, own in times.items() if own]):
+        for n in range(one + 1, other):
+            times[n] = [
+                times[one][-1] + (times[other][0] - times[one][-1]) * (n - one) // (other - one)
+            ]
+    return tuple(StopTime(c[0], times[n][0], times[n][-1], c[3]) for n, c in enumerate(calls))
+
+
+def _services(tables: Tables) -> dict[str, frozenset[dt.date]]:
+    services: dict[str, set[dt.date]] = defaultdict(set)
+    for row in tables.rows("calendar.txt", "service_id", *DAYS, "start_date", "end_date"):
+        first, last = (dt.date.fromisoformat(row[end]) for end in ("start_date", "end_date"))
+        span = (
+            first + dt.timedelta(n) for n in range(min(last - first, LONGEST_CALENDAR).days + 1)
+        )
+        services[row["service_id"]].update(day for day in span if row[DAYS[day.weekday()]] == "1")
+    for row in tables.rows("calendar_dates.txt", "service_id", "date", "exception_type"):
+        days = services[row["service_id"]]
+        (days.add if row["exception_type"] == ADDED else days.discard)(
+            dt.date.fromisoformat(row["date"])
+        )
+    return {
+        key: frozenset(day for day in days if day.year in dates.YEARS)
+        for key, days in services.items()
+    }
+
+
+def _frequencies(tables: Tables) -> dict[str, list[int]]:
+    starts: dict[str, list[int]] = {}
+    for row in tables.rows("frequencies.txt", "trip_id", "start_time", "end_time", "headway_secs"):
+        first, last = (clock_s(row[end]) or 0 for end in ("start_time", "end_time"))
+        starts.setdefault(row["trip_id"], []).extend(range(first, last, int(row["headway_secs"])))
+    return starts
+
+
+def _repeated(trip: Trip, starts: list[int]) -> Iterator[Trip]:
+    for start_s in starts:
+        by_s = start_s - trip.calls[0].departure_s
+        calls = (
+            call._replace(arrival_s=call.arrival_s + by_s, departure_s=call.departure_s + by_s)
+            for call in trip.calls
+        )
+        yield trip._replace(calls=tuple(calls))
