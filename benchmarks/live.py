@@ -51,6 +51,7 @@ class Live:
 
     def __init__(self, scenario: Scenario, broker: Mosquitto, daemon: Child, port: int) -> None:
         self.scenario, self.broker, self.daemon = scenario, broker, daemon
+        self.folder = daemon.log.parent
         self.topics = Topics(scenario.layout.area)
         self.ready_s = 0.0
         self.latencies_s: list[float] = []
@@ -77,13 +78,16 @@ class Live:
                     self.latencies_s.append(message.arrival - self._sent.pop(name))
                     self.gaps.append((plan.cost - plan.lower_bound) / max(plan.cost, 1))
 
+    async def status(self) -> Status:
+        async with aiohttp.ClientSession() as session, session.get(self._status_url) as reply:
+            return msgspec.json.decode(await reply.read(), type=Status)
+
     async def settle(self, messages: int) -> Status:
         """Wait until the daemon has dealt with this many messages, and we have its last plan."""
-        async with asyncio.timeout(PATIENCE_S), aiohttp.ClientSession() as session:
+        async with asyncio.timeout(PATIENCE_S):
             while self.daemon.running:
                 with contextlib.suppress(aiohttp.ClientConnectionError):
-                    async with session.get(self._status_url) as reply:
-                        status = msgspec.json.decode(await reply.read(), type=Status)
+                    status = await self.status()
                     dealt_with = sum(msgspec.structs.astuple(status.counts))
                     if status.settled and dealt_with >= messages and self._seq >= status.seq:
                         return status

@@ -1,12 +1,12 @@
 """`rescheduler serve`."""
 
+import signal
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from rescheduler.cli.common import ScenarioArgument
-from rescheduler.formats import load_scenario
 
 
 def serve(
@@ -36,7 +36,8 @@ def serve(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Log as JSON at a terminal too.")] = False,
 ) -> None:
-    """Run the daemon: events in over MQTT, revised plans out."""
+    """Run the daemon: events in over MQTT, revised plans out. SIGHUP reloads the scenario."""
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # The files that it asks for are yet to be read.
     from rescheduler.daemon import process
     from rescheduler.daemon.runtime.config import load_config
 
@@ -49,4 +50,4 @@ def serve(
         http_port=http_port,
         log_format="json" if as_json else None,
     )
-    process.serve(load_scenario(scenario), settings)
+    process.serve(scenario, settings)

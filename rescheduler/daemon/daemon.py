@@ -11,6 +11,7 @@ import asyncio
 import datetime as dt
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import Future
 from pathlib import Path
 
@@ -19,6 +20,7 @@ import structlog
 from rescheduler.daemon.flow.inbox import Inbox
 from rescheduler.daemon.flow.intake import Intake
 from rescheduler.daemon.flow.outbox import EncodedPlan, Outbox, call_soon
+from rescheduler.daemon.flow.reloader import Feeds, Reloader, make_feeds
 from rescheduler.daemon.flow.session import Session
 from rescheduler.daemon.flow.shared import Shared
 from rescheduler.daemon.flow.worker import TRANSIENT_FAULT_S, Worker
@@ -31,7 +33,6 @@ from rescheduler.daemon.runtime.health import Health
 from rescheduler.daemon.store.dedup import REMEMBERED_EVENTS, Deduplicator
 from rescheduler.daemon.store.journal import Entry
 from rescheduler.daemon.store.state_folder import Snapshot, StateFolder
-from rescheduler.formats.feeds import Adapter, make_adapter
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.scenario import Scenario
 from rescheduler.view import LiveView
@@ -45,9 +46,14 @@ log = structlog.get_logger()
 
 
 class Daemon:
-    """Make one inside an event loop, and `run` it once. Both can raise InputError."""
+    """Make one inside an event loop, and `run` it once. Both can raise InputError.
 
-    def __init__(self, scenario: Scenario, config: Config) -> None:
+    `read` gives the scenario anew for each `reload`.
+    """
+
+    def __init__(
+        self, scenario: Scenario, config: Config, read: Callable[[], Scenario] | None = None
+    ) -> None:
         self.scenario = scenario
         self.config = config
         self.http_url: str | None = None
@@ -61,14 +67,16 @@ class Daemon:
         self.view = LiveView(scenario, self.status)
         self._outbox = Outbox(self._topics, health, self._on_published, self._notice_readiness)
         self._inbox = Inbox()
-        feeds = _feeds(scenario, config, self._topics)
+        feeds = make_feeds(scenario, config)
+        _check_topics(feeds, self._topics)
         self._state_folder: StateFolder | None = None
         self._unapplied: list[Entry] = []
-        snapshot, deduplicator = self._recover({adapter for _, adapter in feeds})
+        snapshot, deduplicator = self._recover()
         self._outbox.sent_seq = snapshot.plan.seq if snapshot.plan else 0
         shared = Shared(config, deduplicator, self._inbox, self._outbox, health)
         self._worker = Worker(shared, scenario, snapshot, self._state_folder)
-        self._intake = Intake(shared, self._topics, feeds, self._now)
+        self._reloader = Reloader(shared, scenario, feeds, read or (lambda: scenario))
+        self._intake = Intake(shared, self._topics, self._reloader.feeds, self._now)
         self._session: Session = Session(
             shared, self._topics, self._intake, self.status, self._on_connect
         )
@@ -88,6 +96,10 @@ class Daemon:
 
     def stop(self) -> None:
         self._stopping.set()
+
+    def reload(self) -> None:
+        """Ask for a reload. The status tells how it went."""
+        self._reloader.asked.set()
 
     @property
     def published(self) -> EncodedPlan | None:
@@ -121,12 +133,13 @@ class Daemon:
             settled=caught_up and not self._intake.busy,
             counts=self._health.counts(),
             unknown_fields=dict(self._intake.ignored.counts),
+            reload=self._reloader.latest,
         )
 
     def _now(self) -> dt.datetime:
         return dt.datetime.now(dt.UTC) if self.config.clock == "wall" else self._worker.now
 
-    def _recover(self, adapters: set[Adapter]) -> tuple[Snapshot, Deduplicator]:
+    def _recover(self) -> tuple[Snapshot, Deduplicator]:
         config = self.config
         start = self._now() if config.clock == "wall" else self.scenario.start
         first = Snapshot(0, start, config.settings)
@@ -137,8 +150,6 @@ class Daemon:
             folder, self.scenario.layout, config.clock, first, config.journal_mb
         )
         latest = state.latest(REMEMBERED_EVENTS)
-        for adapter in adapters:
-            adapter.recall(entry.event for entry in latest)
         self._unapplied = [entry for entry in latest if entry.number > state.snapshot.number]
         log.info("state opened", folder=config.state, unplanned_events=len(self._unapplied))
         # One that was stopped before its first plan starts from now, not from then.
@@ -148,7 +159,8 @@ class Daemon:
     async def _serve(self) -> None:
         working = self._start_worker()
         session = asyncio.create_task(self._session.run(self._stopping))
-        tasks = [session, asyncio.create_task(self._watch())]
+        reloading = self._reloader.run(self._worker.started)
+        tasks = [session, *map(asyncio.create_task, (self._watch(), reloading))]
         try:
             await asyncio.wait([working, *tasks], return_when=asyncio.FIRST_COMPLETED)
             self._worker.stop()
@@ -201,6 +213,7 @@ class Daemon:
         plan = encoded.plan
         latency_s = None if encoded.arrival is None else time.monotonic() - encoded.arrival
         self.metrics.published(plan, latency_s)
+        self.view.show(encoded.scenario)
         self.view.published(plan, latency_s)
         log.info(
             "plan",
@@ -223,12 +236,7 @@ class Daemon:
             self._session.status_changed.set()
 
 
-def _feeds(scenario: Scenario, config: Config, own: Topics) -> list[tuple[str, Adapter]]:
-    feeds = []
-    for feed in config.feeds:
-        adapter = make_adapter(feed.kind, scenario, feed.table, feed.arguments)
-        feeds += [(topic, adapter) for topic in feed.topics or adapter.topics]
+def _check_topics(feeds: Feeds, own: Topics) -> None:
     for topic, _ in feeds:
         if topic.startswith(f"{own.root}/") and not topic.startswith(f"{own.events}/"):
             raise InputError(f"feeds: {topic} is the daemon's own; use one below {own.events}/")
-    return feeds

@@ -10,6 +10,7 @@ from rescheduler.dispatch.formulation.costs import HELD_COST
 from rescheduler.dispatch.formulation.dependencies import Dependencies, Dependency, Operation
 from rescheduler.dispatch.formulation.solve import REPAIR_WORK
 from rescheduler.dispatch.offline import OfflineProblem
+from rescheduler.dispatch.reloading.changeover import Carried, Changeover
 from rescheduler.dispatch.rolling_day import WARM_UP_S, plan_timetable, windows
 from rescheduler.dispatch.state.area import Area
 from rescheduler.dispatch.state.calendar import clock_span
@@ -28,6 +29,8 @@ __all__ = [
     "WARM_UP_S",
     "Area",
     "BlockingTime",
+    "Carried",
+    "Changeover",
     "Dependencies",
     "Dependency",
     "Dispatcher",

@@ -28,6 +28,7 @@ from rescheduler.dispatch.validation.alterations import check_alteration
 from rescheduler.dispatch.validation.contradictions import overrule
 from rescheduler.dispatch.validation.events import added_train, checked_event
 from rescheduler.dispatch.validation.pins import checked_pin
+from rescheduler.paths import TreeCache
 from rescheduler.railway.errors import EventError, InputError
 from rescheduler.railway.events import (
     Event,
@@ -67,6 +68,7 @@ class Dispatcher:
         facts: Facts | None = None,
         plan: Plan | None = None,
         solver: Solver | None = None,
+        trees: TreeCache | None = None,
     ) -> None:
         if facts and facts.version > FACTS_VERSION:
             raise InputError(f"the stored facts are of version {facts.version}, which is too new")
@@ -75,7 +77,7 @@ class Dispatcher:
         facts.time = max(known, default=scenario.start)
         began = seconds(plan.time if plan else facts.time)
         self.settings = settings
-        self._traffic = Traffic.starting(Area(scenario, settings), began, facts)
+        self._traffic = Traffic.starting(Area(scenario, settings, trees), began, facts)
         self._pipeline = Pipeline(self._traffic.area, solver)
         self._plan = plan
         if plan:
@@ -90,6 +92,10 @@ class Dispatcher:
         self._stale, self._alarm, self._retry_at = True, FOREVER, FOREVER
         self._searches_left, self._budget = 0, TimeBudget()
         self._forgotten_before: dt.date | None = None
+
+    @property
+    def area(self) -> Area:
+        return self._traffic.area
 
     @property
     def now(self) -> dt.datetime:

@@ -88,6 +88,16 @@ class TrainEncoder:
         self._network = network
         self._numbers = {name: number for number, name in enumerate(network.sections)}
 
+    def knows(self, train: TrainPlan) -> bool:
+        """Whether all that the train uses is in the layout."""
+        network = self._network
+        return (
+            train.type in network.train_types
+            and all(call.place in network.places for call in train.calls)
+            and all(lock.section in self._numbers for lock in train.locks)
+            and all(name in self._numbers for run in train.runs for name in run.sections)
+        )
+
     def encode(self, train: TrainPlan) -> Raw:
         """The JSON of a train's `CompactTrain`, in which times are Unix seconds."""
         compact = CompactTrain(

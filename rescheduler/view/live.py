@@ -26,7 +26,7 @@ HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
 class Update(Struct, frozen=True):
     """The answer to `GET /view?after=SEQ`. A `whole` frame replaces all that the page has.
 
-    `instance` is new with each start of the daemon, whose layout may then be another.
+    `instance` is new with each start of the daemon, and with each new layout.
     """
 
     instance: str
@@ -40,8 +40,20 @@ class LiveView:
     """Use it from one event loop. `status` gives the daemon's status, as a struct."""
 
     def __init__(self, scenario: Scenario, status: Callable[[], object]) -> None:
-        network = Network(scenario.layout)
         self._status = status
+        self._advice: deque[tuple[int, Advice]] = deque(maxlen=ADVICE_KEPT)  # with its `seq`
+        self._latency_s: float | None = None
+        self._layout = scenario.layout
+        self._draw(scenario)
+
+    def show(self, scenario: Scenario) -> None:
+        """The plans to come are of this scenario. If its layout is another, browsers start anew."""
+        if scenario.layout is not self._layout and scenario.layout != self._layout:
+            self._draw(scenario)
+        self._layout = scenario.layout
+
+    def _draw(self, scenario: Scenario) -> None:
+        network = Network(scenario.layout)
         self._instance = secrets.token_hex(8)
         data = {"diagram": track_diagram(network, scenario.trains), "instance": self._instance}
         self._html = build_page("live", data)
@@ -49,8 +61,6 @@ class LiveView:
         self._adviser = Adviser(scenario, network)
         self._encoded: dict[str, tuple[TrainPlan, Raw]] = {}
         self._plans: deque[Plan] = deque(maxlen=PLANS_KEPT)
-        self._advice: deque[tuple[int, Advice]] = deque(maxlen=ADVICE_KEPT)  # with its `seq`
-        self._latency_s: float | None = None
 
     def published(self, plan: Plan, latency_s: float | None = None) -> None:
         """Notes the plan and its advice. Nothing is drawn or encoded until a browser asks."""

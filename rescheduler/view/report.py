@@ -81,11 +81,16 @@ def write_report(
     findings: Findings,
     most_bytes: int = MAX_BYTES,
 ) -> None:
-    """Reads the plans once, in order, and in bounded memory. Raises InputError."""
+    """Reads the plans once, in order, and in bounded memory. Raises InputError.
+
+    After a reload of the layout, what lies on track that the scenario lacks is left out.
+    """
     network = Network(scenario.layout)
     timeline = _Timeline(TrainEncoder(network), Adviser(scenario, network), most_bytes)
     for plan in plans:
-        timeline.add(plan)
+        closures = tuple(c for c in plan.closures if c.section in network.sections)
+        restrictions = tuple(r for r in plan.restrictions if r.section in network.sections)
+        timeline.add(replace(plan, closures=closures, restrictions=restrictions))
     timeline.flush()
     data = {
         "diagram": track_diagram(network, scenario.trains),
@@ -120,7 +125,7 @@ class _Timeline:
         if plan is None:
             return
         trains = {
-            key: self._encoder.encode(train) if train else None
+            key: self._encoder.encode(train) if train and self._encoder.knows(train) else None
             for key, train in changed_trains(before, plan).items()
         }
         self.frames.append(frame := Frame(header(plan), trains, self._adviser.advice(before, plan)))

@@ -49,8 +49,8 @@ def config(broker, **fields):
 
 
 @contextlib.asynccontextmanager
-async def running(broker, area=AREA, **fields):
-    daemon = Daemon(area, config(broker, **fields))
+async def running(broker, area=AREA, read=None, **fields):
+    daemon = Daemon(area, config(broker, **fields), read)
     async with asyncio.TaskGroup() as group:
         group.create_task(daemon.run())
         try:

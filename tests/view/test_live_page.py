@@ -16,7 +16,7 @@ from rescheduler.formats import write_scenario
 from rescheduler.simulation.live.brokers import free_port
 from rescheduler.simulation.live.subprocesses import serve_process
 from tests.brokers import PATIENCE_S, need
-from tests.builders import at
+from tests.builders import at, loop, scenario
 from tests.view.plans import AREA
 
 MARKUP = '<img src=x onerror="window.broken=1">'
@@ -86,6 +86,18 @@ def test_a_quiet_feed_and_a_quiet_daemon_are_plain_to_see(page, watching):
         daemon.send(signal.SIGCONT)
         expect(alarm).not_to_contain_text("has not answered")
         expect(page.locator("body")).not_to_have_class("stale")
+
+
+def test_a_refused_reload_is_told_and_a_new_layout_is_drawn(page, watching, tmp_path):
+    with watching() as daemon:
+        (tmp_path / "area/layout.json").write_text("{")
+        daemon.send(signal.SIGHUP)
+        expect(page.get_by_role("alert")).to_contain_text("The reload was refused: ")
+        write_scenario(scenario(loop(A={"length_m": 777}), *AREA.trains), tmp_path / "area")
+        daemon.send(signal.SIGHUP)
+        expect(page.locator("#track .rail", has_text="(A)")).to_contain_text("777 m")
+        expect(page.locator("#figures")).to_contain_text("0 of 2")
+        expect(page.get_by_role("alert")).to_be_hidden()
 
 
 def test_the_page_follows_a_daemon_that_is_started_anew(page, watching, mosquitto):

@@ -4,11 +4,13 @@ import threading
 import time
 from collections import deque
 from collections.abc import Sequence
+from concurrent.futures import Future
 from typing import NamedTuple
 
 from rescheduler.daemon.mqtt.client import Message
 from rescheduler.daemon.store.journal import Entry
 from rescheduler.railway.events import Event, Heartbeat, Position
+from rescheduler.railway.scenario import Scenario
 
 MAX_WHAT_IFS = 16
 
@@ -25,6 +27,13 @@ class WhatIfRequest(NamedTuple):
     events: list[Event]
 
 
+class ReloadRequest(NamedTuple):
+    """The `outcome` is the scenario that is then planned with, and what was not carried over."""
+
+    scenario: Scenario
+    outcome: Future[tuple[Scenario, list[str]]]
+
+
 class Inbox:
     """Filled by any thread, and emptied by the worker."""
 
@@ -32,6 +41,7 @@ class Inbox:
         self.received = 0
         self.has_news = False  # an event waits that is no routine report
         self.what_ifs: deque[WhatIfRequest] = deque()
+        self.reloads: deque[ReloadRequest] = deque()
         self.wakeup = threading.Event()
         self._deliveries: list[Delivery] = []
         self._lock = threading.Lock()
@@ -54,6 +64,10 @@ class Inbox:
         self.what_ifs.append(request)
         self.wakeup.set()
         return True
+
+    def add_reload(self, request: ReloadRequest) -> None:
+        self.reloads.append(request)
+        self.wakeup.set()
 
     def take(self) -> list[Delivery]:
         with self._lock:

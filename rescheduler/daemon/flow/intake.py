@@ -37,7 +37,10 @@ class _Request(Struct):
 
 
 class Intake:
-    """`feeds` pairs topic filters with their adapters. `now` gives the time that plans go by."""
+    """`feeds` pairs topic filters with their adapters, which a reload replaces in place.
+
+    `now` gives the time that plans go by.
+    """
 
     def __init__(
         self,

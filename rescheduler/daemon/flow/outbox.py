@@ -18,6 +18,7 @@ from rescheduler.daemon.mqtt.messages import Answer, Rejection
 from rescheduler.daemon.mqtt.topics import Topics
 from rescheduler.daemon.runtime.health import Health
 from rescheduler.railway.plan import Plan, TrainPlan
+from rescheduler.railway.scenario import Scenario
 
 MAX_WAITING_PLANS = 16
 MAX_WAITING_NOTICES = 10_000
@@ -36,6 +37,7 @@ class EncodedPlan(NamedTuple):
     payload: bytes
     trains: dict[str, bytes]
     arrival: float | None
+    scenario: Scenario
 
 
 class PlanEncoder:
@@ -45,7 +47,7 @@ class PlanEncoder:
         self._encoder = msgspec.json.Encoder()
         self._known: dict[int, tuple[TrainPlan, bytes]] = {}  # holding a train keeps its id() ours
 
-    def encode(self, plan: Plan, arrival: float | None = None) -> EncodedPlan:
+    def encode(self, plan: Plan, scenario: Scenario, arrival: float | None = None) -> EncodedPlan:
         self._known = {
             id(train): self._known.get(id(train)) or (train, self._encoder.encode(train))
             for train in plan.trains
@@ -54,7 +56,8 @@ class PlanEncoder:
         payload = self._encoder.encode(msgspec.structs.replace(plan, trains=parts))
         # Where two days' runs of a train are in one plan, its topic has the earlier.
         latest_first = sorted(self._known.values(), key=lambda known: known[0].date, reverse=True)
-        return EncodedPlan(plan, payload, {train.id: part for train, part in latest_first}, arrival)
+        trains = {train.id: part for train, part in latest_first}
+        return EncodedPlan(plan, payload, trains, arrival, scenario)
 
 
 class Outbox:

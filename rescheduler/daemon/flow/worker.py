@@ -3,19 +3,21 @@
 import datetime as dt
 import time
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 
 import msgspec
 import structlog
 
-from rescheduler.daemon.flow.inbox import WhatIfRequest
+from rescheduler.daemon.flow.inbox import ReloadRequest, WhatIfRequest
 from rescheduler.daemon.flow.outbox import EncodedPlan, PlanEncoder
 from rescheduler.daemon.flow.shared import Shared
 from rescheduler.daemon.mqtt.messages import Answer
 from rescheduler.daemon.runtime import gc_tuning
 from rescheduler.daemon.store.journal import Entry
+from rescheduler.daemon.store.scenarios import ScenarioVersion, digest
 from rescheduler.daemon.store.state_folder import Snapshot, StateFolder
-from rescheduler.dispatch import Dispatcher, compile_kernels
+from rescheduler.dispatch import Changeover, Dispatcher, compile_kernels
 from rescheduler.formats.io.text import faults_in
 from rescheduler.railway.errors import EventError
 from rescheduler.railway.plan import INTERNAL_FAULT, Plan
@@ -29,6 +31,7 @@ REPORT_SHARE = 0.2  # how long a routine report may wait while a plan is being i
 
 SENDING_S = 0.01  # how long the event loop is left the GIL for a new plan, if nothing waits
 LEAST_SEARCH_S = 0.25  # between events; a shorter draft of a large area would only get ready
+PREPARING_SHARE = 0.05  # of the budget, for building a new scenario's trees between two plans
 TICK_S = 0.25
 RETRY_S = 1.0
 TRANSIENT_FAULT_S = 30.0
@@ -43,6 +46,8 @@ class Worker:
     def __init__(
         self, shared: Shared, scenario: Scenario, snapshot: Snapshot, state: StateFolder | None
     ) -> None:
+        # The scenario that it begins with and, if that has changed, what was not carried over.
+        self.started: Future[tuple[Scenario, list[str] | None]] = Future()
         self.now = snapshot.now
         self.seq = snapshot.plan.seq if snapshot.plan else 0  # of the newest plan
         self.first_seq: int | None = None  # of the first that this run has found or confirmed
@@ -51,6 +56,8 @@ class Worker:
         self.failing_since: float | None = None  # since when every attempt at a plan has failed
         self.last_loop: float | None = None  # when it last came round its loop
         self._scenario = scenario
+        self._changeover: Changeover | None = None  # whose trees are being built
+        self._new_version: ScenarioVersion | None = None  # of which no plan is published yet
         self._config, self._deduplicator, self._inbox, self._outbox, self._health = shared
         self._snapshot = snapshot
         self._state_folder = state
@@ -64,6 +71,7 @@ class Worker:
         self._plan_due = True
         self._oldest_arrival: float | None = None
         self._retry_at = self._improve_until = 0.0
+        self._collect: Callable[[], None] | None = None  # frees what a reload has replaced
         self._stopping = False
 
     def stop(self) -> None:
@@ -85,6 +93,8 @@ class Worker:
             self._keep_plan_current()
             if self._inbox.what_ifs:
                 self._answer(self._inbox.what_ifs.popleft())
+            elif self._inbox.reloads and self._may_change_over():
+                self._reload(self._inbox.reloads[0])
             elif self._may_improve():
                 self._improve()
             else:
@@ -92,23 +102,69 @@ class Worker:
 
     def _prepare(self, unapplied: Sequence[Entry]) -> None:
         log.info("preparing", note="a first start compiles the solver, which takes a while")
-        snapshot = self._snapshot
-        if snapshot.plan:  # it may have been saved and never sent
-            self._current = self._encoder.encode(snapshot.plan)
+        snapshot, state, given = self._snapshot, self._state_folder, self._scenario
+        old = state.last_scenario(given) if state else given
+        if snapshot.plan and old:  # it may have been saved and never sent
+            self._current = self._encoder.encode(snapshot.plan, old)
             self._report_set_aside(snapshot.plan)
             self._outbox.offer(self._current)
         compile_kernels()
+        settings, stored, dropped = self._config.settings, state and state.version, None
+        same = stored.source == digest(given) if stored else old is given
         with faults_in(self._config.state or "scenario"):
-            self._dispatcher = Dispatcher(
-                self._scenario,
-                self._config.settings,
-                start=snapshot.now,
-                facts=snapshot.facts,
-                plan=snapshot.plan,
-            )
+            if snapshot.facts and not same:
+                now = dt.datetime.now(dt.UTC) if self._config.clock == "wall" else snapshot.now
+                facts = msgspec.structs.replace(snapshot.facts, time=max(now, snapshot.now))
+                changeover = Changeover(given, settings, facts.time)
+                self._dispatcher, dropped = changeover.carry(old, facts, snapshot.plan)
+                self._new_version = self._version(given)
+            else:
+                self._dispatcher = Dispatcher(
+                    stored.scenario if stored and same else given,
+                    settings,
+                    start=snapshot.now,
+                    facts=snapshot.facts,
+                    plan=snapshot.plan,
+                )
+                if state and not (stored and same):
+                    state.add_version(self._version(given))
+        self.started.set_result((self._dispatcher.area.scenario, dropped))
         self._dispatcher.prepare()
         self._deduplicator.mark_refused([entry for entry in unapplied if self._apply(entry)])
         gc_tuning.freeze()
+
+    def _version(self, source: Scenario) -> ScenarioVersion:
+        dispatcher = self._dispatcher
+        return ScenarioVersion(
+            self._applied, dispatcher.now, digest(source), dispatcher.area.scenario
+        )
+
+    def _may_change_over(self) -> bool:
+        """Between two plans, or when none can be made, which a new scenario may mend."""
+        between = not self._plan_due or self.failing_since is not None
+        return between and not self._unsaved
+
+    def _reload(self, request: ReloadRequest) -> None:
+        """Take one step. The old dispatcher is given up only when the new one has made a plan."""
+        old, settings = self._dispatcher, self._config.settings
+        try:
+            if self._changeover is None:
+                self._changeover = Changeover(request.scenario, settings, old.now, old.area)
+            deadline = time.monotonic() + PREPARING_SHARE * self._config.budget_s
+            if not self._changeover.prepare(deadline):
+                return
+            with gc_tuning.paused():
+                carried = self._changeover.carry(old.area.scenario, old.facts, old.plan)
+        except Exception as error:
+            request.outcome.set_exception(error)
+        else:
+            self._dispatcher = carried.dispatcher
+            self._new_version, self._plan_due = self._version(request.scenario), True
+            same_trees = carried.dispatcher.area.trees is old.area.trees
+            self._retry_at, self._collect = 0, gc_tuning.release if same_trees else gc_tuning.freeze
+            request.outcome.set_result((carried.dispatcher.area.scenario, carried.dropped))
+        self._inbox.reloads.popleft()
+        self._changeover = None
 
     def _take_events(self) -> None:
         deliveries = self._inbox.take()
@@ -147,6 +203,11 @@ class Worker:
             with gc_tuning.paused():
                 self._replan()
                 self._inbox.wakeup.wait(SENDING_S)
+        if self._new_version:  # Its facts may not be saved with a plan of the old one.
+            return
+        if self._collect:
+            self._collect()
+            self._collect = None
         if self._current and self.seq <= self._foreign_seq:
             self._publish_new(self._current.plan, self._current.arrival)
         if self._applied - self._saved >= EVENTS_BETWEEN_SNAPSHOTS and not self._unsaved:
@@ -190,6 +251,10 @@ class Worker:
         self._health.clear("solver")
         self._plan_due, self.failing_since, self._last_error = False, None, None
         self._improve_until = time.monotonic() + self._config.improve_s
+        if self._new_version:
+            if self._state_folder:
+                self._state_folder.add_version(self._new_version)
+            plan, self._new_version = self._dispatcher.plan, None
         if first:
             self.first_seq = self.seq + bool(plan)
         if plan:
@@ -201,7 +266,7 @@ class Worker:
 
     def _improve(self) -> None:
         def interrupt() -> bool:
-            return self._events_are_urgent() or bool(self._inbox.what_ifs)
+            return self._events_are_urgent() or bool(self._inbox.what_ifs or self._inbox.reloads)
 
         longest_s = min(self._config.settings.freeze_s, max(self._config.budget_s, LEAST_SEARCH_S))
         deadline = time.monotonic() + LATEST_SHARE * longest_s
@@ -237,7 +302,9 @@ class Worker:
         previous = self._current.plan if self._current else None
         faults = self._report_set_aside(plan)
         self.seq = max(self.seq, self._foreign_seq) + 1
-        self._current = self._encoder.encode(msgspec.structs.replace(plan, seq=self.seq), arrival)
+        self._current = self._encoder.encode(
+            msgspec.structs.replace(plan, seq=self.seq), self._dispatcher.area.scenario, arrival
+        )
         self._save_and_publish()
         if new := [fault for fault in faults if not previous or fault not in previous.warnings]:
             self._record_faults(new, previous)

@@ -60,6 +60,8 @@ class Metrics(Collector):
 
     def _gauges(self, status: Status) -> Iterator[tuple[str, str, float]]:
         yield "queued_events", "Events that wait for the dispatcher.", status.queued
+        refused = status.reload is not None and status.reload.state == "failed"
+        yield "reload_failed", "1 if the latest reload was refused.", refused
         if status.feed_age_s is not None:
             yield "feed_age_seconds", "Since the feed last spoke.", status.feed_age_s
         if plan := self._plan:

@@ -10,6 +10,7 @@ from rescheduler.railway.plan import Plan
 STATUS_VERSION = 1
 
 State = Literal["starting", "ready", "degraded", "offline"]
+ReloadState = Literal["loading", "done", "failed"]
 
 
 class Counts(Struct):
@@ -19,6 +20,19 @@ class Counts(Struct):
     rejected: int = 0
     repeated: int = 0
     passed_over: int = 0
+
+
+class Reload(Struct, frozen=True):
+    """The latest reload, or a start with a changed scenario. `done` counts those of this run.
+
+    `faults` are why it changed nothing. `dropped` is what no longer fitted, and is forgotten.
+    """
+
+    state: ReloadState
+    time: dt.datetime
+    done: int
+    faults: tuple[str, ...] = ()
+    dropped: tuple[str, ...] = ()
 
 
 class Status(Struct, frozen=True, kw_only=True):
@@ -41,6 +55,7 @@ class Status(Struct, frozen=True, kw_only=True):
     settled: bool = False
     counts: Counts | None = None
     unknown_fields: dict[str, int] = field(default_factory=dict)
+    reload: Reload | None = None
 
 
 class Rejection(Struct, frozen=True):

@@ -13,9 +13,15 @@ YOUNG_PER_FULL = 1000  # collections; Python's own number is 10
 
 def freeze() -> None:
     """What is there by now lasts, and need never be walked. Later things are walked seldom."""
+    gc.unfreeze()
     gc.collect()
     gc.freeze()
     gc.set_threshold(*gc.get_threshold()[:2], YOUNG_PER_FULL)
+
+
+def release() -> None:
+    """Free what is no longer used, unless it was frozen. A dispatcher is full of cycles."""
+    gc.collect()
 
 
 @contextmanager

@@ -25,7 +25,7 @@ class Health:
     def __init__(self, on_change: Callable[[], None]) -> None:
         self.last_heard: float | None = None  # when the feed last spoke, by the monotonic clock
         self.internal_faults = 0  # only the worker adds to it
-        self._on_change = on_change
+        self.on_change = on_change
         self._faults: dict[FaultKind, tuple[str, float]] = {}
         self._counts = dict.fromkeys(get_args(Outcome), 0)
         self._lock = threading.Lock()
@@ -36,12 +36,12 @@ class Health:
             self._faults[kind] = reason, time.monotonic() + lasting_s
         if before is None or before[0] != reason:
             log.warning("degraded", fault=kind, reason=reason)
-            self._on_change()
+            self.on_change()
 
     def clear(self, kind: FaultKind) -> None:
         if self._faults.pop(kind, None):
             log.info("recovered", fault=kind)
-            self._on_change()
+            self.on_change()
 
     def faults(self) -> dict[FaultKind, str]:
         for kind, (_, until) in self._faults.copy().items():

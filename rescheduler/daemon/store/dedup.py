@@ -34,6 +34,11 @@ class Deduplicator:
                 self._seen.popitem(last=False)
             return entries
 
+    def remembered(self) -> list[Event]:
+        """The latest events, oldest first."""
+        with self._lock:
+            return list(self._seen)
+
     def mark_refused(self, entries: Sequence[Entry]) -> None:
         """Note that entries were refused, so that each is judged afresh if it is sent again."""
         if not entries:

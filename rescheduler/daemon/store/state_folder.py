@@ -1,9 +1,10 @@
 """The state folder: whose it is, its journal, and snapshots of the dispatcher.
 
-state.json            the format version, area, layout and clock; never changes
+state.json            the format version, area, first layout and clock; never changes
 snapshot.json         the newest facts and plan, and the last event that they reflect
 journal-N.log         events from number N on
 start-N.json          a snapshot after event N, from which a recording can begin
+scenario-K.gz         the Kth version of the scenario; only a snapshot that names it makes it hold
 faults/N-DIGEST/      a reproducer: a state folder from just before an internal fault
 """
 
@@ -15,6 +16,7 @@ import hashlib
 import math
 import os
 import shutil
+from bisect import bisect_right
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,8 +24,9 @@ import msgspec
 from msgspec import Raw, Struct
 
 from rescheduler.daemon.runtime.config import Clock
-from rescheduler.daemon.store import journal
+from rescheduler.daemon.store import journal, scenarios
 from rescheduler.daemon.store.journal import Entry, Journal
+from rescheduler.daemon.store.scenarios import ScenarioVersion
 from rescheduler.dispatch import Facts, Settings
 from rescheduler.formats.io.json_files import read_document
 from rescheduler.railway.errors import InputError
@@ -50,20 +53,25 @@ class Identity(Struct, frozen=True):
 
 
 class Snapshot(Struct, frozen=True):
-    """The dispatcher at `now`, after the journal's entry `number`. A first one has no facts."""
+    """The dispatcher at `now`, after the journal's entry `number`. A first one has no facts.
+
+    `scenario` numbers the version that they rest on. It is 0 if none was stored.
+    """
 
     number: int
     now: dt.datetime
     settings: Settings
     facts: Facts | None = None
     plan: Plan | None = None
+    scenario: int = 0
 
 
 class Recording(NamedTuple):
     """A run as far back as its journal reaches: to its very start if it is `complete`.
 
-    Begin a dispatcher with `settings`, `start`, `facts` and `plan`, and apply each entry's event
-    at its `now`. Refused events and repeated deliveries are left out.
+    Begin a dispatcher with `scenario`, `settings`, `start`, `facts` and `plan`, and apply each
+    entry's event at its `now`. Refused events and repeated deliveries are left out. Each of the
+    `reloads` comes after so many of these entries.
     """
 
     clock: Clock
@@ -73,6 +81,8 @@ class Recording(NamedTuple):
     plan: Plan | None
     entries: list[tuple[Event, dt.datetime | None]]
     complete: bool
+    scenario: Scenario
+    reloads: list[ScenarioVersion]
 
     @property
     def events(self) -> list[Event]:
@@ -86,6 +96,7 @@ class StateFolder:
         self, folder: Path, layout: Layout, clock: Clock, first: Snapshot, limit_mb: float = 0
     ) -> None:
         self.folder = folder
+        self._versions_size = 0  # of the scenarios stored since the newest start
         self._limit = limit_mb * MEGABYTE
         self._file_size = min(LARGEST_FILE_MB * MEGABYTE, self._limit / FILES_IN_LIMIT or math.inf)
         with contextlib.ExitStack() as undo:
@@ -109,9 +120,12 @@ class StateFolder:
                 _replace(folder / name, msgspec.json.encode(first))
             identity = Identity(STATE_VERSION, layout.area, _fingerprint(layout), clock)
             _replace(folder / IDENTITY, msgspec.json.encode(identity))
-        if (kept := _identity(folder, layout).clock) != clock:
+        self._identity = _identity(folder, layout)
+        if (kept := self._identity.clock) != clock:
             raise InputError(f"{folder}: this state was kept with --clock {kept}, not {clock}")
         self.snapshot = _read_snapshot(folder / SNAPSHOT)
+        self._serial = self._saved_serial = self.snapshot.scenario
+        self.version = scenarios.read(folder, self._serial) if self._serial else None
         self.journal = Journal(folder)
         if self.journal.last < self.snapshot.number:
             self.journal.last = self.snapshot.number  # the snapshot has what the journal lost
@@ -122,6 +136,16 @@ class StateFolder:
     def close(self) -> None:
         self._lock.close()
 
+    def last_scenario(self, given: Scenario) -> Scenario | None:
+        """The one that the snapshot rests on. If none was stored, the given one, if it may be."""
+        if self.version:
+            return self.version.scenario
+        return given if self._identity.layout == _fingerprint(given.layout) else None
+
+    def add_version(self, version: ScenarioVersion) -> None:
+        """It is stored with the next snapshot."""
+        self.version, self._serial = version, self._saved_serial + 1
+
     def latest(self, count: int) -> list[Entry]:
         """The entries since the snapshot, and up to `count` before it."""
         starts = map(journal.first_number, journal.files(self.folder, STARTS))
@@ -130,9 +154,15 @@ class StateFolder:
 
     def save(self, snapshot: Snapshot, plan: bytes) -> None:
         """Replace the snapshot, with a plan that is encoded already. Raises OSError."""
-        content = msgspec.json.encode(msgspec.structs.asdict(snapshot) | {"plan": Raw(plan)})
-        _replace(self.folder / SNAPSHOT, content)
-        if self.journal.size >= self._file_size:
+        if self.version and self._serial != self._saved_serial:
+            stored = scenarios.encode(self.version)
+            _replace(self.folder / scenarios.file_name(self._serial), stored)
+            self._versions_size += len(stored)
+        fields = msgspec.structs.asdict(snapshot) | {"plan": Raw(plan), "scenario": self._serial}
+        _replace(self.folder / SNAPSHOT, content := msgspec.json.encode(fields))
+        self._saved_serial = self._serial
+        if self.journal.size + self._versions_size >= self._file_size:
+            self._versions_size = 0
             self._begin_file(snapshot.number, content)
             self._prune()
 
@@ -145,9 +175,11 @@ class StateFolder:
         for path in kept:
             if path.name.endswith(digest) and is_state_folder(path):
                 return path
+        stored = {scenarios.file_name(1): scenarios.encode(self.version)} if self.version else {}
         files = {
             FAULT: b"%b\n%b\n" % (before.now.isoformat().encode(), text),
-            SNAPSHOT: msgspec.json.encode(before),
+            SNAPSHOT: msgspec.json.encode(msgspec.structs.replace(before, scenario=len(stored))),
+            **stored,
             IDENTITY: (self.folder / IDENTITY).read_bytes(),  # last: it marks a whole one
         }
         room = REPRODUCERS_MB * MEGABYTE - sum(map(len, files.values()))
@@ -166,14 +198,18 @@ class StateFolder:
         self.journal.rotate()
 
     def _prune(self) -> None:
-        """Give up the oldest start, and the events that only it needs, while over the limit."""
+        """Give up the oldest start, and what only it needs, while over the limit."""
         starts, files = journal.files(self.folder, STARTS), journal.files(self.folder)
+        versions = journal.files(self.folder, scenarios.PATTERN)
         allowed = self._limit - self._file_size
-        while self._limit and len(starts) > 1 and _size(starts + files) > allowed:
+        while self._limit and len(starts) > 1 and _size(starts + files + versions) > allowed:
             starts.pop(0).unlink()
             needed = journal.first_number(starts[0]) + 1
             while len(files) > 1 and journal.first_number(files[1]) <= needed:
                 files.pop(0).unlink()
+            needed = _read_snapshot(starts[0]).scenario if len(versions) > 1 else 0
+            while len(versions) > 1 and journal.first_number(versions[0]) < needed:
+                versions.pop(0).unlink()
 
 
 def is_state_folder(path: Path) -> bool:
@@ -181,27 +217,48 @@ def is_state_folder(path: Path) -> bool:
 
 
 def read_recording(folder: Path, scenario: Scenario) -> Recording:
-    """Read a state folder back, also while its daemon runs. Raises InputError."""
+    """Read a state folder back, also while its daemon runs. Raises InputError.
+
+    The stored scenarios are used. But a run that had only one may be tried with another timetable.
+    """
     identity = _identity(folder, scenario.layout)
     starts = journal.files(folder, STARTS) or [folder / SNAPSHOT]
-    start = _read_snapshot(starts[0])
+    start, newest = _read_snapshot(starts[0]), _read_snapshot(folder / SNAPSHOT).scenario
+    versions = [scenarios.read(folder, n) for n in range(max(start.scenario, 1), newest + 1)]
     try:
-        entries = [(entry.event, entry.now) for entry in journal.read_entries(folder, start.number)]
+        entries = journal.read_entries(folder, start.number)
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}") from None
-    known = start.now, start.facts, start.plan
-    return Recording(identity.clock, start.settings, *known, entries, complete=start.number == 0)
+    layout = identity.layout
+    # An earlier release stored no scenario, and may have begun on another layout.
+    if versions and (
+        start.scenario
+        or (start.facts is None and versions[0].after == 0)
+        or layout == _fingerprint(versions[0].scenario.layout)
+    ):
+        first = versions.pop(0)
+        layout = _fingerprint(first.scenario.layout)
+        if (
+            versions
+            or first.source == scenarios.digest(scenario)
+            or layout != _fingerprint(scenario.layout)
+        ):
+            scenario = first.scenario
+    if layout != _fingerprint(scenario.layout):
+        raise InputError(
+            f"{folder}: its journal begins on another layout of {identity.area!r}, whose track, "
+            "signals, routes or platforms differ; give that one"
+        )
+    numbers = [entry.number for entry in entries]
+    reloads = [msgspec.structs.replace(v, after=bisect_right(numbers, v.after)) for v in versions]
+    known = start.now, start.facts, start.plan, [(entry.event, entry.now) for entry in entries]
+    return Recording(identity.clock, start.settings, *known, start.number == 0, scenario, reloads)
 
 
 def _identity(folder: Path, layout: Layout) -> Identity:
     identity = read_document(folder / IDENTITY, Identity, STATE_VERSION)
     if identity.area != layout.area:
         raise InputError(f"{folder}: this state is of area {identity.area!r}, not {layout.area!r}")
-    if identity.layout != _fingerprint(layout):
-        raise InputError(
-            f"{folder}: this state is from another layout of {layout.area!r}, whose track, "
-            "signals, routes or platforms differ; use a new folder"
-        )
     return identity
 
 

@@ -18,12 +18,15 @@ from rescheduler.solver.problem import open_marks
 
 
 class Area:
-    def __init__(self, scenario: Scenario, settings: Settings) -> None:
+    def __init__(
+        self, scenario: Scenario, settings: Settings, trees: TreeCache | None = None
+    ) -> None:
+        """`trees` are those of another area with the same layout and settings."""
         self.scenario, self.settings = scenario, settings
         self.layout, self.zone = scenario.layout, scenario.zone
-        self.tracks = Tracks(Network(scenario.layout))
+        self.tracks = trees.tracks if trees else Tracks(Network(scenario.layout))
         self.names = TrackNames(self.tracks.network, scenario.trains)
-        self.trees = TreeCache(self.tracks, settings.detail)
+        self.trees = trees or TreeCache(self.tracks, settings.detail)
         self.calendar = Calendar(scenario, self.tracks)
 
     def clock(self, time: int) -> str:

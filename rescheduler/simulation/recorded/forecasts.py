@@ -22,14 +22,14 @@ class Forecasts(list[Forecast]):
     """Of the given movements, which are in the order of their first reports."""
 
     def __init__(self, layout: Layout, movements: Iterable[Movement]) -> None:
-        self._layout, self._waiting = layout, deque(movements)
+        self.layout, self._waiting = layout, deque(movements)
 
     def note(self, plan: Plan | None, heard_until: datetime) -> None:
         """`plan` is the one that stands once the reports up to a time have been taken in."""
         while self._waiting and self._waiting[0].first_report <= heard_until:
             movement = self._waiting.popleft()
             parts = (p for p in (plan.trains if plan else ()) if (p.id, p.date) == movement.key)
-            planned = [entry for part in parts for entry in planned_entries(part, self._layout)]
+            planned = [entry for part in parts for entry in planned_entries(part, self.layout)]
             later = [e for e in movement.entries if e.time > heard_until.timestamp()]
             for entry, index in deque(matched(later, planned), maxlen=1):
                 self.append(Forecast(movement, entry, planned[index].time - entry.time))

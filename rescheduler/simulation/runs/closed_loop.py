@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 
 from msgspec.structs import replace
 
-from rescheduler.dispatch import Dispatcher, Facts, PlanError, Settings, compile_kernels
+from rescheduler.dispatch import Changeover, Dispatcher, Facts, PlanError, Settings, compile_kernels
 from rescheduler.railway.errors import EventError
 from rescheduler.railway.events import Event
 from rescheduler.railway.plan import Plan
@@ -63,6 +63,15 @@ class InProcessDispatcher:
         self.dispatcher = Dispatcher(
             scenario, old.settings, facts=old.facts, plan=old.plan, solver=solver
         )
+
+    def reload(self, scenario: Scenario, now: datetime) -> None:
+        """Changes over to another scenario, as a daemon did."""
+        old = self.dispatcher
+        old.advance(now)
+        changeover = Changeover(scenario, old.settings, old.now, old.area)
+        self.dispatcher, _ = changeover.carry(old.area.scenario, old.facts, old.plan)
+        if plan := self.dispatcher.plan:
+            self.log.published(plan, None)
 
     def take(self, event: Event, now: datetime | None = None) -> str | None:
         """Applies an event, or gives the cause for which it was refused."""

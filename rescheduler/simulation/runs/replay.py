@@ -6,6 +6,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from rescheduler.daemon.store.scenarios import ScenarioVersion
 from rescheduler.daemon.store.state_folder import is_state_folder, read_recording
 from rescheduler.dispatch import Facts, Settings
 from rescheduler.dispatch.state.times import seconds
@@ -44,7 +45,7 @@ AFTERMATH_S = 3600  # trains that start this long after the last disturbance are
 class Recording:
     """Events, each with the wall clock's time if a daemon went by that, and the state before.
 
-    `scenario` starts when the recording does.
+    `scenario` starts when the recording does. Each of `reloads` comes after so many entries.
     """
 
     scenario: Scenario
@@ -53,6 +54,7 @@ class Recording:
     settings: Settings = field(default_factory=Settings)
     facts: Facts | None = None
     plan: Plan | None = None
+    reloads: list[ScenarioVersion] = field(default_factory=list)
 
     @property
     def events(self) -> list[Event]:
@@ -68,8 +70,9 @@ def load_recording(scenario: Scenario, path: Path | None) -> Recording:
     """A file of events, a daemon's state folder, or with None an undisturbed day."""
     if path and is_state_folder(path):
         kept = read_recording(path, scenario)
-        scenario = starting_at(scenario, kept.start)
-        return Recording(scenario, list(kept.entries), True, kept.settings, kept.facts, kept.plan)
+        scenario = starting_at(kept.scenario, kept.start)
+        before = kept.settings, kept.facts, kept.plan
+        return Recording(scenario, list(kept.entries), True, *before, kept.reloads)
     events = read_events(path) if path else []
     return Recording(_on_the_day(scenario, events), [(event, None) for event in events])
 
@@ -115,15 +118,25 @@ def play(recording: Recording, dispatcher: InProcessDispatcher) -> list[Forecast
     scenario, heard = recording.scenario, recording.scenario.start
     forecasts = Forecasts(scenario.layout, movements(scenario, recording.events))
     for index, (event, now) in enumerate(recording.entries):
+        _reload(dispatcher, recording, index)
         # Events of one instant are taken together, as the daemon takes those that queue up.
         if seconds(now or event.time) > seconds(dispatcher.dispatcher.now):
             dispatcher.plan_if_due()
+            forecasts.layout = dispatcher.dispatcher.area.layout  # A reload may have changed it.
             forecasts.note(dispatcher.dispatcher.plan, heard)
         if dispatcher.take(event, now) is None:
             heard = max(heard, event.time)
         dispatcher.log.progress("Replaying", index / len(recording.entries))
+    _reload(dispatcher, recording, len(recording.entries))
     dispatcher.plan_if_due()
     return forecasts
+
+
+def _reload(dispatcher: InProcessDispatcher, recording: Recording, entries: int) -> None:
+    for version in recording.reloads:
+        if version.after == entries:
+            dispatcher.plan_if_due()
+            dispatcher.reload(version.scenario, version.now)
 
 
 def _script(recording: Recording, duration_s: int | None, seed: int, unannounced: bool) -> Script:

@@ -34,7 +34,9 @@ function showUpdate({ status, latency_s, frame, whole }) {
     ["Feed heard", status.feed_age_s == null ? "never" : `${duration(status.feed_age_s)} ago`],
     ["Refused", String(refused), refused ? "warn" : ""],
   ]);
-  if (status.state === "ready") board.showState("Live", "good", null);
+  const [fault] = status.reload?.faults ?? [];
+  if (status.state === "ready" && fault) board.showState("Live", "warn", `The reload was refused: ${fault}`);
+  else if (status.state === "ready") board.showState("Live", "good", null);
   else if (status.state === "starting") board.showState("Starting", "warn", "The daemon is starting.");
   else board.showState("Degraded", "warn", `The plan may be out of date: ${status.reason}.`);
 }

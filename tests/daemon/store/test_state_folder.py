@@ -1,20 +1,17 @@
-import asyncio
 import contextlib
 import shutil
 from pathlib import Path
 
 import pytest
 
-from rescheduler.daemon.daemon import Daemon
 from rescheduler.daemon.store import journal, state_folder
 from rescheduler.daemon.store.state_folder import Snapshot, StateFolder, read_recording
 from rescheduler.dispatch import Dispatcher, Settings
 from rescheduler.formats import decode_event, load_scenario
 from rescheduler.railway.errors import InputError
 from rescheduler.solver.problem import Limits
-from tests.brokers import PATIENCE_S
-from tests.builders import START, loop, scenario, train
-from tests.daemon.running import AREA, TOPICS, config, delay, event, part, plan_for, ready, send
+from tests.builders import START, loop
+from tests.daemon.running import AREA, TOPICS, delay, event, part, plan_for, ready, send
 
 FROZEN = Path(__file__).parents[1] / "version-1"
 
@@ -62,7 +59,6 @@ def test_a_second_daemon_is_refused_until_the_first_has_gone(tmp_path):
     ("change", "cause"),
     [
         ({"layout": loop(area="other")}, "of area 'test', not 'other'"),
-        ({"layout": loop(A={"length_m": 50})}, "another layout of 'test'"),
         ({"clock": "wall"}, "kept with --clock feed"),
     ],
 )
@@ -70,7 +66,7 @@ def test_state_from_something_else_is_refused_by_name(tmp_path, change, cause):
     opened(tmp_path).close()
     with pytest.raises(InputError, match=cause):
         opened(tmp_path, **change)
-    opened(tmp_path, loop(description="words do not make it another layout")).close()
+    opened(tmp_path, loop(A={"length_m": 50})).close()
 
 
 @pytest.mark.parametrize(
@@ -115,20 +111,6 @@ async def test_an_event_journalled_but_never_planned_is_planned_at_the_start(mos
     state.close()
     async with ready(mosquitto.url, state=str(tmp_path / "state")) as (_, listener):
         assert part(await plan_for(listener, "e1"))["delay_s"] > 150
-
-
-async def test_the_timetable_may_change_but_not_lose_a_train_under_way(mosquitto, tmp_path):
-    folder, new = str(tmp_path / "state"), train("new", "W 08:45", "E 08:50")
-    async with ready(mosquitto.url, state=folder) as (_, listener):
-        await send(listener, delay("e1", time="08:11"))
-    changed = scenario(AREA.layout, AREA.trains[0], new)
-    async with ready(mosquitto.url, changed, state=folder) as (daemon, _):
-        delays_s = {train.id: train.delay_s for train in daemon.published.plan.trains}
-    assert delays_s.keys() == {"T1", "new"}
-    assert delays_s["T1"] > 150
-    with pytest.raises(InputError, match="state: T1 of 2026-03-02 is under way"):
-        daemon = Daemon(scenario(AREA.layout, new), config(mosquitto.url, state=folder))
-        await asyncio.wait_for(daemon.run(), PATIENCE_S)
 
 
 async def test_a_folder_of_version_1_always_opens(mosquitto, tmp_path):

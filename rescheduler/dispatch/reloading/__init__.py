@@ -1,0 +1,1 @@
+"""Carries a dispatcher's facts and plan over to another timetable or layout."""
