@@ -14,7 +14,9 @@ from rescheduler.railway.events import (
     Pin,
     SectionClosed,
     SectionReopened,
+    SpeedRestriction,
     TrainCancelled,
+    TrainShortened,
 )
 from rescheduler.solver import Limits
 from tests.builders import at, scenario, terminus, train
@@ -89,6 +91,28 @@ def test_a_train_is_found_by_part_of_its_id_even_if_it_has_no_plan(page, opened)
     expect(page.locator("#orders")).to_contain_text("Hold T1")
 
 
+def test_a_closure_and_a_restriction_are_in_force_only_between_their_times(page, opened):
+    times = {"time": at("08:01"), "start": at("08:20"), "until": at("08:25")}
+    closure = SectionClosed(section="P1", **times)
+    opened(plans_for(events=[closure, SpeedRestriction(section="B", max_speed_mps=5, **times)]))
+    kinds, drawn = page.locator("#attention i"), page.locator("#track :is(.closure, .slow)")
+    slide(page, "08:02")
+    expect(kinds).to_have_text(["To close", "To restrict"])
+    expect(page.locator("#attention")).to_contain_text("to 5 m/s from 08:20:00 until 08:25:00")
+    expect(page.locator("#advice")).to_contain_text("at Mid is closed from 08:20 until 08:25")
+    expect(drawn).to_have_count(0)
+    slide(page, "08:19")
+    expect(page.locator("#track .coming")).to_have_count(2)
+    slide(page, "08:20")
+    expect(kinds).to_have_text(["Closed", "Restricted"])
+    expect(drawn).to_have_count(2)
+    expect(page.locator("#track .coming")).to_have_count(0)
+    slide(page, "08:25")
+    expect(page.locator("#attention")).to_contain_text("No closure")
+    expect(drawn).to_have_count(0)
+    expect(page.locator("#platforms rect.closed")).to_have_count(0)
+
+
 def test_one_of_a_sections_closures_ends_and_tomorrows_is_called_off(page, opened):
     tomorrow = at("01:00") + timedelta(days=1)
     events = [
@@ -112,6 +136,20 @@ def test_one_of_a_sections_closures_ends_and_tomorrows_is_called_off(page, opene
             "platform 1 at Mid is closed from Tue 3 Mar 01:00",
         ]
     )
+
+
+def test_a_train_that_ends_short_is_shown_so_until_it_runs_in_full(page, opened):
+    short = TrainShortened(time=at("08:01"), train="T1", ends_at="Mid")
+    opened(plans_for(events=[short, TrainShortened(time=at("08:03"), train="T1")]))
+    slide(page, "08:02")
+    expect(page.locator("#attention")).to_have_text("Runs shortT1ends at Mid")
+    expect(page.locator("#orders b")).to_have_text(["End T1 short at Mid"])
+    expect(page.locator("#advice b").first).to_have_text("T1 ends short at Mid")
+    expect(page.locator("#blocking text.place")).to_have_text(["W", "Mid 1"])
+    slide(page, "08:03")
+    expect(page.locator("#attention")).to_contain_text("No closure")
+    expect(page.locator("#orders b")).to_have_count(0)
+    expect(page.locator("#advice b").first).to_have_text("T1 runs in full")
 
 
 def test_liverpool_streets_peak_fits_a_small_screen(page, opened, data):
