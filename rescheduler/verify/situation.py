@@ -104,6 +104,8 @@ class Situation:
         self.withdrawn = {(train.id, train.date) for train in plan.withdrawn}
         self.last = previous if previous and previous.seq + 1 == plan.seq else None
         self.last_parts = {(t.id, t.date): t for t in self.last.trains} if self.last else {}
+        absent = (self.last.held, self.last.withdrawn) if self.last else ()
+        self.last_listed = {*self.last_parts, *((t.id, t.date) for own in absent for t in own)}
         self.stated = list(stated_limits(plan))
         self.recorded = [x for x in recorded_limits(facts) if x.until > self.now] if facts else []
         limits = map(self._binding, self.recorded) if facts else self.stated

@@ -4,7 +4,7 @@ import pytest
 from msgspec.structs import replace
 
 from rescheduler.railway.layout import Costs, Route
-from rescheduler.railway.plan import BrokenConnection, Held
+from rescheduler.railway.plan import BrokenConnection, Held, Withdrawn
 from rescheduler.railway.timetable import Connection
 from rescheduler.verify import Checker
 from tests.builders import DAY, call, loop, scenario, train
@@ -56,6 +56,15 @@ def test_a_broken_connection_has_its_price():
     railway = scenario(loop(), waiting, train("T2", "W 08:00", "Mid 08:05", entry_speed_mps=20))
     broken = (BrokenConnection("T1", DAY, "T2", "Mid"),)
     assert_costs(300, railway, stopping(), inbound("T2", 60, "Mid", "2"), broken_connections=broken)
+
+
+def test_only_a_train_that_had_a_route_may_pay_for_a_change_of_route():
+    checker, paying = Checker(scenario(loop(), stopper())), plan(stopping(), cost=5, optimal=False)
+    cancelled = plan(seq=0, withdrawn=(Withdrawn("T1", DAY, "it is cancelled"),))
+    assert checker.check(paying, plan(stopping(track="2"), seq=0)) == []
+    assert checker.check(paying, cancelled) == []
+    for before in plan(seq=0), plan(stopping(), seq=0):
+        assert checker.check(paying, before) == ["the cost is given as 5, and comes to 0"]
 
 
 def test_a_held_train_costs_more_than_any_delay():

@@ -141,17 +141,22 @@ def _connections(situation: Situation, journey: Journey, journeys: Journeys) -> 
 
 
 def _route_changes(situation: Situation, journey: Journey) -> Charge:
-    """Each block that strays has a section that is new. A first plan strays from nothing."""
-    plan, old = situation.plan, situation.last_parts.get(journey.key)
+    """Each block that strays has a section that is new. A first plan strays from nothing.
+
+    A unit that was off the track, or had other work, may stray from a route that is not shown.
+    """
+    plan, last, old = situation.plan, situation.last, situation.last_parts.get(journey.key)
     rolls = plan.horizon is not None and plan.horizon > plan.time
     if old is journey.plan or not (rolls or situation.previous):
         return Charge(0, 0)
-    before = {section for run in old.runs for section in run.sections} if old else set()
+    before: set[str] = set()
+    if last and (last.shortened, last.stock) == (plan.shortened, plan.stock):
+        if old:
+            before = {section for run in old.runs for section in run.sections}
+        elif situation.last_listed.isdisjoint(situation.services.unit(journey.key)):
+            return Charge(0, 0)
     strays = sum(section not in before for run in journey.plan.runs for section in run.sections)
-    known = situation.last and not any(
-        key in situation.last_parts for key in situation.services.unit(journey.key)
-    )
-    return Charge(0, 0 if known else strays * journey.network.layout.costs.route_change_s)
+    return Charge(0, strays * journey.network.layout.costs.route_change_s)
 
 
 def _earlier_service(situation: Situation, layout: Layout, key: Key, ended: float) -> Charge:
