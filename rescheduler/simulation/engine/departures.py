@@ -11,9 +11,10 @@ def earliest_departure(unit: Unit, index: int) -> int:
     """When a unit could leave the visit at which it stands, if it waited for no other."""
     visit, drawn = unit.working.visits[index], unit.perturbations[index]
     dwell_s = max(drawn.dwell_s, visit.arriving.type.reversal_s if unit.has_turned else 0)
+    begun = max(unit.arrivals[index], unit.work_known)
     if index >= unit.last_visit:
-        return unit.arrivals[index] + (visit.host.coupling_s if visit.host else drawn.dwell_s)
-    return max(unit.arrivals[index] + dwell_s, visit.due or 0, drawn.not_before)
+        return begun + (visit.host.coupling_s if visit.host else drawn.dwell_s)
+    return max(begun + dwell_s, visit.due or 0, drawn.not_before)
 
 
 def last_wait(unit: Unit, index: int, policy: Policy) -> Obstacle:

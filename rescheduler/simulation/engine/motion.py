@@ -66,6 +66,14 @@ class Motion:
             curve = self.track[index].limit_mps ** 2 + 2 * braking * begin
             self._curves[index - 1] = min(self._curves[index], (curve, begin))
 
+    def cut_back(self, first: int) -> list[LockedStep]:
+        """Forgets the track from index `first` on, where a route begins, and gives it."""
+        freed = [entry for frees in self._frees[first:] for entry in frees]
+        del self.track[first:], self.ends[first:], self._frees[first:]
+        self._curves[self.head :] = [(inf, inf)] * (first - self.head)
+        self.extend([])
+        return freed
+
     def stand(self, position: float) -> None:
         """Puts the train on the one route that it has."""
         self.position, self.head, self.tail = position, len(self.track) - 1, 1

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from math import inf
 
+from rescheduler.railway.network import Step
 from rescheduler.simulation.engine.interlocking import Interlocking
 from rescheduler.simulation.engine.motion import DriverAdvice
 from rescheduler.simulation.engine.routes import Route
@@ -25,6 +26,16 @@ class Policy:
 
     def route_set(self, unit: Unit, route: Route) -> None:
         """The unit has locked a route."""
+
+    def wants(self, unit: Unit, step: Step, now: int) -> bool:
+        """Whether a standing unit is to keep the route that is set for it from a step on."""
+        return True
+
+    def route_cancelled(self, unit: Unit) -> None:
+        """The unit has lost the routes that were not wanted."""
+
+    def suspend(self, unit: Unit) -> None:
+        """The unit asks for no route while it is cancelled, but will again."""
 
     def forget(self, unit: Unit) -> None:
         """The unit will take no more routes."""

@@ -6,16 +6,17 @@ the unit that they wait for moves on, and time skips ahead while all of them do.
 
 from collections import deque
 from dataclasses import dataclass, field
+from functools import partial
 from math import ceil, inf
 
-from rescheduler.dispatch.state.times import stamp
+from rescheduler.dispatch.state.times import seconds, stamp
 from rescheduler.railway.network import Step
 from rescheduler.simulation.engine import departures
 from rescheduler.simulation.engine.interlocking import Interlocking
 from rescheduler.simulation.engine.motion import DriverAdvice, LockedStep
 from rescheduler.simulation.engine.policy import Policy
 from rescheduler.simulation.engine.routes import OUTSIDE, TOUCHING_M, Route
-from rescheduler.simulation.engine.units import NO_WAY, Obstacle, PendingStop, Unit
+from rescheduler.simulation.engine.units import NO_WAY, Obstacle, PendingStop, SetRoute, Unit
 from rescheduler.simulation.engine.wake_queue import WakeQueue
 from rescheduler.simulation.inputs.script import Script
 from rescheduler.simulation.inputs.track_spans import TrackSpan
@@ -67,15 +68,23 @@ class Simulator:
         self.unfinished = {self.units[working] for working in script.measured}
         signalling = script.network.layout.signalling
         self._lead_s = signalling.route_setting_s + signalling.sighting_s
+        self._cancel_s = signalling.route_cancel_s
         self._spans = deque(script.spans)
         times = {time for span in script.spans for time in (span.since, span.until) if time < inf}
+        times.update(time for span in script.suspensions for time in (span.since, span.until))
+        times.update(seconds(change.event.time) for change in script.changes)
         self._changes = deque(sorted(times))
-        self.last_change = max(times, default=script.start)  # of any closure or restriction
-        self._cancellations = deque(script.cancellations)
+        self.last_change = max(times, default=script.start)  # that a waiting unit may be due for
+        cancellations = (
+            *((self.now, service) for service in script.unformed),
+            *script.cancellations,
+        )
+        self._cancellations = deque(c for c in cancellations if c[1].working in self.units)
         self._queue = WakeQueue()
         policy.attach(self.interlocking, self.units)
         for unit in self.units.values():
-            self._sleep(unit, unit.appears - self._approach_s(unit))
+            approaches = unit.appears - self._approach_s(unit)
+            self._sleep(unit, max(approaches, unit.working.visits[0].decided))
 
     @property
     def next_time(self) -> float:
@@ -117,10 +126,19 @@ class Simulator:
             self.interlocking.begin(self._spans.popleft())
         while self._changes and self._changes[0] <= self.now:
             self._changes.popleft()
+            self._suspend()
             self.wake_all()
         while self._cancellations and self._cancellations[0][0] <= self.now:
             self._cancel(self._cancellations.popleft()[1])
             self.wake_all()
+
+    def _suspend(self) -> None:
+        spans = [span for span in self.script.suspensions if span.service.working in self.units]
+        for service, _, _ in spans:
+            self.units[service.working].suspended.clear()
+        for service, since, until in spans:
+            if since <= self.now < until:
+                self.units[service.working].suspended[service] = until
 
     def _cancel(self, service: Service) -> None:
         """A unit ends with the service before. If it is past that, it stops where it can."""
@@ -148,10 +166,13 @@ class Simulator:
         if unit.last_visit < 0 and unit.motion.speed == 0:
             self._stand_cancelled(unit)
             return
+        if unit.standing_at is not None and not self._take_up_work(unit, unit.standing_at):
+            return
         if not (unit.begun or unit.working.enters) and (refusal := self._set_route(unit)):
             self._wait(unit, refusal)
             self._sleep(unit, min(refusal.until, self.now + RETRY_S), refusal.unit)
             return
+        cancel_at = self._cancel_unwanted_routes(unit)
         self._turn(unit)
         stop = None
         if unit.standing_at is not None:
@@ -164,7 +185,40 @@ class Simulator:
             unit.authority = unit.clearing.popleft()[1]
         self._wait(unit, refusal or (stop if stop and stop.unit else None))
         if unit.motion.speed == 0:
-            self._start_or_sleep(unit, ready, refusal)
+            self._start_or_sleep(unit, ready, refusal, cancel_at)
+
+    def _take_up_work(self, unit: Unit, index: int) -> bool:
+        """A unit at a stop takes the name of the service that it forms, once that is known."""
+        visit = unit.working.visits[index]
+        known = unit.work_known = max(
+            unit.work_known, visit.decided, unit.suspended.get(visit.leaving, 0)
+        )
+        if known > self.now:
+            self._wait(unit, Obstacle(f"it has no work yet at {visit.place}", until=known))
+            self._sleep(unit, known)
+        elif index < unit.last_visit:
+            unit.service, unit.motion.kind = visit.leaving, visit.leaving.type
+        return known <= self.now
+
+    def _cancel_unwanted_routes(self, unit: Unit) -> float:
+        """Takes back the routes ahead of a standing unit, or says when that will be allowed."""
+        motion = unit.motion
+        if unit.rolling or not motion.head:
+            return inf
+        ahead = (route for route in unit.set_routes if route.step > motion.head)
+        wants = partial(self.policy.wants, unit, now=self.now)
+        route = next((route for route in ahead if not wants(motion.track[route.step].step)), None)
+        if route is None:
+            return inf
+        if (allowed := max(route.time, unit.last_moved) + self._cancel_s) > self.now:
+            return allowed
+        self.interlocking.free(unit, motion.cut_back(route.step), self.now)
+        del unit.set_routes[unit.set_routes.index(route) :]
+        unit.stops = deque(stop for stop in unit.stops if stop.step < route.step)
+        unit.clearing = deque(entry for entry in unit.clearing if entry[1] <= motion.ends[-1])
+        unit.visit, unit.authority = route.visit, min(unit.authority, motion.ends[-1])
+        self.policy.route_cancelled(unit)
+        return inf
 
     def _wait(self, unit: Unit, obstacle: Obstacle | None) -> None:
         unit.obstacle = obstacle
@@ -193,6 +247,9 @@ class Simulator:
 
     def _set_route(self, unit: Unit) -> Obstacle | None:
         policy = self.policy
+        if until := unit.suspended.get(unit.service):
+            policy.suspend(unit)
+            return Obstacle("it is cancelled", until=until)
         refusal = policy.obstacle(unit, self.now) or departures.wait_for_host(unit, policy)
         route = unit.next_route
         if refusal or route is None or not route.steps:
@@ -203,6 +260,7 @@ class Simulator:
 
     def _take(self, unit: Unit, route: Route) -> None:
         motion, first = unit.motion, len(unit.motion.track)
+        unit.set_routes.append(SetRoute(self.now, first, unit.visit))
         motion.extend(self.interlocking.lock(unit, route.steps, self.now))
         if route.leaves:
             motion.extend([LockedStep(OUTSIDE, inf, motion.track[-1].limit_mps)])
@@ -231,12 +289,15 @@ class Simulator:
             unit.authority, unit.advice = motion.ends[-1], None
             unit.has_turned = not unit.has_turned
             unit.clearing.clear()
+            unit.set_routes.clear()
             unit.taken += 1
             self.policy.route_set(unit, route)
 
     # Movement.
 
-    def _start_or_sleep(self, unit: Unit, ready: float, refusal: Obstacle | None) -> None:
+    def _start_or_sleep(
+        self, unit: Unit, ready: float, refusal: Obstacle | None, cancel_at: float
+    ) -> None:
         """A unit at rest stays awake only if it will move in the coming second."""
         if unit.standing_at is not None and unit.standing_at >= unit.last_visit:
             if ready <= self.now:
@@ -252,7 +313,7 @@ class Simulator:
         times += [refusal.until] if refusal else []
         if unit.obstacle or not times:
             times.append(self.now + RETRY_S)
-        self._sleep(unit, min(times), unit.obstacle.unit if unit.obstacle else None)
+        self._sleep(unit, min(*times, cancel_at), unit.obstacle.unit if unit.obstacle else None)
 
     def _depart(self, unit: Unit) -> None:
         unit.rolling = True
@@ -281,7 +342,7 @@ class Simulator:
         else:
             motion.drive(stop_at, self._advice(unit).cruise_mps(motion.position, self.now - 1))
         unit.rolling = motion.speed > 0
-        self.last_movement = self.now
+        self.last_movement = unit.last_moved = self.now
         arrived = motion.speed == 0 and unit.stops and stop_at == motion.ends[unit.stops[0].step]
         if entered := motion.move_head(unit.stops[0].step if arrived else 0):
             self._detect(unit, entered)
@@ -309,8 +370,6 @@ class Simulator:
         self.observer.arrived(unit, self.now)
         if index == visit.arriving.last:
             self._end(visit.arriving)
-        if index < unit.last_visit:
-            unit.service, unit.motion.kind = visit.leaving, visit.leaving.type
         self._queue.notify(unit)
 
     def _end(self, service: Service) -> None:
@@ -338,3 +397,4 @@ class Simulator:
             self.observer.left(unit, self.now)
         unit.routes, unit.advice = (), None
         unit.motion.clear()
+        unit.set_routes.clear()

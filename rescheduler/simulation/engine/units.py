@@ -31,6 +31,14 @@ class PendingStop(NamedTuple):
     visit: int
 
 
+class SetRoute(NamedTuple):
+    """When a route was set, the index of its first step, and the unit's `visit` before that."""
+
+    time: int
+    step: int
+    visit: int
+
+
 @dataclass(eq=False, slots=True)
 class Unit:
     """The first `taken` of `routes` have been locked. The driver may run up to `authority`."""
@@ -46,6 +54,10 @@ class Unit:
     authority: float = 0.0
     clearing: deque[tuple[int, float]] = field(default_factory=deque)  # (when, next authority)
     stops: deque[PendingStop] = field(default_factory=deque)
+    set_routes: list[SetRoute] = field(default_factory=list)  # since it last turned
+    last_moved: int = 0
+    work_known: int = 0  # since when it has known what to do from the stop where it stands
+    suspended: dict[Service, int] = field(default_factory=dict)  # cancelled, until then
     standing_at: int | None = None
     has_turned: bool = False
     arrivals: dict[int, int] = field(default_factory=dict)
@@ -84,4 +96,5 @@ class Unit:
 
     def will_reach(self, visit: int) -> bool:
         """Whether it has yet to arrive at a visit, and is going to."""
-        return visit not in self.arrivals and visit <= self.last_visit and not self.gone
+        coming = visit not in self.arrivals and visit <= self.last_visit and not self.gone
+        return coming and self.working.visits[visit].arriving not in self.suspended

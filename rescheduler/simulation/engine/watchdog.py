@@ -56,9 +56,12 @@ class Watchdog:
         return []
 
     def _forgotten(self) -> bool:
-        """Whether a unit has long been given no way on, although nothing is closed."""
+        """Whether a unit has long been given no way on, although nothing is closed or suspended."""
         simulator = self.simulator
-        waiting = () if simulator.interlocking.closed(simulator.now) else simulator.present
+        suspended = any(unit.suspended for unit in simulator.present)
+        waiting = (
+            () if suspended or simulator.interlocking.closed(simulator.now) else simulator.present
+        )
         self._unrouted = {
             u: self._unrouted.get(u, simulator.now) for u in waiting if u.obstacle is NO_WAY
         }

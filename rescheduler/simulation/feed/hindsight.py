@@ -16,6 +16,7 @@ from rescheduler.railway.events import (
     SpeedRestriction,
     TrainAdded,
     TrainCancelled,
+    TrainReinstated,
 )
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import DAY_S, HOUR_S, Train
@@ -57,7 +58,9 @@ class Hindsight:
         self._script, self._known, self._cleared = script, known, cleared
         found = [*self._added_trains(), *self._spans(), *self._cancellations(), *self._delays()]
         self.troubles = {kind for kind, _ in found}
-        if any(self._with_dwells(s) != s.train for w in script.workings for s in w.services):
+        if any(
+            self._with_dwells(s, s.train) != s.train for w in script.workings for s in w.services
+        ):
             self.troubles.add(Trouble.LONG_DWELLS)
         self.forecasts = [event for kind, event in found if kind in known]
         told = set(map(_subject, self.forecasts))
@@ -75,29 +78,31 @@ class Hindsight:
         runs: dict[Train, Train] = {}
         for working in self._script.workings:
             for service in working.services if working.end + OVER_S > now else ():
-                if service.train in runs:
+                if (booked := self._script.booked.get(service.key, service.train)) in runs:
                     later = min(later, working.start)
                 else:
-                    runs[service.train] = self._with_dwells(service)
+                    runs[booked] = self._with_dwells(service, booked)
         return replace(scenario, trains=tuple(runs.get(t, t) for t in scenario.trains)), later
 
-    def _with_dwells(self, service: Service) -> Train:
+    def _with_dwells(self, service: Service, train: Train) -> Train:
+        """The train as booked may have more calls than the service makes."""
         visits = service.working.visits[service.first : service.last]
         drawn = self._script.perturbations[service.working][service.first : service.last]
-        calls = list(service.train.calls)
-        for index, (visit, taken) in enumerate(zip(visits, drawn, strict=True)):
+        calls = list(train.calls)
+        first = [call.place for call in calls].index(visits[0].place)
+        for index, (visit, taken) in enumerate(zip(visits, drawn, strict=True), start=first):
             if taken.dwell_s > visit.min_dwell_s:
                 calls[index] = replace(calls[index], min_dwell_s=taken.dwell_s)
-        return replace(service.train, calls=tuple(calls))
+        return replace(train, calls=tuple(calls))
 
     def _told_at(self, time: int) -> datetime:
         return stamp(max(time - NOTICE_S, self._script.start))
 
     def _added_trains(self) -> Forecasts:
         for working in self._script.added:
-            (service,) = working.services
+            service = working.services[0]
             dwells = Trouble.LONG_DWELLS in self._known
-            train = self._with_dwells(service) if dwells else service.train
+            train = self._with_dwells(service, service.train) if dwells else service.train
             event = TrainAdded(
                 time=self._told_at(working.start - NOTICE_S),
                 train=train.id,
@@ -155,7 +160,7 @@ def _subject(event: Event) -> object:
             return SpeedRestriction, event.section
         case Delay():
             return Delay, event.train, event.date, event.place
-        case TrainCancelled():
+        case TrainCancelled() | TrainReinstated():
             return TrainCancelled, event.train, event.date
         case TrainAdded():
             return TrainAdded, event.train

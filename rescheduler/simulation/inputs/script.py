@@ -6,6 +6,7 @@ The dispatcher and both baselines are run against one script, so they meet the s
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
@@ -14,18 +15,21 @@ from rescheduler.railway.errors import EventError, unknown
 from rescheduler.railway.events import (
     Delay,
     Event,
+    StopReinstated,
     StopSkipped,
     TrainAdded,
     TrainCancelled,
     TrainEvent,
     TrainLeft,
+    TrainReinstated,
 )
 from rescheduler.railway.network import Network
 from rescheduler.railway.scenario import Scenario
 from rescheduler.simulation.inputs import draws, workings
+from rescheduler.simulation.inputs.alterations import Alteration, AlteredRuns, WorkChange
 from rescheduler.simulation.inputs.draws import Perturbation
 from rescheduler.simulation.inputs.track_spans import TrackEvent, TrackSpan, track_spans
-from rescheduler.simulation.inputs.workings import Service, ServiceKey, Working
+from rescheduler.simulation.inputs.workings import Runs, Service, ServiceKey, Working
 
 # Trains keep coming for this long after the end, so that the last measured ones meet traffic.
 RUN_ON_S = 7200
@@ -33,9 +37,20 @@ RUN_ON_S = 7200
 NOTICE_S = 300
 
 
+class Suspension(NamedTuple):
+    """The time from a service's cancellation to its reinstatement."""
+
+    service: Service
+    since: int
+    until: int
+
+
 @dataclass(frozen=True)
 class Script:
-    """`events` are what the feed will announce. Workings due before `end` are measured."""
+    """`events` are what the feed will announce. Workings due before `end` are measured.
+
+    The workings are as all `changes` leave them. `unformed` services have lost their stock.
+    """
 
     scenario: Scenario
     network: Network
@@ -48,6 +63,14 @@ class Script:
     cancellations: list[tuple[int, Service]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     added: list[Working] = field(default_factory=list)
+    suspensions: list[Suspension] = field(default_factory=list)
+    changes: list[WorkChange] = field(default_factory=list)
+    unformed: list[Service] = field(default_factory=list)
+    booked: Runs = field(default_factory=dict)  # the runs that `changes` concern, as they were
+
+    @property
+    def cancelled(self) -> set[ServiceKey]:
+        return {service.key for service in (*self.unformed, *(s for _, s in self.cancellations))}
 
     @property
     def measured(self) -> list[Working]:
@@ -56,7 +79,12 @@ class Script:
     def undisturbed(self) -> "Script":
         """The same trains, with nothing going wrong."""
         nominal = {working: draws.unperturbed(working) for working in self.workings}
-        return Script(self.scenario, self.network, self.start, self.end, self.workings, nominal)
+        same = self.scenario, self.network, self.start, self.end, self.workings
+        return Script(*same, nominal, unformed=self.unformed)
+
+
+def not_simulated(event: Event, error: EventError) -> str:
+    return f"{event.__struct_config__.tag} at {event.time.isoformat()} is not simulated: {error}"
 
 
 def starting_at(scenario: Scenario, start: datetime) -> Scenario:
@@ -95,6 +123,8 @@ class _ScriptBuilder:
         self.runs: dict[str, list[Service]] = {}
         self.added: dict[ServiceKey, int] = {}
         self.track_events: list[TrackEvent] = []
+        self.unformed: dict[ServiceKey, str] = {}
+        self.called_off: set[Service] = set()  # by name, and not only with another
         for working in self._workings():
             if start <= working.start < self.script.end + RUN_ON_S or self._is_added(working):
                 self.script.workings.append(working)
@@ -104,6 +134,7 @@ class _ScriptBuilder:
             for service in working.services:
                 for name in {service.key.id, service.train.number}:
                     self.runs.setdefault(name, []).append(service)
+        self._note_changes()
 
     def _workings(self) -> list[Working]:
         script, zone = self.script, self.script.scenario.zone
@@ -117,7 +148,30 @@ class _ScriptBuilder:
                     self.added[key] = seconds(event.time)
                 except EventError as error:
                     self._warn(event, error)
-        return workings.build_workings(runs, script.network, zone)
+        altered = AlteredRuns(runs, zone)
+        for event in self.events:
+            if isinstance(event, Alteration):
+                try:
+                    script.changes.extend(altered.apply(event))
+                except EventError as error:
+                    self._warn(event, error)
+        self.unformed = altered.unformed
+        script.booked.update((c.key, runs[c.key]) for c in script.changes if c.key in runs)
+        return workings.build_workings(altered.runs, script.network, zone)
+
+    def _note_changes(self) -> None:
+        services = {s.key: s for working in self.script.workings for s in working.services}
+        for change in self.script.changes:
+            service = services.get(change.key)
+            if service and (index := change.visit(service)) is not None:
+                service.working.visits[index].decided = seconds(change.event.time) + 1
+        for key, why in self.unformed.items():
+            if service := services.get(key):
+                self.script.unformed.extend(self._dependants(service))
+                self.script.warnings.append(f"{key.id} does not run: {why}")
+
+    def _dependants(self, service: Service) -> list[Service]:
+        return [s for s in _dependants(service) if s.working in self.script.perturbations]
 
     def _is_added(self, working: Working) -> bool:
         return working.services[0].key in self.added
@@ -161,8 +215,7 @@ class _ScriptBuilder:
         return self.script
 
     def _warn(self, event: Event, error: EventError) -> None:
-        kind = event.__struct_config__.tag
-        self.script.warnings.append(f"{kind} at {event.time.isoformat()} is not simulated: {error}")
+        self.script.warnings.append(not_simulated(event, error))
 
     def _apply(self, event: Event) -> list[Event]:
         """Writes an event into the script, and gives what the feed says of it."""
@@ -177,6 +230,10 @@ class _ScriptBuilder:
             return self._cancel(event, self._service(event))
         elif isinstance(event, StopSkipped):
             self._skip(event, self._service(event))
+        elif isinstance(event, TrainReinstated):
+            return self._reinstate(event, self._service(event))
+        elif isinstance(event, StopReinstated):
+            self._restore_stop(event, self._service(event))
         return [event]
 
     def _service(self, event: TrainEvent) -> Service:
@@ -230,13 +287,40 @@ class _ScriptBuilder:
         """What the unit would have gone on to do, or brought along, is cancelled with it."""
         time = seconds(event.time)
         announced: list[Event] = []
-        for cancelled in _dependants(service):
-            if cancelled.working in self.script.perturbations:
-                self.script.cancellations.append((time, cancelled))
-                name, day = cancelled.key
-                event_id = event.id if cancelled is service else None
-                announced.append(TrainCancelled(time=event.time, id=event_id, train=name, date=day))
+        self.called_off.add(service)
+        for cancelled in self._dependants(service):
+            self.script.cancellations.append((time, cancelled))
+            name, day = cancelled.key
+            event_id = event.id if cancelled is service else None
+            announced.append(TrainCancelled(time=event.time, id=event_id, train=name, date=day))
         return announced
+
+    def _reinstate(self, event: TrainReinstated, service: Service) -> list[Event]:
+        """What was cancelled only with it is reinstated with it."""
+        self.called_off.discard(service)
+        still = {other for named in self.called_off for other in _dependants(named)}
+        if service in still:
+            raise EventError(f"the train that brings the stock of {event.train} is still cancelled")
+        back = [other for other in self._dependants(service) if other not in still]
+        cancellations = self.script.cancellations
+        self.script.suspensions.extend(
+            Suspension(other, since, seconds(event.time))
+            for since, other in cancellations
+            if other in back
+        )
+        cancellations[:] = [(since, other) for since, other in cancellations if other not in back]
+        others = (other.key for other in back if other is not service)
+        return [
+            replace(event, date=service.key.date),
+            *(TrainReinstated(time=event.time, train=name, date=day) for name, day in others),
+        ]
+
+    def _restore_stop(self, event: StopReinstated, service: Service) -> None:
+        for index, call in enumerate(service.train.calls, start=service.first):
+            visit = service.working.visits[index]
+            if visit.place == event.place and call.stop and not visit.stop:
+                visit.stop = True
+                self.script.changes.append(WorkChange(event, service.key, event.place))
 
     def _skip(self, event: StopSkipped, service: Service) -> None:
         for visit in service.working.visits[service.first + 1 : service.last]:

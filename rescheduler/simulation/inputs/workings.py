@@ -61,7 +61,10 @@ class Coupling(NamedTuple):
 
 @dataclass(slots=True)
 class Visit:
-    """A call. At a turnaround, it is both the last call of one service and the next one's first."""
+    """A call. At a turnaround, it is both the last call of one service and the next one's first.
+
+    Until `decided`, just after the last change to its work there is told, a unit only arrives.
+    """
 
     place: str
     track: str | None
@@ -72,6 +75,7 @@ class Visit:
     reverse: bool = False
     due: int | None = None  # to leave
     min_dwell_s: int = 0
+    decided: int = 0
     feeders: list[Feeder] = field(default_factory=list)
     guests: list[Coupling] = field(default_factory=list)  # that join or split off here
     host: Coupling | None = None

@@ -118,6 +118,9 @@ class FirstComeFirstServed(BookedRoutes):
         self._outside.pop(unit, None)
         self.log.setdefault(unit.working, []).append(route._replace(rank=next(self._ranks)))
 
+    def suspend(self, unit: Unit) -> None:
+        self._outside.pop(unit, None)
+
     def forget(self, unit: Unit) -> None:
         for units in (self._inside, self._outside, self._reroute_at):
             units.pop(unit, None)

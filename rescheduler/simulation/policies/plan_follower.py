@@ -49,7 +49,8 @@ def planned_runs(network: Network, train: TrainPlan) -> list[PlannedRun]:
 
 def platform_sections(network: Network, train: TrainPlan, visit: Visit, index: int) -> set[str]:
     """The sections of the track by which a plan has a train arrive at its visit `index`."""
-    name = train.calls[index - visit.arriving.first].platform
+    calls = train.calls[index - visit.arriving.first :]
+    name = calls[0].platform if calls else None
     return {track.section for track in network.places[visit.place].tracks if track.id == name}
 
 
@@ -80,11 +81,16 @@ class PlanFollower(Policy):
             self._runs.pop(key, None)
         for unit in dict.fromkeys(self._units[key] for key in changed if key in self._units):
             if not unit.gone and unit.last_visit >= 0:
-                unit.routes, unit.taken, unit.advice = _RouteReader(self, unit).routes(), 0, None
-                self._queues.join(unit, unit.routes)
+                self._read_routes(unit)
+
+    def _read_routes(self, unit: Unit) -> None:
+        unit.routes, unit.taken, unit.advice = _RouteReader(self, unit).routes(), 0, None
+        self._queues.join(unit, unit.routes)
 
     def planned(self, service: Service) -> tuple[TrainPlan | None, list[PlannedRun]]:
         train = self._trains.get(service.key)
+        if train and train.calls[0].place != service.train.calls[0].place:
+            return None, []  # The plan has yet to hear that it starts elsewhere.
         if train and service.key not in self._runs:
             self._runs[service.key] = planned_runs(self.interlocking.network, train)
         return train, self._runs.get(service.key, [])
@@ -100,6 +106,18 @@ class PlanFollower(Policy):
     def route_set(self, unit: Unit, route: Route) -> None:
         self._queues.served(unit, route)
         unit.advice = unit.advice or None
+
+    def wants(self, unit: Unit, step: Step, now: int) -> bool:
+        trains = (self._trains.get(service.key) for service in unit.working.services)
+        locks = [lock for train in trains if train for lock in train.locks]
+        return not locks or any(
+            seconds(lock.since) <= now and (lock.until is None or now < seconds(lock.until))
+            for lock in locks
+            if lock.section == step.section
+        )
+
+    def route_cancelled(self, unit: Unit) -> None:
+        self._read_routes(unit)
 
     def forget(self, unit: Unit) -> None:
         self._queues.leave(unit)

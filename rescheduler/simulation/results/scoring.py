@@ -115,8 +115,7 @@ class ReferenceRuns:
     def scores(self, outcomes: Mapping[str, Outcome]) -> list[Score]:
         """A held train counts as late until the longest of the runs stopped."""
         until = max(outcome.stopped for outcome in outcomes.values())
-        cancelled = {service.key for _, service in self.script.cancellations}
-        alone = self.alone
+        cancelled, alone = self.script.cancelled, self.alone
 
         def result(key: ServiceKey, due: int, outcome: Outcome) -> TrainResult:
             if key in cancelled:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -37,6 +38,7 @@ from rescheduler.simulation.runs.closed_loop import (
     run_closed_loop,
 )
 from rescheduler.simulation.runs.regret import RegretDetail, with_regret
+from rescheduler.simulation.runs.remedies import workable_script
 
 AFTERMATH_S = 3600  # trains that start this long after the last disturbance are still simulated
 
@@ -104,7 +106,7 @@ def replay(
     if recording.needs_simulator:
         references = ReferenceRuns(_script(recording, duration_s, budget.seed, unannounced))
         outcome = run_closed_loop(references.script, dispatcher)
-        summary = _scored(references, outcome, recording.events, log, budget.seed)
+        summary = _scored(references, outcome, log, budget.seed)
         return with_regret(summary, references, outcome, budget, regret, log.progress)
     hindrance = Hindrance(recording.scenario)
     log.watchers.append(hindrance.watch)
@@ -142,15 +144,14 @@ def _reload(dispatcher: InProcessDispatcher, recording: Recording, entries: int)
 def _script(recording: Recording, duration_s: int | None, seed: int, unannounced: bool) -> Script:
     scenario, events = recording.scenario, recording.events
     duration_s = duration_s or (_span_s(scenario, events) + AFTERMATH_S if events else DAY_S)
-    return build_script(scenario, duration_s, events, seed=seed, unannounced=unannounced)
+    build = partial(build_script, scenario, duration_s, seed=seed, unannounced=unannounced)
+    return workable_script(events, build)
 
 
-def _scored(
-    references: ReferenceRuns, outcome: Outcome, events: list[Event], log: RunLog, seed: int
-) -> Summary:
+def _scored(references: ReferenceRuns, outcome: Outcome, log: RunLog, seed: int) -> Summary:
     log.progress("Running the baselines", 1)
     scores = references.with_baselines(outcome)
-    warnings = list(references.script.warnings)
+    events, warnings = references.script.events, list(references.script.warnings)
     if untold := [event for event in events if seconds(event.time) > outcome.stopped]:
         first = min(event.time for event in untold).isoformat()
         warnings.append(f"the run ended before {len(untold)} of the events, the first at {first}")
@@ -176,7 +177,7 @@ def as_planned(log: RunLog, events: list[Event], hindrance: Hindrance) -> Score:
     disturbances = [event for event in events if not isinstance(event, Position | TrainLeft)]
     script = build_script(earlier, _span_s(earlier, events) + RUN_ON_S, disturbances)
     references = ReferenceRuns(script)
-    cancelled = {service.key for _, service in script.cancellations}
+    cancelled = script.cancelled
     held = {ServiceKey(t.id, t.date): t.reason for t in log.last.held} if log.last else {}
 
     def result(key: ServiceKey) -> TrainResult:

@@ -5,6 +5,9 @@ import pytest
 from rescheduler.formats import load_scenario, read_events, scenario_folder
 from rescheduler.formats.native.scenario import EVENTS_FILE, built_in_scenarios
 from rescheduler.railway.events import Delay, Pin, SectionClosed
+from rescheduler.railway.layout import Signalling
+from rescheduler.simulation.engine import watchdog
+from rescheduler.simulation.feed.describer import Describer
 from rescheduler.simulation.inputs.script import build_script
 from rescheduler.simulation.results.run_log import RunLog
 from rescheduler.simulation.results.scoring import ReferenceRuns
@@ -14,6 +17,7 @@ from rescheduler.simulation.runs.closed_loop import (
     run_closed_loop,
 )
 from tests.builders import at, line, loop, train
+from tests.dispatch.railways import LIMITS, Desk
 from tests.simulation.shortcuts import ends, references
 
 
@@ -50,6 +54,31 @@ def test_trains_keep_the_plans_waits():
     pin = Pin(time=at(0), pin="p", train="T1", place="Mid", hold_until=at(600))
     run = references(loop(), train("T1", "W 08:01", "Mid/1 08:03 08:03", "E"), events=[pin])
     assert ends(dispatched(run.script)[0])["T1"] == pytest.approx(660, abs=5)
+
+
+@pytest.mark.parametrize("cancel_s", [30, 200])
+def test_a_standing_trains_route_is_cancelled_in_its_time_once_the_plan_lets_go_of_it(cancel_s):
+    """The way out of Mid is set for T1, when a plan comes that holds it and lets T2 pass."""
+    track = loop(signalling=Signalling(route_cancel_s=cancel_s))
+    trains = (
+        train("T1", "W 08:01", "Mid/1 08:03 08:04", "E"),
+        train("T2", "W 08:03:30", "Mid/2", "E"),
+    )
+    desk = Desk(track, *trains)
+    hold = Pin(time=at(0), pin="p", train="T1", place="Mid", hold_until=at(900))
+    feed = Describer(references(track, *trains).script)
+    feed.follow(desk.plan)
+    simulator, holders = feed.simulator, feed.simulator.interlocking.holders
+    while not holders["B"]:
+        simulator.advance(simulator.now + 1)
+    set_at = simulator.now
+    feed.follow(desk.what_if([hold], LIMITS))
+    simulator.advance(set_at + cancel_s - 1)
+    assert [unit.name for unit in holders["B"]] == ["T1"]
+    simulator.advance(set_at + cancel_s + 10)
+    assert "T1" not in [unit.name for unit in holders["B"]]
+    found = ends(watchdog.run(simulator))
+    assert found["T2"] < 600 < found["T1"] == pytest.approx(960, abs=5)
 
 
 def test_the_dispatcher_lets_a_train_go_ahead_of_a_late_one():
