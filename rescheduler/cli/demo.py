@@ -14,6 +14,10 @@ from rescheduler.formats.native.scenario import EVENTS_FILE
 
 SCENARIO = "junction"
 SPEED = 24.0
+STORY = (
+    "The disruption is scripted, and chosen to show rescheduling: two freights come late, into the "
+    "paths of passenger trains, and a platform closes. For random trouble, run a soak."
+)
 
 
 def demo(
@@ -34,7 +38,7 @@ def demo(
 
 async def _demo(speed: float, *, keep_running: bool, as_json: bool) -> None:
     from rescheduler.daemon.mqtt.topics import Topics
-    from rescheduler.simulation.live.demo import DemoRun, demo_daemon
+    from rescheduler.simulation.live.demo import DemoRun, demo_daemon, verdict
 
     story = err if as_json else out
     scenario = load_scenario(SCENARIO)
@@ -46,9 +50,11 @@ async def _demo(speed: float, *, keep_running: bool, as_json: bool) -> None:
             f"  Broker: {daemon.broker}, topics {Topics(scenario.layout.area).root}/#",
             soft_wrap=True,
         )
+        story.print(f"\n{STORY}")
         for day in count() if keep_running else [0]:
             run = DemoRun(daemon, disruption, day)
             async for response in run.play(speed):
                 story.print("\n".join(response.lines(scenario.zone)), soft_wrap=True)
             story.print()
-            finish(run.summary(), as_json=as_json)
+            finish(summary := run.summary(), as_json=as_json)
+            story.print("", *verdict(summary), sep="\n", soft_wrap=True)

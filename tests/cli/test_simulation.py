@@ -16,8 +16,9 @@ def test_the_demo_tells_of_each_event_and_ends():
     assert result.returncode == 0, result.stderr
     assert re.search(r"http://127\.0\.0\.1:\d+", result.stdout)
     assert re.search(r"08:02:30  S28 is closed\n  Plan \d+, after \d+ ms", result.stdout)
-    assert "saved against timetable order" in result.stdout
-    assert "first come first served" in result.stdout
+    assert "The disruption is scripted" in result.stdout
+    saving = r"by priority: .* than the better baseline, first come first served"
+    assert re.search(saving, result.stdout)
 
 
 def test_replay_writes_what_it_prints(tmp_path):

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import time
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator
 from datetime import timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -23,11 +23,10 @@ from rescheduler.railway.timetable import DAY_S
 from rescheduler.simulation.engine.watchdog import Watchdog
 from rescheduler.simulation.feed.describer import Describer
 from rescheduler.simulation.inputs.script import build_script, starting_at
-from rescheduler.simulation.inputs.workings import ServiceKey
 from rescheduler.simulation.live.brokers import embedded_broker
 from rescheduler.simulation.live.remote_daemon import RemoteDaemon, connect_daemon, marker
 from rescheduler.simulation.results.run_log import RunLog
-from rescheduler.simulation.results.scoring import TIMETABLE_ORDER, ReferenceRuns
+from rescheduler.simulation.results.scoring import ReferenceRuns, Score
 from rescheduler.simulation.results.summary import Summary
 
 BUDGET_S = 0.5
@@ -35,22 +34,19 @@ TRAFFIC_S = 1800  # trains that start within this time take part
 SEED = 0
 ROUTINE = Heartbeat | Position | TrainLeft
 STARTING_POLL_S = 0.05
+MEASURES: dict[str, Callable[[Score], int]] = {
+    "Knock-on delay, by priority": lambda score: score.weighted_knock_on_s,
+    "Knock-on delay, all trains alike": lambda score: score.knock_on_s,
+}
 
 
 class Response(NamedTuple):
-    """A disturbance, and the daemon's answer, beside what timetable order would make of it.
-
-    Both delays are totals over all trains, as expected from the disturbances so far. If timetable
-    order would leave trains standing for good, `stuck` counts them.
-    """
+    """A disturbance, and the daemon's answer."""
 
     news: list[Event]
     plan: Plan | None
     changes: list[str]
     latency_s: float
-    delay_s: int
-    baseline_delay_s: int
-    stuck: int
 
     def lines(self, zone: ZoneInfo) -> Iterator[str]:
         yield ""
@@ -62,11 +58,19 @@ class Response(NamedTuple):
             yield f"  Plan {self.plan.seq}, after {self.latency_s * 1000:.0f} ms:"
             yield from (f"    {change}" for change in self.changes or ["no train is affected"])
             yield from (f"    {held.id} is held: {held.reason}" for held in self.plan.held)
-        saved_s = self.baseline_delay_s - self.delay_s
-        verdict = f"{span(abs(saved_s))} {'saved against' if saved_s >= 0 else 'more than in'}"
-        if self.stuck:
-            verdict = f"{self.stuck} trains would be stuck in"
-        yield f"  Expected delay of all trains: {span(self.delay_s)}; {verdict} timetable order."
+
+
+def verdict(summary: Summary) -> Iterator[str]:
+    """What the dispatcher saved, or lost, against whichever baseline did better by each measure."""
+    ours, *baselines = summary.scores
+    for name, measure in MEASURES.items():
+        best = min(baselines, key=measure)
+        saved_s = measure(best) - measure(ours)
+        share = f" ({abs(saved_s) / measure(best):.0%})" if measure(best) else ""
+        yield (
+            f"{name}: {span(abs(saved_s))}{share} {'less' if saved_s >= 0 else 'more'} "
+            f"than the better baseline, {best.control}."
+        )
 
 
 def _in_words(event: events.Event) -> str:
@@ -115,8 +119,8 @@ class DemoRun:
     def __init__(self, daemon: DemoDaemon, disruption: list[Event], day: int = 0) -> None:
         self._remote = daemon.remote
         self._scenario = starting_at(daemon.scenario, daemon.scenario.start + timedelta(days=day))
-        self._events = [_days_later(event, day) for event in disruption]
-        self._script = build_script(self._scenario, TRAFFIC_S, self._events, seed=SEED)
+        later = [_days_later(event, day) for event in disruption]
+        self._script = build_script(self._scenario, TRAFFIC_S, later, seed=SEED)
         self._feed = Describer(self._script, prefix=f"sim-{day}-")
         self._watchdog = Watchdog(self._feed.simulator)
         self._log = RunLog(self._scenario)
@@ -125,7 +129,6 @@ class DemoRun:
         """Simulated time passes at up to `speed` times the real, and waits for the daemon."""
         await self._exchange([])
         began = time.monotonic()
-        told: list[Event] = []
         while self._watchdog.is_running():
             batch = self._feed.next_batch()
             due = began + (self._feed.now - self._script.start) / speed
@@ -133,8 +136,7 @@ class DemoRun:
             plan, changes, latency_s = await self._exchange(batch)
             news: list[Event] = [event for event in batch if not isinstance(event, ROUTINE)]
             if news:
-                told += news
-                yield Response(news, plan, changes, latency_s, *self._compared(told))
+                yield Response(news, plan, changes, latency_s)
 
     async def _exchange(self, batch: list[Event]) -> tuple[Plan | None, list[str], float]:
         end = marker(self._feed.now - (not batch))
@@ -149,13 +151,6 @@ class DemoRun:
             self._log.published(plan, latency_s if batch else None)
             self._feed.follow(plan)
         return plan, changes, latency_s
-
-    def _compared(self, told: list[Event]) -> tuple[int, int, int]:
-        """The baseline is spared the overstays, since the plan cannot know of those to come."""
-        references = ReferenceRuns(build_script(self._scenario, TRAFFIC_S, told))
-        (baseline,) = references.scores({TIMETABLE_ORDER: references.timetable_order()})
-        planned = (self._log.delays.get(ServiceKey(t.id, t.date), 0) for t in baseline.trains)
-        return sum(max(delay_s, 0) for delay_s in planned), baseline.delay_s, baseline.held
 
     def summary(self) -> Summary:
         results = ReferenceRuns(self._script).with_baselines(self._watchdog.outcome())
