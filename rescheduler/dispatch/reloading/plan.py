@@ -9,12 +9,12 @@ from msgspec.structs import replace
 
 from rescheduler.dispatch.reloading.timetable import Key
 from rescheduler.dispatch.state.area import Area
-from rescheduler.dispatch.state.times import seconds, seconds_or_never
+from rescheduler.dispatch.state.times import seconds
 from rescheduler.railway.events import Position
 from rescheduler.railway.facts import Facts, run_key
 from rescheduler.railway.layout import Layout
 from rescheduler.railway.network import Step
-from rescheduler.railway.plan import Held, Plan, Run, TrainPlan
+from rescheduler.railway.plan import Held, Plan, Run, TrainPlan, Withdrawn
 
 # With this warning, no new plan is taken for the same advice and left unpublished.
 SUPERSEDED = "this plan was made for another scenario"
@@ -37,23 +37,9 @@ class CarriedPlan:
         self._same_layout = layout == area.layout
         sections = (*area.layout.sections, *layout.sections)
         self._old_lengths = {section.id: section.length_m for section in sections}
-        parts: list[TrainPlan] = []
-        listed = [held for held in old.held if self._runs(held.id, held.date)]
-        broken: set[str] = set()
-        for part in old.trains:
-            working = area.calendar.find(part.id, part.date, self._as_planned(old))
-            is_over = all(seconds_or_never(k.until) <= seconds(facts.time) for k in part.locks)
-            if working is None:
-                continue
-            places = [call.place for call in working.service(part.id).train.calls]
-            usable = (part.id, part.date) not in afresh and working.key not in broken
-            if usable and places == [call.place for call in part.calls] and self._fits(part):
-                parts.append(self._moved(part))
-            elif not is_over:
-                broken.add(working.key)
-                listed.append(Held(part.id, part.date, SUPERSEDED))
-                self._locate(part)
-        gone = {(t.id, t.date) for t in old.held} | {
+        self._listed = [held for held in old.held if self._runs(held.id, held.date)]
+        parts, withdrawn = self._parts(old, afresh), self._withdrawn(old)
+        gone = {(held.id, held.date) for held in old.held} | {
             (t.id, t.date) for t in old.trains if (t.calls[-1].arrival or facts.time) >= facts.time
         }
         self.dropped += (
@@ -64,14 +50,49 @@ class CarriedPlan:
         known = self._network.sections
         self.plan = replace(
             old,
-            trains=tuple(parts),
-            held=tuple(listed),
-            withdrawn=tuple(train for train in old.withdrawn if self._runs(train.id, train.date)),
+            trains=parts,
+            held=tuple(self._listed),
+            withdrawn=withdrawn,
             warnings=(SUPERSEDED,),
             closures=tuple(rule for rule in old.closures if rule.section in known),
             restrictions=tuple(rule for rule in old.restrictions if rule.section in known),
             added=tuple(e.train for e in facts.added.values() if e.train in old.added),
         )
+
+    def _parts(self, old: Plan, afresh: Set[Key]) -> tuple[TrainPlan, ...]:
+        """A service that is yet to get its stock keeps its part only if the one before it does."""
+        now, facts = self.facts.time, self._as_planned(old)
+        parts = {(part.id, part.date): part for part in old.trains}
+        found = (self._area.calendar.find(*key, facts) for key in parts)
+        kept: dict[Key, TrainPlan] = {}
+        for working in {working.key: working for working in found if working}.values():
+            follows = True
+            for service in working.services:
+                if (part := parts.get(key := (service.id, service.date))) is None:
+                    follows = False
+                    continue
+                follows |= any(lock.since <= now for lock in part.locks)
+                same_calls = [c.place for c in service.train.calls] == [c.place for c in part.calls]
+                follows = follows and same_calls and key not in afresh and self._fits(part)
+                if follows:
+                    kept[key] = self._moved(part)
+                elif any(lock.until is None or lock.until > now for lock in part.locks):
+                    self._listed.append(Held(*key, SUPERSEDED))
+                    self._locate(part)
+        return tuple(kept[key] for key in parts if key in kept)
+
+    def _withdrawn(self, old: Plan) -> tuple[Withdrawn, ...]:
+        """A unit that is now yet to start is judged afresh, since its times or stock may be new."""
+        kept = []
+        for train in old.withdrawn:
+            if (working := self._area.calendar.find(train.id, train.date, self.facts)) is None:
+                continue
+            seen = any(self.facts.of(s.id, s.date).positions for s in working.services)
+            if seen or working.start <= seconds(self.facts.time):
+                kept.append(train)
+            else:
+                self._listed.append(Held(train.id, train.date, SUPERSEDED))
+        return tuple(kept)
 
     def _runs(self, name: str, date: dt.date) -> bool:
         return self._area.calendar.find(name, date, self.facts) is not None

@@ -5,7 +5,14 @@ from msgspec.structs import replace
 
 from rescheduler.dispatch import Changeover
 from rescheduler.railway.errors import InputError
-from rescheduler.railway.events import Delay, Pin, SectionClosed, SpeedRestriction, TrainAdded
+from rescheduler.railway.events import (
+    Delay,
+    Pin,
+    SectionClosed,
+    SpeedRestriction,
+    TrainAdded,
+    TrainCancelled,
+)
 from tests.builders import at, layout, loop, scenario, terminus, train
 from tests.dispatch.railways import LIMITS, Desk, after_start
 
@@ -67,6 +74,18 @@ def test_the_next_service_of_a_unit_under_way_is_retimed_but_not_replaced():
     desk.wait(80)
     assert booked(parts(changed(desk, terminus(), *turning("08:20"))[0])["Out"]) == 1200
     assert parts(changed(desk, terminus(), *turning(becomes="Other"))[0]).keys() == {"In", "Out"}
+
+
+def test_a_unit_that_is_yet_to_start_may_gain_or_lose_its_first_service():
+    inward, outward = (each.shifted(300) for each in turning())
+    gained, _ = changed(Desk(terminus(), outward), terminus(), inward, outward)
+    assert (list(parts(gained)), gained.plan.withdrawn) == (["In", "Out"], ())
+    desk = Desk(terminus(), inward, outward)
+    desk.tell(TrainCancelled, 0, train="In")
+    assert changed(desk, terminus(), inward, outward)[0].plan.withdrawn == desk.plan.withdrawn
+    lost, dropped = changed(desk, terminus(), outward)
+    assert (list(parts(lost)), lost.plan.withdrawn) == (["Out"], ())
+    assert dropped == ["what was told of In of 2026-03-02: it is not in the timetable"]
 
 
 def test_a_longer_section_keeps_every_fact_and_the_route_that_is_set():
