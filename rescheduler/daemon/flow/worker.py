@@ -32,6 +32,7 @@ REPORT_SHARE = 0.2  # how long a routine report may wait while a plan is being i
 SENDING_S = 0.01  # how long the event loop is left the GIL for a new plan, if nothing waits
 LEAST_SEARCH_S = 0.25  # between events; a shorter draft of a large area would only get ready
 PREPARING_SHARE = 0.05  # of the budget, for building a new scenario's trees between two plans
+LULL_BUDGETS = 10  # for how long a changeover looks for a moment at which no event waits
 TICK_S = 0.25
 RETRY_S = 1.0
 TRANSIENT_FAULT_S = 30.0
@@ -70,7 +71,7 @@ class Worker:
         self._foreign_seq = 0
         self._plan_due = True
         self._oldest_arrival: float | None = None
-        self._retry_at = self._improve_until = 0.0
+        self._retry_at = self._improve_until = self._lull_until = 0.0
         self._collect: Callable[[], None] | None = None  # frees what a reload has replaced
         self._stopping = False
 
@@ -98,6 +99,7 @@ class Worker:
             elif self._may_improve():
                 self._improve()
             else:
+                self._free_replaced()
                 self._inbox.wakeup.wait(TICK_S)
 
     def _prepare(self, unapplied: Sequence[Entry]) -> None:
@@ -149,9 +151,13 @@ class Worker:
         old, settings = self._dispatcher, self._config.settings
         try:
             if self._changeover is None:
+                self._free_replaced()
                 self._changeover = Changeover(request.scenario, settings, old.now, old.area)
+                self._lull_until = time.monotonic() + LULL_BUDGETS * self._config.budget_s
             deadline = time.monotonic() + PREPARING_SHARE * self._config.budget_s
             if not self._changeover.prepare(deadline):
+                return
+            if len(self._inbox) and time.monotonic() < self._lull_until:
                 return
             with gc_tuning.paused():
                 carried = self._changeover.carry(old.area.scenario, old.facts, old.plan)
@@ -165,6 +171,11 @@ class Worker:
             request.outcome.set_result((carried.dispatcher.area.scenario, carried.dropped))
         self._inbox.reloads.popleft()
         self._changeover = None
+
+    def _free_replaced(self) -> None:
+        if self._collect:
+            self._collect()
+            self._collect = None
 
     def _take_events(self) -> None:
         deliveries = self._inbox.take()
@@ -205,9 +216,6 @@ class Worker:
                 self._inbox.wakeup.wait(SENDING_S)
         if self._new_version:  # Its facts may not be saved with a plan of the old one.
             return
-        if self._collect:
-            self._collect()
-            self._collect = None
         if self._current and self.seq <= self._foreign_seq:
             self._publish_new(self._current.plan, self._current.arrival)
         if self._applied - self._saved >= EVENTS_BETWEEN_SNAPSHOTS and not self._unsaved:
