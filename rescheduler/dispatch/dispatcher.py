@@ -2,12 +2,16 @@
 
 import datetime as dt
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace as with_changes
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from rescheduler.dispatch import containment
+from rescheduler.dispatch.faults import describe
 from rescheduler.dispatch.formulation.costs import HELD_COST
 from rescheduler.dispatch.formulation.solve import Outcome
 from rescheduler.dispatch.formulation.time_budget import (
@@ -21,12 +25,14 @@ from rescheduler.dispatch.state.area import Area
 from rescheduler.dispatch.state.settings import Settings
 from rescheduler.dispatch.state.times import seconds, seconds_or_never, span
 from rescheduler.dispatch.state.traffic import Preempted, Traffic
+from rescheduler.dispatch.state.unit import Stage
 from rescheduler.dispatch.state.workings import Working
 from rescheduler.dispatch.tracking import horizon, monitoring, reports
 from rescheduler.dispatch.tracking.restore import restore
 from rescheduler.dispatch.validation.alterations import check_alteration
 from rescheduler.dispatch.validation.contradictions import overrule
 from rescheduler.dispatch.validation.events import added_train, checked_event
+from rescheduler.dispatch.validation.limits import check_room, check_room_for_train
 from rescheduler.dispatch.validation.pins import checked_pin
 from rescheduler.paths import TreeCache
 from rescheduler.railway.errors import EventError, InputError
@@ -40,7 +46,7 @@ from rescheduler.railway.events import (
     TrainShortened,
 )
 from rescheduler.railway.facts import FACTS_VERSION, AddedTrain, Facts, TrainFacts, run_key
-from rescheduler.railway.plan import Closure, Plan, Restriction
+from rescheduler.railway.plan import INTERNAL_FAULT, Closure, Plan, Restriction
 from rescheduler.railway.scenario import Scenario
 from rescheduler.solver import FOREVER, Limits, Solver
 
@@ -51,6 +57,15 @@ MOST_CAUSES = 1000
 MOST_IDLE_SEARCHES = 10
 # A train that is held, though it is not proved that it must be, is tried again this often.
 RETRY_S = 30
+REPAIR_ONLY = Limits(work=0)
+
+
+class Verified(NamedTuple):
+    """A draft that may become the live state. Its plan is the last one if the advice is."""
+
+    draft: Traffic
+    outcome: Outcome
+    written: Written
 
 
 class Dispatcher:
@@ -80,8 +95,8 @@ class Dispatcher:
         self._traffic = Traffic.starting(Area(scenario, settings, trees), began, facts)
         self._pipeline = Pipeline(self._traffic.area, solver)
         self._plan = plan
-        if plan:
-            restore(self._traffic, plan)
+        for working, error in restore(self._traffic, plan) if plan else ():
+            containment.set_aside(self._traffic, [working], error, plan)
         self._traffic.now = seconds(facts.time)
         # The workings with news that the plan may not reflect, and those of it not yet looked at.
         runs: list[TrainFacts | AddedTrain] = [*facts.trains.values(), *facts.added.values()]
@@ -89,6 +104,7 @@ class Dispatcher:
         self._unchecked: dict[str, Working] = {}
         self._causes: dict[str, None] = {}
         self._reports: dict[str, str] = {}
+        self._faults: list[str] = []
         self._stale, self._alarm, self._retry_at = True, FOREVER, FOREVER
         self._searches_left, self._budget = 0, TimeBudget()
         self._forgotten_before: dt.date | None = None
@@ -112,10 +128,11 @@ class Dispatcher:
         return self._traffic.facts.in_order()
 
     def prepare(self) -> None:
-        """Build the trees of a day's timetable ahead of need."""
+        """Build the trees of a day ahead of need. A fault is left for a plan to find."""
         area = self._traffic.area
         for working in area.calendar.day(area.calendar.date_of(self._traffic.now)):
-            area.timetable_tree(working)
+            with suppress(Exception):
+                area.timetable_tree(working)
 
     def advance(self, now: dt.datetime) -> None:
         """Time passes. It never goes back."""
@@ -149,6 +166,14 @@ class Dispatcher:
 
     def review(self) -> bool:
         """Take in the news that fits the plan. Returns whether a new plan is needed."""
+        try:
+            return self._review()
+        except Exception as error:
+            self._faults.append(f"{INTERNAL_FAULT} in taking in news ({describe(error)})")
+            self._stale = True
+            return True
+
+    def _review(self) -> bool:
         traffic = self._traffic
         while self._unchecked and not self._stale:
             key, working = self._unchecked.popitem()
@@ -167,11 +192,25 @@ class Dispatcher:
     def replan(self, limits: Limits) -> Plan | None:
         """The new plan, or None if nothing that is published has changed.
 
-        Raises PlanError, and keeps the last plan, if the new one fails verification.
+        Units that make the plan fail are set aside, and tried again with their next news or every
+        `overdue_s`. If that does not help, this raises the error and keeps the last plan.
         """
         started = time.monotonic()
-        draft, outcome = self._draft(limits)
-        return self._adopt(draft, outcome, limits, started)
+        aside = [unit for unit in self._traffic.units.values() if unit.stage is Stage.SET_ASIDE]
+        retry = any(
+            unit.working.key in self._news
+            or reports.alarm(unit, self._traffic) <= self._traffic.now
+            for unit in aside
+        )
+        try:
+            if retry:
+                solved = self._draft(REPAIR_ONLY, amend=containment.put_back)
+            else:
+                solved = self._draft(limits)
+            verified = self._verified(*solved)
+        except Exception as error:
+            verified = self._contained(error, [unit.working for unit in aside])
+        return self._adopt(verified, limits, started)
 
     @property
     def can_improve(self) -> bool:
@@ -190,7 +229,7 @@ class Dispatcher:
         try:
             draft, outcome = self._draft(limits, preempted, SPARE_GROWING_SHARE)
             if outcome.gain > self.settings.min_gain_s or self._traffic.outdated():
-                return self._adopt(draft, outcome, limits, started)
+                return self._adopt(self._verified(draft, outcome), limits, started)
         except Preempted:
             return None
         hopeless = outcome.gap + outcome.gain <= self.settings.min_gain_s
@@ -207,7 +246,9 @@ class Dispatcher:
             twin.apply(event, self.now if event.time <= self.now else None)
         started = time.monotonic()
         draft, outcome = twin._draft(limits)
-        plan = twin._verified(twin._written(draft, outcome).plan, limits, started)
+        plan = _timed(
+            twin._checked(twin._pipeline.write(draft, outcome, self._plan).plan), limits, started
+        )
         return replace(plan, seq=self._plan.seq if self._plan else 0)
 
     def _record(self, event: Event, now: dt.datetime) -> tuple[Working | None, bool]:
@@ -215,10 +256,12 @@ class Dispatcher:
         traffic, facts = self._traffic, self._traffic.facts
         if isinstance(event, TrainAdded):
             extra = added_train(event, traffic)
+            check_room_for_train(extra, traffic)
             news = run_key(event.train, extra.date) not in facts.added
             facts.added[run_key(event.train, extra.date)] = extra
             return traffic.area.calendar.extra(extra), news
         event, working = checked_event(event, traffic)
+        check_room(event, traffic)
         if isinstance(event, Pin) and working:
             if _superseded(event, facts.pins.get(event.pin)):
                 return working, False
@@ -234,61 +277,73 @@ class Dispatcher:
         limits: Limits,
         preempted: Callable[[], bool] | None = None,
         growing_share: float = GROWING_SHARE,
+        amend: Callable[[Traffic], None] | None = None,
     ) -> tuple[Traffic, Outcome]:
         """No train is held for want of a path that only an outdated tree lacks."""
-        draft, outcome = self._solved(limits, preempted, self._budget.trees(limits, growing_share))
-        if draft.outdated() and any(
-            u.planned.trajectory and not u.planned.trajectory.finished for u in draft.in_plan()
-        ):
-            return self._solved(limits, preempted, None)
+        for most_trees in self._budget.trees(limits, growing_share), None:
+            draft, pipeline = self._traffic.draft(preempted), self._pipeline
+            draft.warnings += self._faults
+            if amend:
+                amend(draft)
+            pipeline.admit(draft, self._news)
+            pipeline.follow(draft, self._news)
+            horizon.retire(draft)
+            solving = self._budget.for_solving(limits, len(draft.units))
+            outcome = pipeline.solve(draft, solving, most_trees)
+            paths = (unit.planned.trajectory for unit in draft.in_plan())
+            if not draft.outdated() or all(path.finished for path in paths if path):
+                break
         return draft, outcome
 
-    def _solved(
-        self, limits: Limits, preempted: Callable[[], bool] | None, most_trees: int | None
-    ) -> tuple[Traffic, Outcome]:
-        draft, pipeline = self._traffic.draft(preempted), self._pipeline
-        pipeline.admit(draft, self._news)
-        pipeline.follow(draft, self._news)
-        horizon.retire(draft)
-        limits = self._budget.for_solving(limits, len(draft.units))
-        return draft, pipeline.solve(draft, limits, most_trees)
+    def _contained(self, error: Exception, aside: Sequence[Working]) -> Verified:
+        def without(workings: Sequence[Working]) -> Verified:
+            def amend(draft: Traffic) -> None:
+                containment.set_aside(draft, workings, error, self._plan)
+                containment.put_back(draft, but=workings)
+                if not workings:
+                    draft.warnings.append(f"{INTERNAL_FAULT} in the search ({describe(error)})")
 
-    def _adopt(
-        self, draft: Traffic, outcome: Outcome, limits: Limits, started: float
-    ) -> Plan | None:
+            return self._verified(*self._draft(REPAIR_ONLY, amend=amend))
+
+        admitted = self._traffic.draft()
+        with suppress(Exception):
+            self._pipeline.admit(admitted, self._news)
+        others = [unit.working for unit in admitted.units.values()]
+        others += containment.named(error, admitted)
+        suspects = [*aside, *(w for w in others if w.key in self._news)]
+        return containment.isolate(error, suspects, others, without)
+
+    def _verified(self, draft: Traffic, outcome: Outcome) -> Verified:
+        plan, shares = self._pipeline.write(draft, outcome, self._plan)
+        if self._plan and same_advice(plan, self._plan):
+            return Verified(draft, outcome, Written(self._plan, shares))
+        return Verified(draft, outcome, Written(self._checked(plan), shares))
+
+    def _checked(self, plan: Plan) -> Plan:
+        positions = (name for _, name in sorted(self._reports.items()) if name)
+        plan = replace(plan, cause=(*self._causes, *positions))
+        return self._pipeline.check(plan, self._traffic.facts, self._plan)
+
+    def _adopt(self, verified: Verified, limits: Limits, started: float) -> Plan | None:
+        draft, outcome, (plan, shares) = verified
         moved = sum(
             unit.planned.trajectory is not unit.published.trajectory for unit in draft.in_plan()
         )
-        plan, shares = self._written(draft, outcome)
-        changed = self._plan is None or not same_advice(plan, self._plan)
-        if changed:
-            self._plan = self._verified(plan, limits, started)
-            self._causes = {}
+        if changed := plan is not self._plan:
+            self._plan, self._causes = _timed(plan, limits, started), {}
         if limits.deadline is not None:
             self._budget.learn(time.monotonic() - outcome.solved_at, moved)
         for unit, share in shares.items():
             unit.published, unit.cause = share, ""
         draft.preempted = None
         self._traffic, self._stale = draft, False
-        self._news, self._unchecked, self._reports = {}, {}, {}
+        self._news, self._unchecked, self._reports, self._faults = {}, {}, {}, []
         gap = outcome.gap
         self._searches_left = MOST_IDLE_SEARCHES if gap > self.settings.min_gain_s else 0
         self._retry_at = draft.now + RETRY_S if gap > HELD_COST // 2 else FOREVER
         self._set_alarm()
         self._forget()
         return self._plan if changed else None
-
-    def _written(self, draft: Traffic, outcome: Outcome) -> Written:
-        plan, shares = self._pipeline.write(draft, outcome, self._plan)
-        positions = (name for _, name in sorted(self._reports.items()) if name)
-        return Written(replace(plan, cause=(*self._causes, *positions)), shares)
-
-    def _verified(self, plan: Plan, limits: Limits, started: float) -> Plan:
-        """Without a deadline the time is not told, so that the same calls give the same bytes."""
-        self._pipeline.check(plan, self._traffic.facts, self._plan)
-        if limits.deadline is None:
-            return plan
-        return replace(plan, solve_ms=round(1000 * (time.monotonic() - started)))
 
     def _set_alarm(self) -> None:
         traffic = self._traffic
@@ -311,10 +366,21 @@ class Dispatcher:
         return self._traffic.area.calendar.find(name, run.date, self._traffic.facts)
 
 
+def _timed(plan: Plan, limits: Limits, started: float) -> Plan:
+    """Without a deadline the time is not told, so that the same calls give the same bytes."""
+    if limits.deadline is None:
+        return plan
+    return replace(plan, solve_ms=round(1000 * (time.monotonic() - started)))
+
+
 def _superseded(pin: Pin, known: Pin | PinLifted | None) -> bool:
     """A late copy of a pin is not tried again, since its train may have moved on."""
     if known is None or known.time != pin.time:
         return known is not None and known.time > pin.time
     return isinstance(known, PinLifted) or known == replace(
-        pin, id=None, place=pin.place or known.place, call=pin.call or known.call
+        pin,
+        id=None,
+        place=pin.place or known.place,
+        via=pin.via or known.via,
+        call=pin.call or known.call,
     )

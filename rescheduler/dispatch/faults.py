@@ -1,10 +1,14 @@
 """Faults of our own, and the trains that they concern."""
 
+import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import PurePath
 
 from rescheduler.dispatch.state.traffic import Preempted
-from rescheduler.dispatch.state.unit import Unit
+from rescheduler.dispatch.state.workings import Working
+
+LONGEST_DESCRIPTION = 300
 
 
 class PlanError(RuntimeError):
@@ -16,11 +20,21 @@ class PlanError(RuntimeError):
 
 
 @contextmanager
-def blaming(unit: Unit) -> Iterator[None]:
-    """Whatever goes wrong within is a fault in the planning of this unit."""
+def blaming(working: Working) -> Iterator[None]:
+    """Whatever goes wrong within is a fault in the planning of this working."""
     try:
         yield
     except (Preempted, PlanError):
         raise
     except Exception as error:
-        raise PlanError(f"{type(error).__name__}: {error}", [unit.working.key]) from error
+        raise PlanError(describe(error), [working.key]) from error
+
+
+def describe(error: Exception) -> str:
+    """An error in one line, with where it was raised unless it is a finding of our own."""
+    text = str(error)[:LONGEST_DESCRIPTION]
+    frames = traceback.extract_tb(error.__traceback__)
+    if isinstance(error, PlanError) or not frames:
+        return text
+    where = f"{PurePath(frames[-1].filename).name}, line {frames[-1].lineno}"
+    return f"{type(error).__name__} in {where}: {text}"

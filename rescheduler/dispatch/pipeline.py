@@ -5,7 +5,7 @@ The dispatcher, the rolling day and the planner's studies all go through these.
 
 from collections.abc import Mapping
 
-from rescheduler.dispatch.faults import PlanError
+from rescheduler.dispatch.faults import PlanError, blaming
 from rescheduler.dispatch.formulation.jobs import JobCache
 from rescheduler.dispatch.formulation.solve import Outcome, solve
 from rescheduler.dispatch.output.plan import Written, write_plan
@@ -13,9 +13,11 @@ from rescheduler.dispatch.state.area import Area
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Stage
 from rescheduler.dispatch.state.workings import Working
-from rescheduler.dispatch.tracking import horizon, monitoring, restrictions, stock
+from rescheduler.dispatch.tracking import horizon, monitoring, overstays, restrictions, stock
 from rescheduler.dispatch.tracking.commitments import commit_begun
 from rescheduler.dispatch.tracking.initial_states import replan_from_here
+from rescheduler.dispatch.tracking.surplus import hold_surplus
+from rescheduler.dispatch.tracking.track_orders import track_orders
 from rescheduler.railway.facts import Facts, run_key
 from rescheduler.railway.plan import Plan
 from rescheduler.solver import Limits, Solver
@@ -41,12 +43,20 @@ class Pipeline:
         """Fix what each unit has begun, and bring it into line with the facts."""
         changed_limits = restrictions.update_restrictions(traffic)
         for key, unit in traffic.units.items():
+            if unit.stage is Stage.SET_ASIDE:
+                continue
             if unit.stage is not Stage.FINISHED or unit.observed.deadline or key in news:
-                commit_begun(unit, traffic.moment)
-                lapsed = restrictions.drop_lapsed(unit, traffic)
-                monitoring.follow(unit, traffic, changed_limits | lapsed)
+                with blaming(unit.working):
+                    commit_begun(unit, traffic.moment)
+                    lapsed = restrictions.drop_lapsed(unit, traffic)
+                    monitoring.follow(unit, traffic, changed_limits | lapsed)
             if unit.in_plan and unit.end <= traffic.now and unit.observed.deadline is None:
                 unit.finish(unit.end)
+        for unit in traffic.units.values():  # A later unit's report may have shown it.
+            monitoring.drop_if_lost(unit, traffic)
+        hold_surplus(traffic)
+        for order in track_orders(traffic):
+            overstays.give_way(order, traffic)
 
     def solve(self, traffic: Traffic, limits: Limits, most_trees: int | None = None) -> Outcome:
         """Give each unit its trajectory. Outdated trees are rebuilt, up to `most_trees` in all."""

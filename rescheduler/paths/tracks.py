@@ -5,7 +5,7 @@ Section n is resource n. Each flat crossing is one more resource, which both its
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from functools import cache
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -103,13 +103,15 @@ class Tracks:
             return [Block((step,))]
         return [Block((step, *block.steps), block.cost_s) for block in self.blocks(step)]
 
-    def reach(self, starts: Iterable[int], *, backward: bool = False) -> set[int]:
+    def reach(
+        self, starts: Iterable[int], *, backward: bool = False, avoiding: Container[int] = ()
+    ) -> set[int]:
         """The steps that lie beyond any of `starts`, or lead to one, and those themselves."""
         links = self.preceding if backward else self.following
         reached = set(starts)
         waiting = list(reached)
         while waiting:
-            found = [step for step in links[waiting.pop()] if step not in reached]
+            found = [s for s in links[waiting.pop()] if s not in reached and s not in avoiding]
             reached.update(found)
             waiting += found
         return reached

@@ -48,6 +48,7 @@ class RandomTraffic:
         )
         self.dispatcher = Dispatcher(scenario, self.settings, start=start)
         self.lengths = {section.id: section.length_m for section in scenario.layout.sections}
+        self.steps_s, self.restart_chance = [1, 5, 10, 10, 25], 0.01
         self.lasting = []
         self.log = []
         self.plans = []
@@ -55,18 +56,21 @@ class RandomTraffic:
     def run(self, ticks):
         self.replan()
         for _ in range(ticks):
-            now = self.dispatcher.now + timedelta(seconds=self.random.choice([1, 5, 10, 10, 25]))
+            now = self.dispatcher.now + timedelta(seconds=self.random.choice(self.steps_s))
             self.dispatcher.advance(now)
             for event in (*self.reports(now), *self.mishaps(now)):
-                self.log.append(event)
-                try:
-                    self.dispatcher.apply(event, now)
-                except EventError as error:
-                    self.log.append(str(error))
-            if self.random.random() < 0.01:
+                self.tell(event, now)
+            if self.random.random() < self.restart_chance:
                 self.restart()
             self.replan()
         return self.plans
+
+    def tell(self, event, now):
+        self.log.append(event)
+        try:
+            self.dispatcher.apply(event, now)
+        except EventError as error:
+            self.log.append(str(error))
 
     def replan(self):
         if self.dispatcher.review():
@@ -118,7 +122,7 @@ class RandomTraffic:
         anywhere = chance.choice([*self.lengths])
         call, name = chance.choice(part.calls), f"{len(self.log)}"
         soon = now + timedelta(seconds=chance.randrange(1, 400))
-        match chance.randrange(16):
+        match chance.randrange(21):
             case 0:
                 figures = [None, None, 0, -60, 45, 400]
                 calls = (events.CallDelay(c.place, chance.choice(figures)) for c in part.calls)
@@ -153,6 +157,25 @@ class RandomTraffic:
                 )
             case 11:
                 yield events.StopSkipped(**train, place=call.place)
+                self.lasting.append(events.StopReinstated(**train, place=call.place))
+            case 12:
+                span = {"start": soon, "until": chance.choice([None, soon + (soon - now)])}
+                yield events.SectionClosed(time=now, section=section, **span)
+                self.lasting.append(events.SectionReopened(time=now, section=section, start=soon))
+            case 13:
+                span = {"start": chance.choice([None, soon]), "until": soon + (soon - now)}
+                yield events.SpeedRestriction(time=now, section=section, max_speed_mps=5, **span)
+            case 14:
+                end = chance.choice(["ends_at", "starts_at"])
+                yield events.TrainShortened(**train, **{end: call.place})
+                self.lasting.append(events.TrainShortened(**train))
+            case 15:
+                yield events.StockChanged(
+                    **train, formed_by=chance.choice([None, chance.choice(parts).id])
+                )
+            case 16:
+                yield events.TrainCancelled(**train)
+                self.lasting.append(events.TrainReinstated(**train))
             case _:
                 place = next(p for p in self.scenario.layout.places if p.id == call.place)
                 orders = [

@@ -3,13 +3,13 @@
 import msgspec
 import pytest
 
-from rescheduler.dispatch import Dispatcher, Facts, PlanError, Settings, plan_timetable, windows
+from rescheduler.dispatch import Dispatcher, Facts, Settings, plan_timetable, windows
 from rescheduler.formats import load_scenario
 from rescheduler.formats.ts2 import import_ts2
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.events import Delay, Position, SectionClosed, SpeedRestriction, TrainAdded
 from rescheduler.railway.plan import Plan
-from rescheduler.solver import Limits, Solver
+from rescheduler.solver import Limits
 from rescheduler.verify import Checker
 from tests.builders import at, line, loop, scenario, terminus, train
 from tests.dispatch.railways import LIMITS, Desk, after_start, coupled_day, flyer, fork, times
@@ -43,33 +43,6 @@ def test_a_train_that_an_event_does_not_touch_keeps_its_very_part():
     desk.tell(Delay, 0, train="T", delay_s=60)
     assert desk["U"] is part
     assert desk.replan(LIMITS) is None
-
-
-class Careless(Solver):
-    """Solves each job as if it were alone."""
-
-    careless = False
-
-    def solve(self, problem, limits, hints=()):
-        solution = super().solve(problem, limits, hints)
-        for number, job in enumerate(problem.jobs if self.careless else ()):
-            alone = type(problem)(problem.resources, [job], now=problem.now)
-            solution.paths[number] = Solver().solve(alone, limits).paths[0]
-        return solution
-
-
-def test_a_plan_that_fails_verification_is_not_published_and_nothing_is_lost():
-    solver = Careless()
-    trains = flyer("T", "W 08:05", "E"), flyer("U", "W 08:07", "E")
-    dispatcher = Dispatcher(scenario(line(), *trains), solver=solver)
-    good = dispatcher.replan(LIMITS)
-    dispatcher.apply(Delay(time=at(0), id="d", train="T", delay_s=115))
-    solver.careless = True
-    with pytest.raises(PlanError, match="both lock"):
-        dispatcher.replan(LIMITS)
-    assert (dispatcher.plan, dispatcher.review()) == (good, True)
-    solver.careless = False
-    assert dispatcher.replan(LIMITS).cause == ("d",)
 
 
 def restarted(desk, start=None):

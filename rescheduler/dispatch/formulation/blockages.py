@@ -4,15 +4,13 @@ A unit with a way round a blockage takes it. One that is cut off is planned as i
 ended at the presumed time, which shows how far it can run without barring the way out.
 """
 
-import os
-
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Stage, Unit
 from rescheduler.dispatch.tracking.report_conflicts import contested
 from rescheduler.solver.graph import FOREVER
 from rescheduler.solver.problem import Span
 
-PRESUMED_S = int(os.environ.get("X_P", 600))
+PRESUMED_S = 600
 # The presumed end moves on in steps, so that most jobs stay the same from one plan to the next.
 STEP_S = 120
 
@@ -34,6 +32,9 @@ class Blockages:
         if unit not in self.cut_off:
             return self.bans
         return [
-            ban._replace(end=max(self._now, ban.begin) + PRESUMED_S) if ban.end >= FOREVER else ban
+            ban._replace(end=self.presumed_end(ban.begin)) if ban.end >= FOREVER else ban
             for ban in self.bans
         ]
+
+    def presumed_end(self, begin: int = 0) -> int:
+        return max(self._now, begin) + PRESUMED_S

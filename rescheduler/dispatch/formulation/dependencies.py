@@ -9,6 +9,7 @@ from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Stage, Unit, behind
 from rescheduler.dispatch.state.workings import Service
 from rescheduler.dispatch.tracking.amendments import calls_at, pin_visit
+from rescheduler.dispatch.tracking.track_orders import track_orders
 from rescheduler.paths import Action, VisitKind
 from rescheduler.paths.itinerary import NO_SECTION
 from rescheduler.paths.steps import section_of
@@ -81,9 +82,16 @@ class Dependency(NamedTuple):
 
 
 class Dependencies:
-    """The dependencies of a draft, as precedences between jobs and windows on single ones."""
+    """The dependencies of a draft, as precedences between jobs and windows on single ones.
 
-    def __init__(self, traffic: Traffic, cut_off: Set[Unit] = frozenset()) -> None:
+    A departure that is `awaiting` a held train is planned for the `presumed_end`, if one is given.
+    """
+
+    def __init__(
+        self, traffic: Traffic, cut_off: Set[Unit] = frozenset(), presumed_end: int = FOREVER
+    ) -> None:
+        self.awaiting: list[Dependency] = []
+        self._presumed_end = presumed_end
         self.numbers = {unit: number for number, unit in enumerate(traffic.in_plan())}
         self.precedences: list[Precedence] = []
         self.forward_precedences: list[Precedence] = []
@@ -103,6 +111,12 @@ class Dependencies:
                 and can_wait(unit, action, visit)
             ):
                 self._add(dependency)
+        for _, first, then in track_orders(traffic):
+            if first.unit.in_plan and then.unit.in_plan and first.unit not in cut_off:
+                one, other = self.numbers[first.unit], self.numbers[then.unit]
+                order = [Precedence(one, first.marks, other, then.marks, 1)]
+                self.precedences += order if first.marks and then.marks else []
+                self.forward_precedences += order if first.marks and then.marks else []
 
     def implied(self, jobs: Jobs) -> dict[Unit, list[Window]]:
         """The windows, and those that follow from how soon each needed operation could be done."""
@@ -168,7 +182,9 @@ class Dependencies:
             self.forward_precedences += [] if dependency.back else precedences
             self._open += [dependency] if dependency.needed else []
         elif dependency.needed and not first.marks and not lapsed(first):
-            windows.append(Window(dependency.marks, FOREVER))
+            awaits = then.action is Action.DEPART and then.visit and self._presumed_end < FOREVER
+            windows.append(Window(dependency.marks, self._presumed_end if awaits else FOREVER))
+            self.awaiting += [dependency] if awaits else []
         if dependency.same_platform and (section := _platform(first)) != NO_SECTION:
             windows.append(Window(_elsewhere(then, section), FOREVER))
 
@@ -222,7 +238,10 @@ def meeting(service: Service, place: str, *, arriving: bool) -> int:
 
 
 def _entry_order(traffic: Traffic) -> Iterator[Dependency]:
-    """Trains cannot pass each other outside the area. One that is overdue has no known place."""
+    """Trains cannot pass each other outside the area. One that is overdue has no known place.
+
+    A train that is to join another is let in after it.
+    """
     queues: dict[int, list[Unit]] = defaultdict(list)
     for unit in traffic.in_plan():
         state, entry = unit.state, unit.schedule.itinerary.visits[0]
@@ -232,6 +251,11 @@ def _entry_order(traffic: Traffic) -> Iterator[Dependency]:
                 queues[section].append(unit)
     for section, queue in queues.items():
         queue.sort(key=lambda unit: (unit.start.queued, unit.start.expected, unit.working.key))
+        for guest in [unit for unit in queue if unit.working.couplings]:
+            pair = coupling(guest, guest.working.couplings[-1], traffic)
+            if pair and pair.host in queue[queue.index(guest) :] and not guest.observed.alone:
+                queue.remove(guest)
+                queue.insert(queue.index(pair.host) + 1, guest)
         operations = [Operation(unit, Action.DEPART, 0, section) for unit in queue]
         for index, first in enumerate(operations):
             for then in operations[index + 1 : index + 1 + FOLLOWERS]:
@@ -239,20 +263,16 @@ def _entry_order(traffic: Traffic) -> Iterator[Dependency]:
 
 
 def _pinned_orders(traffic: Traffic) -> Iterator[Dependency]:
-    calendar = traffic.area.calendar
     for pin in traffic.facts.standing_pins():
         if not (pin.before and pin.date and pin.place):
             continue
-        working = calendar.find(pin.train, pin.date, traffic.facts)
-        unit = traffic.units.get(working.key) if working else None
-        if unit and (other := traffic.partner(pin.before, unit.working.service(pin.train))):
-            if not (calls_at(pin, other[1]) and calls_at(pin, unit.working.service(pin.train))):
-                continue
+        own, other = (traffic.unit_of(name, pin.date) for name in (pin.train, pin.before))
+        if own and other and calls_at(pin, own[1]) and calls_at(pin, other[1]):
             first, then = (
                 Operation(
                     u, Action.ARRIVE if (v := pin_visit(pin, s)) == s.last else Action.DEPART, v
                 )
-                for u, s in ((unit, unit.working.service(pin.train)), other)
+                for u, s in (own, other)
             )
             yield Dependency(first, then, 1, f"pin {pin.pin} puts {pin.train} first", needed=False)
 
@@ -264,9 +284,7 @@ def _connections(traffic: Traffic) -> Iterator[Dependency]:
                 found = traffic.partner(connection.train, booking.leaving)
                 if not (found and arrives_at(found[1], booking.place.id)):
                     continue
-                feeder = Operation(
-                    found[0], Action.ARRIVE, meeting(found[1], booking.place.id, arriving=True)
-                )
+                feeder = _coming(found[0], meeting(found[1], booking.place.id, arriving=True))
                 then = Operation(unit, Action.DEPART, visit)
                 if connection.break_cost_s is not None:
                     then = Operation(unit, Action.KEEP, visit, booking.priced.index(connection))
@@ -311,9 +329,9 @@ def _couplings(traffic: Traffic) -> Iterator[Dependency]:
                 yield from _joining(pair)
 
 
-def _host_comes(pair: Coupling) -> Operation:
-    starts = pair.host_visit == pair.host.start.visit
-    return Operation(pair.host, Action.APPEAR if starts else Action.ARRIVE, pair.host_visit)
+def _coming(unit: Unit, visit: int) -> Operation:
+    """A unit that comes into the plan at a stop does not arrive there, but appears."""
+    return Operation(unit, Action.APPEAR if visit == unit.start.visit else Action.ARRIVE, visit)
 
 
 def _joining(pair: Coupling) -> Iterator[Dependency]:
@@ -329,7 +347,12 @@ def _joining(pair: Coupling) -> Iterator[Dependency]:
     )
     why = f"it joins {pair.host_service.id}, which must be there first"
     yield Dependency(
-        _host_comes(pair), arrives, 0, why, same_platform=True, waiting_marks=waiting_marks
+        _coming(pair.host, pair.host_visit),
+        arrives,
+        0,
+        why,
+        same_platform=True,
+        waiting_marks=waiting_marks,
     )
     leaves = Operation(pair.host, Action.DEPART, pair.host_visit)
     dwell_s = guest.working.visits[pair.visit].dwell_s
@@ -338,7 +361,11 @@ def _joining(pair: Coupling) -> Iterator[Dependency]:
 
 def _splitting(pair: Coupling, traffic: Traffic) -> Iterator[Dependency]:
     """The guest is there once the host is. It leaves when uncoupled, and the host after it."""
-    guest, comes, coupling_s = pair.guest, _host_comes(pair), pair.service.train.coupling_s
+    guest, comes, coupling_s = (
+        pair.guest,
+        _coming(pair.host, pair.host_visit),
+        pair.service.train.coupling_s,
+    )
     why = f"it splits from {pair.host_service.id}"
     yield Dependency(comes, Operation(guest, Action.APPEAR, 0), 0, why, same_platform=True)
     yield Dependency(comes, Operation(guest, Action.DEPART, 0), coupling_s, why)

@@ -12,7 +12,7 @@ from rescheduler.dispatch.formulation.decode import bring_to_a_stand, follow_pat
 from rescheduler.dispatch.formulation.dependencies import Dependencies, Dependency
 from rescheduler.dispatch.formulation.jobs import JobCache, Jobs, Window, cost_of, hint
 from rescheduler.dispatch.formulation.truncation import Truncation
-from rescheduler.dispatch.formulation.uncoupling import uncouple
+from rescheduler.dispatch.formulation.uncoupling import couplings_of, give_up, stuck, uncouple
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Stage, Unit
 from rescheduler.dispatch.tracking import initial_states
@@ -21,7 +21,7 @@ from rescheduler.dispatch.tracking.report_conflicts import resolve_conflicts
 from rescheduler.dispatch.tracking.reports import await_report
 from rescheduler.dispatch.tracking.restrictions import heed_timed
 from rescheduler.solver import Limits, Path, Precedence, Problem, Solver
-from rescheduler.solver.graph import NO_MARK
+from rescheduler.solver.graph import FOREVER, NO_MARK
 
 # What one solve shows may call for another, which only mends the first.
 MOST_ROUNDS = 12
@@ -56,11 +56,32 @@ def build_trees(traffic: Traffic) -> None:
     for unit in traffic.in_plan():
         if unit.needs_path:
             traffic.check_preempted()
-            with blaming(unit):
+            with blaming(unit.working):
                 initial_states.build_tree(unit, traffic)
 
 
 def solve(traffic: Traffic, cache: JobCache, solver: Solver, limits: Limits) -> Outcome:
+    """A join or split is given up if that frees a train which is held for no other cause."""
+    outcome = _solve_presuming(traffic, cache, solver, limits)
+    couplings = couplings_of(stuck(traffic), traffic)
+    for group in [[each] for each in couplings] + [couplings] * (len(couplings) > 1):
+        if not (held := stuck(traffic)):
+            break
+        before = {unit: unit.copy() for unit in traffic.units.values()}
+        for guest, visit in group:
+            give_up(guest, visit, traffic)
+        loosened = _solve_presuming(traffic, cache, solver, _for_repair(limits))
+        if len(stuck(traffic)) < len(held):
+            outcome = loosened
+            continue
+        for unit, copy in before.items():
+            unit.revert(copy)
+    for unit in traffic.in_plan():
+        await_report(unit, traffic)
+    return outcome
+
+
+def _solve_presuming(traffic: Traffic, cache: JobCache, solver: Solver, limits: Limits) -> Outcome:
     """If a unit that is cut off could not stop short, all is solved again with no presumed end."""
     settle(traffic)
     cache.keep_only(traffic.in_plan())
@@ -72,8 +93,6 @@ def solve(traffic: Traffic, cache: JobCache, solver: Solver, limits: Limits) -> 
             unit.revert(copy)
         outcome = _solve_in_rounds(traffic, cache, solver, _for_repair(limits), presuming=False)
     assert outcome is not None
-    for unit in traffic.in_plan():
-        await_report(unit, traffic)
     return outcome
 
 
@@ -85,8 +104,10 @@ def _solve_in_rounds(
     for number in range(MOST_ROUNDS):
         maker = _jobs(traffic, cache, presuming=presuming)
         cut_off, afresh = maker.blockages.cut_off, dependencies is None
+        end = maker.blockages.presumed_end() if presuming else FOREVER
+        dependencies = dependencies or Dependencies(traffic, cut_off, end)
+        cut_off |= {dependency.then.unit for dependency in dependencies.awaiting}
         presumed = bool(cut_off) or any(unit.observed.overdue_since for unit in maker.units)
-        dependencies = dependencies or Dependencies(traffic, cut_off)
         cost, lower_bound, gain = _solve_with_couplings(maker, dependencies, solver, limits)
         if afresh:  # The solver's bound does not hold for paths that it lacks, or for presumptions.
             partial = presumed or bool(traffic.outdated())
@@ -101,7 +122,7 @@ def _solve_in_rounds(
             dependencies = None
             continue
         if cut_off:
-            truncation = Truncation(traffic, maker.blockages, dependencies.dependencies)
+            truncation = Truncation(traffic, maker.blockages, dependencies)
             if truncation.ask_for_stands() and (stands := stands + 1) <= MOST_ROUNDS_FOR_STANDS:
                 continue
             same = {u: old for u, (tree, old) in published.items() if u.planned.tree is tree}
@@ -197,7 +218,7 @@ def _solve(
         kept = isinstance(old, Path) and _same(path, old)
         if unit.planned.tree and unit.stage is not Stage.HALTED and not kept:
             gain += cost_of(job, old) - path.cost if isinstance(old, Path) else 0
-            with blaming(unit):
+            with blaming(unit.working):
                 follow_path(unit, path)
     return solution.cost + settled, solution.lower_bound + settled, gain
 

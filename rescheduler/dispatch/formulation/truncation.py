@@ -10,7 +10,7 @@ import numpy as np
 
 from rescheduler.dispatch.formulation.blockages import Blockages
 from rescheduler.dispatch.formulation.decode import decoded
-from rescheduler.dispatch.formulation.dependencies import Dependency
+from rescheduler.dispatch.formulation.dependencies import Dependencies
 from rescheduler.dispatch.formulation.jobs import root_of, taking
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.trajectory import Trajectory
@@ -23,15 +23,13 @@ NO_RESOURCE = -1
 class Truncation:
     """`barred` has each unit's first move that it cannot make, and the resource that this takes."""
 
-    def __init__(
-        self, traffic: Traffic, blockages: Blockages, dependencies: Sequence[Dependency]
-    ) -> None:
+    def __init__(self, traffic: Traffic, blockages: Blockages, dependencies: Dependencies) -> None:
         self._paths = {
             unit: (unit.planned.tree, unit.current)
             for unit in traffic.in_plan()
             if unit.stage is Stage.ROUTED and unit.planned.tree and unit.current and unit.state
         }
-        self._needs = [dependency for dependency in dependencies if dependency.needed]
+        self._needs = [need for need in dependencies.dependencies if need.needed]
         self._blocked = [
             (unit, move, ban.resource)
             for unit, (tree, trajectory) in self._paths.items()
@@ -39,6 +37,11 @@ class Truncation:
             for move in _moves(unit, tree, trajectory, taking(tree, traffic, [ban.resource]))
             if trajectory.starts[move] + tree.graph.moves["duration"][trajectory.moves[move]]
             > ban.begin
+        ] + [
+            (unit, move, NO_RESOURCE)
+            for need in dependencies.awaiting
+            if (unit := need.then.unit) in self._paths
+            for move in _moves(unit, *self._paths[unit], need.marks)[:1]
         ]
 
     def ask_for_stands(self) -> bool:

@@ -1,7 +1,10 @@
 """Gives up a join or a split that the facts have made impossible."""
 
+from collections.abc import Set
+
 from rescheduler.dispatch.formulation.dependencies import Coupling, Operation, coupling, lapsed
 from rescheduler.dispatch.state.traffic import Traffic
+from rescheduler.dispatch.state.unit import Unit
 from rescheduler.dispatch.tracking import initial_states
 from rescheduler.dispatch.tracking.amendments import amended
 from rescheduler.paths import Action
@@ -27,11 +30,33 @@ def uncouple(traffic: Traffic) -> bool:
                 reason = f"{NO_STOCK} {pair.host_service.id}, which is cancelled"
                 initial_states.withdraw(unit, traffic, reason)
             elif pair is None or _impossible(pair, traffic):
-                unit.observed = unit.observed._replace(alone=unit.observed.alone | {visit})
-                unit.schedule = amended(unit, traffic)
-                initial_states.replan_from_here(unit, traffic)
+                give_up(unit, visit, traffic)
                 changed = True
     return changed
+
+
+def give_up(guest: Unit, visit: int, traffic: Traffic) -> None:
+    guest.observed = guest.observed._replace(alone=guest.observed.alone | {visit})
+    guest.schedule = amended(guest, traffic)
+    initial_states.replan_from_here(guest, traffic)
+
+
+def stuck(traffic: Traffic) -> set[Unit]:
+    """The units that do not reach their ends, and would not even once all blockages were over."""
+    routed = (unit for unit in traffic.in_plan() if not (unit.held or unit.planned.presumed))
+    return {unit for unit in routed if unit.current and not unit.current.finished}
+
+
+def couplings_of(units: Set[Unit], traffic: Traffic) -> list[tuple[Unit, int]]:
+    """The guests and visits of the couplings that any of the units is yet to make."""
+    return [
+        (guest, visit)
+        for guest in (traffic.in_plan() if units else ())
+        for visit in guest.working.couplings
+        if visit not in guest.observed.alone and guest.state and not guest.held
+        if (pair := coupling(guest, visit, traffic)) and not units.isdisjoint((guest, pair.host))
+        if visit or not guest.state.steps
+    ]
 
 
 def _impossible(pair: Coupling, traffic: Traffic) -> bool:
@@ -46,6 +71,8 @@ def _impossible(pair: Coupling, traffic: Traffic) -> bool:
         ahead = traffic.area.tracks.reach(state.steps[-1:]) if near and guest.needs_path else ()
         return any(section_of(step) in platforms for step in ahead)
     if pair.host_visit + 1 >= len(host.schedule.itinerary.visits) or host.schedule.halts:
+        return True
+    if host.schedule.itinerary.visits[pair.host_visit].guest:  # It has no platform to share.
         return True
     if host.state is None:
         return bool(using) or not host.held

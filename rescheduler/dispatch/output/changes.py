@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from rescheduler.dispatch.output.explanations import Explainer
 from rescheduler.dispatch.state.times import seconds, seconds_or_never, span
 from rescheduler.dispatch.state.unit import Unit
+from rescheduler.paths.steps import section_of
 from rescheduler.railway.plan import Lock, PlannedCall, TrainPlan
 
 
@@ -23,6 +24,7 @@ class Changes:
 
     def __iter__(self) -> Iterator[str]:
         yield from list(self._platforms()) or self._route()
+        yield from self._cancelled_route()
         yield from self._waits()
         yield from self._lateness()
 
@@ -60,6 +62,24 @@ class Changes:
             if dropped and taken:
                 by, not_by = (self.area.names.section(own[0].section) for own in (taken, dropped))
                 yield _because(f"{new.id} runs by {by}, not {not_by}", self._why_diverted())
+
+    def _cancelled_route(self) -> Iterator[str]:
+        """A standing train no longer has track that was locked ahead of it."""
+        initial, tracks = self.unit.planned.initial, self.area.tracks
+        if not (self.old and initial and initial.state.steps) or initial.speed_mps:
+            return
+        last, moment = initial.state.steps[-1], self.traffic.moment
+        beyond = {tracks.names[section_of(step)] for step in tracks.following[last]}
+        had, has = (
+            any(
+                k.section in beyond and seconds(k.since) < moment <= seconds_or_never(k.until)
+                for k in part.locks
+            )
+            for part in (self.old, self.new)
+        )
+        if had and not has and last in tracks.signals and self.new.id == self.unit.name:
+            said = f"cancel the route of {self.new.id} from signal {tracks.signals[last]}"
+            yield _because(said, self._news())
 
     def _why_diverted(self) -> str:
         """Only what is on the track that it gives up can have turned it off that track."""

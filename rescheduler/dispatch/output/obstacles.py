@@ -34,9 +34,9 @@ class Obstacles:
     def __init__(self, traffic: Traffic) -> None:
         closures = traffic.closures()
         self._barriers = [Obstacle(until, since, n) for n, since, until in closures] + [
-            Obstacle(FOREVER, 0, resource, unit, unit.observed.seen.state.visit)
+            Obstacle(FOREVER, 0, resource, unit, seen.state.visit if seen else unit.start.visit + 1)
             for unit in traffic.units.values()
-            if unit.observed.seen
+            for seen in [unit.observed.seen]
             for resource in contested(unit, traffic)
         ]
         self._trajectories = [

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from rescheduler.dispatch.faults import blaming
 from rescheduler.dispatch.formulation.dependencies import Operation, arrives_at, coupling, meeting
 from rescheduler.dispatch.formulation.solve import Outcome
 from rescheduler.dispatch.output import train_plans
@@ -18,7 +19,9 @@ from rescheduler.dispatch.state.unit_records import Published
 from rescheduler.dispatch.state.workings import Service
 from rescheduler.dispatch.tracking.amendments import calls_at, pin_visit, pins_of
 from rescheduler.dispatch.tracking.commitments import committed_locks
+from rescheduler.dispatch.tracking.lost_trains import LOST
 from rescheduler.dispatch.tracking.report_conflicts import contested
+from rescheduler.dispatch.tracking.track_orders import track_orders
 from rescheduler.paths import Action
 from rescheduler.railway.events import Pin
 from rescheduler.railway.plan import (
@@ -52,15 +55,19 @@ def write_plan(traffic: Traffic, outcome: Outcome, previous: Plan | None) -> Wri
     absences: list[Held | Withdrawn] = []
     for unit in traffic.units.values():
         traffic.check_preempted()
-        shares[unit] = _share(unit, traffic, reasons, before)
-        absences += _absences(unit, shares[unit].parts, traffic, reasons, before)
+        with blaming(unit.working):
+            shares[unit] = _share(unit, traffic, reasons, before)
+            absences += _absences(unit, shares[unit].parts, traffic, reasons, before)
     parts = {unit: share.parts for unit, share in shares.items() if share.parts}
     trains = [part for own in parts.values() for part in own]
     held = [entry for entry in absences if isinstance(entry, Held)]
     withdrawn = [entry for entry in absences if isinstance(entry, Withdrawn)]
     broken = {p.pin: p for unit, own in parts.items() for p in _broken_pins(unit, own, traffic)}
+    for pin, first, then in track_orders(traffic):
+        if first.taken and then.taken and then.taken < first.taken:
+            broken[pin.pin] = pin
     warnings = [f"pin {name} cannot be obeyed by {pin.train}" for name, pin in broken.items()]
-    warnings += (text for unit in parts for text in _doubts(unit, traffic))
+    warnings += (text for unit in traffic.units.values() for text in _doubts(unit, traffic))
     names = traffic.area.tracks.names
     listed = {(t.id, t.date) for t in trains} | {(t.id, t.date) for t in absences}
     plan = Plan(
@@ -107,7 +114,7 @@ def _share(
     unit: Unit, traffic: Traffic, reasons: Explainer, before: dict[Key, TrainPlan]
 ) -> Published:
     trajectory, (parts, shown, sections) = unit.planned.trajectory, unit.published
-    if unit.stage is Stage.DISPLACED:
+    if unit.stage is Stage.DISPLACED or (unit.stage is Stage.SET_ASIDE and unit.planned.since):
         return Published(_displaced_parts(unit, traffic), None, sections)
     if trajectory is None or unit.stage is Stage.FINISHED:
         return Published((), None, sections)
@@ -193,8 +200,12 @@ def _absences(
 
 
 def _doubts(unit: Unit, traffic: Traffic) -> Iterator[str]:
-    """What was said of the unit's trains, and is not believed."""
-    for service in unit.working.services:
+    """What was said of the unit's trains, and is not believed, or why it has no plan."""
+    if unit.stage is Stage.SET_ASIDE:
+        yield unit.held
+    if unit.withdrawn.startswith(LOST):
+        yield f"{unit.name}: {unit.withdrawn}"
+    for service in unit.working.services if unit.in_plan else ():
         if (known := traffic.facts.trains.get(service.key)) is None:
             continue
         if known.seen_running and not known.cancelled:
@@ -273,7 +284,7 @@ def _broken_pins(unit: Unit, parts: Parts, traffic: Traffic) -> Iterator[Pin]:
         elsewhere = pin.platform and call.platform not in (None, pin.platform)
         early = pin.hold_until and call.departure and call.departure < pin.hold_until
         overtaken = False
-        other = traffic.partner(pin.before, service) if pin.before else None
+        other = traffic.partner(pin.before, service) if pin.before and pin.place else None
         if time and other and calls_at(pin, other[1]):
             visit = pin_visit(pin, other[1])
             theirs = other[0].times.get(

@@ -1,5 +1,6 @@
 """The traffic: the facts, the clock, and the units within the horizon."""
 
+import datetime as dt
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -93,11 +94,15 @@ class Traffic:
         """The restricted sections that the unit must not use until it has a new tree."""
         return self.restrictions.keys() & unit.planned.outdated
 
-    def partner(self, name: str, service: Service) -> tuple[Unit, Service] | None:
-        """The unit that forms another train of the same service date, and that train."""
-        working = self.area.calendar.find(name, service.date, self.facts)
+    def unit_of(self, name: str, date: dt.date) -> tuple[Unit, Service] | None:
+        """The unit that forms a train, and that train."""
+        working = self.area.calendar.find(name, date, self.facts)
         unit = self.units.get(working.key) if working else None
         return (unit, unit.working.service(name)) if unit else None
+
+    def partner(self, name: str, service: Service) -> tuple[Unit, Service] | None:
+        """The same for another train of a service's date."""
+        return self.unit_of(name, service.date)
 
     def speed_limits(self, unit: Unit, service: Service) -> dict[int, float]:
         limits = {section: active.limit_mps for section, active in self.restrictions.items()}

@@ -64,7 +64,8 @@ class Observed(NamedTuple):
 
     `where` is None if the trajectory has since begun anew beyond it. A `silent` unit has been
     overdue for too long. At the visits in `alone`, the facts do not let it couple. A unit that
-    has not set off, though it was to, has been `overdue_since` then.
+    has not set off, though it was to, has been `overdue_since` then. One that is overdue at all is
+    `unheard`, and `lost` says what shows that it is no longer where it was seen.
     """
 
     reports: tuple[Position, ...] = ()
@@ -74,6 +75,8 @@ class Observed(NamedTuple):
     silent: bool = False
     alone: frozenset[int] = frozenset()
     overdue_since: int | None = None
+    unheard: bool = False
+    lost: str = ""
 
 
 class Planned(NamedTuple):

@@ -4,7 +4,7 @@ import numpy as np
 
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.trajectory import BlockingTime
-from rescheduler.dispatch.state.unit import Unit
+from rescheduler.dispatch.state.unit import Stage, Unit
 from rescheduler.dispatch.tracking import initial_states
 from rescheduler.solver.graph import FOREVER
 from rescheduler.solver.problem import Span
@@ -27,7 +27,8 @@ def commit(traffic: Traffic) -> None:
     So at the end of their commitments no two units lock one resource, and all can stop and stay.
     """
     units = [unit for unit in traffic.in_plan() if unit.current]
-    closures = traffic.closures()
+    aside = (unit for unit in traffic.units.values() if unit.stage is Stage.SET_ASIDE)
+    closures = traffic.closures() + [Span(r, 0, FOREVER) for u in aside for r in u.planned.since]
     grown = True
     while grown:
         coming: dict[int, int] = {}

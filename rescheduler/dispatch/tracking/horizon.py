@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from rescheduler.dispatch.faults import blaming
 from rescheduler.dispatch.state.times import seconds
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Stage
@@ -80,7 +81,8 @@ def add_working(
     waiting = [working]
     for working in waiting:
         if working.key not in traffic.units:
-            traffic.add(working, assumed_before)
+            with blaming(working):
+                traffic.add(working, assumed_before)
             partners = traffic.area.calendar.partners(working, traffic.facts)
             waiting += [partner for partner in partners if partner.start > horizon]
 
@@ -90,5 +92,7 @@ def retire(traffic: Traffic) -> None:
     for key, unit in list(traffic.units.items()):
         through = unit.stage in (Stage.FINISHED, Stage.WITHDRAWN)
         last = max(unit.ended, unit.working.end)
+        if unit.stage is Stage.SET_ASIDE:
+            through, last = not unit.planned.since, unit.working.end
         if through and last + traffic.area.settings.silence_s < traffic.now:
             del traffic.units[key]

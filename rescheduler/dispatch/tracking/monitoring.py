@@ -40,6 +40,8 @@ def follow(unit: Unit, traffic: Traffic, changed_limits: frozenset[int] = frozen
     if fresh := reports.fresh_reports(unit, traffic):
         reports.take_in(unit, traffic, fresh)
         unit.schedule = amended(unit, traffic)
+    elif unit.observed.lost:
+        drop_if_lost(unit, traffic)
     elif unit.stage is Stage.DISPLACED and unit.observed.seen:
         restart(unit, traffic, unit.observed.seen._replace(time=traffic.moment), known=True)
     if unit.observed.seen is None and unit.working.unformed:
@@ -61,9 +63,16 @@ def follow(unit: Unit, traffic: Traffic, changed_limits: frozenset[int] = frozen
     _halt(unit, traffic)
 
 
+def drop_if_lost(unit: Unit, traffic: Traffic) -> None:
+    if unit.observed.lost and not unit.withdrawn:
+        withdraw(unit, traffic, unit.observed.lost)
+
+
 def confirm(unit: Unit, traffic: Traffic) -> bool:
     """Take in the unit's news if it fits the plan. Returns false if it calls for a new one."""
     tolerance_s, trajectory = traffic.area.settings.tolerance_s, unit.planned.trajectory
+    if unit.stage is Stage.SET_ASIDE:
+        return False
     if has_left(unit, traffic):
         ends = max((time for time, _ in unit.times.values()), default=FOREVER)
         if through := trajectory and trajectory.finished and ends <= traffic.now + tolerance_s:

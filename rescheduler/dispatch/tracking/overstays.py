@@ -1,15 +1,16 @@
 """A train that has not set off when it was to, from a stand or outside, will be later still."""
 
-import os
-
+from rescheduler.dispatch.state.times import span
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Unit
 from rescheduler.dispatch.tracking.initial_states import leg_of, restart
+from rescheduler.dispatch.tracking.track_orders import TrackOrder
+from rescheduler.paths.steps import sections_of
 from rescheduler.solver.graph import FOREVER
 
 # It is presumed to need as long again as it is overdue, within these bounds.
-LEAST_PRESUMED_S = int(os.environ.get("X_L", 60))
-MOST_PRESUMED_S = int(os.environ.get("X_M", 1800))
+LEAST_PRESUMED_S = 60
+MOST_PRESUMED_S = 1800
 # A route is worth cancelling if another train is to take some of it this soon.
 WANTED_WITHIN_S = 300
 
@@ -39,6 +40,31 @@ def cancel_route(unit: Unit, traffic: Traffic) -> None:
     route = unit.planned.since.keys() - set(leg_of(unit, traffic, state).locked(state))
     if route and _first_taken(route, unit, traffic) < traffic.now + WANTED_WITHIN_S:
         restart(unit, traffic, initial._replace(state=state), known=True)
+        unit.cause = f"it has overstayed by {span(traffic.now - since)}"
+
+
+def can_give_way(unit: Unit, section: int, traffic: Traffic) -> bool:
+    """Whether the unit has not locked a section, or stands short of it by its last report."""
+    seen, state = unit.observed.seen, unit.state
+    if state is None or section not in leg_of(unit, traffic, state).locked(state):
+        return True
+    if seen is None or seen.speed_mps or not traffic.area.settings.expect_positions:
+        return False
+    return section not in sections_of(traffic.area.tracks.shortened(seen.state).steps)
+
+
+def give_way(order: TrackOrder, traffic: Traffic) -> None:
+    """Take back the route of a standing train, which a pin gives to another."""
+    (unit, _, section), seen = order.then, order.then.unit.observed.seen
+    waiting = order.first.marks and order.first.unit.in_plan and not order.first.unit.held
+    if not (seen and waiting and unit.in_plan and (state := unit.state)):
+        return
+    if section in leg_of(unit, traffic, state).locked(state) and can_give_way(
+        unit, section, traffic
+    ):
+        stand = seen._replace(state=traffic.area.tracks.shortened(seen.state), time=traffic.moment)
+        restart(unit, traffic, stand, known=True)
+        unit.cause = f"pin {order.pin.pin} puts {order.pin.train} first"
 
 
 def patience_s(unit: Unit, traffic: Traffic, deadline: int) -> int:

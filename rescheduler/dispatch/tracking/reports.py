@@ -6,6 +6,7 @@ from rescheduler.dispatch.state.unit import Stage, Unit
 from rescheduler.dispatch.state.unit_records import UNSEEN, ReportDeadline
 from rescheduler.dispatch.tracking import overstays
 from rescheduler.dispatch.tracking.initial_states import leg_of, restart, restart_outside
+from rescheduler.dispatch.tracking.lost_trains import note_passing
 from rescheduler.dispatch.tracking.position_matching import MatchedReport, match_reports, projected
 from rescheduler.paths import Action
 from rescheduler.paths.steps import section_of
@@ -31,7 +32,8 @@ def fresh_reports(unit: Unit, traffic: Traffic) -> tuple[Position, ...]:
 
 def note(unit: Unit, traffic: Traffic, reports: tuple[Position, ...], match: MatchedReport) -> None:
     since = unit.observed.overdue_since if _has_stood(unit, match) else None
-    unit.observed = unit.observed._replace(
+    note_passing(unit, traffic, match.initial)
+    unit.observed = unit.observed._replace(unheard=False, lost="")._replace(
         reports=reports, seen=match.initial, where=match.where, overdue_since=since
     )
     await_report(unit, traffic)
@@ -86,6 +88,8 @@ def _deadline(unit: Unit, traffic: Traffic) -> ReportDeadline | None:
 def alarm(unit: Unit, traffic: Traffic) -> int:
     """When the unit will call for a new plan, if nothing is heard of it."""
     overdue_s, observed = traffic.area.settings.overdue_s, unit.observed
+    if observed.lost and not unit.withdrawn:
+        return traffic.now
     if unit.stage in (Stage.DISPLACED, Stage.SET_ASIDE):
         return unit.ended + overdue_s
     if observed.deadline is None:
@@ -105,7 +109,7 @@ def overdue(unit: Unit, traffic: Traffic, deadline: ReportDeadline) -> None:
     area, seen = traffic.area, unit.observed.seen
     heard = seen.time if seen else max(unit.start.expected or 0, due_to_leave(unit))
     silent = traffic.now - heard >= area.settings.silence_s
-    unit.observed = unit.observed._replace(silent=silent)
+    unit.observed = unit.observed._replace(silent=silent, unheard=True)
     initial = seen if seen and not seen.speed_mps else deadline.initial
     if seen is None or not seen.speed_mps:
         overstays.note_overdue(unit, deadline.time)

@@ -22,7 +22,7 @@ from rescheduler.dispatch.state.unit_records import (
     Start,
     StepIndex,
 )
-from rescheduler.dispatch.state.workings import Service
+from rescheduler.dispatch.state.workings import Service, Working
 from rescheduler.dispatch.tracking import monitoring, reports
 from rescheduler.dispatch.tracking.amendments import amended
 from rescheduler.dispatch.tracking.position_matching import match_reports
@@ -38,8 +38,11 @@ from rescheduler.solver.graph import FOREVER
 ROUNDING_M = 0.002
 
 
-def restore(traffic: Traffic, plan: Plan) -> None:
-    """The traffic's time is the plan's. Raises InputError if the plan is not of this scenario."""
+def restore(traffic: Traffic, plan: Plan) -> list[tuple[Working, Exception]]:
+    """Returns the workings that could not be restored, each with its error.
+
+    The traffic's time is the plan's. Raises InputError if the plan is not of this scenario.
+    """
     area, facts = traffic.area, traffic.facts
     traffic.unplanned = False
     numbers = area.tracks.numbers
@@ -54,6 +57,7 @@ def restore(traffic: Traffic, plan: Plan) -> None:
     gone = {(train.id, train.date): train.reason for train in plan.withdrawn}
     listed = [*parts, *((train.id, train.date) for train in plan.held)]
     reported = [(k.train, k.date) for k in facts.trains.values() if k.positions]
+    failed: dict[str, tuple[Working, Exception]] = {}
     facts_then = _as_planned(facts, plan)
     for name, date in (*listed, *gone, *reported):
         working = area.calendar.find(name, date, facts_then)
@@ -61,13 +65,18 @@ def restore(traffic: Traffic, plan: Plan) -> None:
             raise InputError(
                 f"{name} of {date} is under way in the stored plan, but not in the timetable"
             )
-        if working and working.key not in traffic.units:
+        if working is None or working.key in traffic.units or working.key in failed:
+            continue
+        try:
             unit = traffic.add(working, -FOREVER)
             own = [(s, p) for s in working.services if (p := parts.get((s.id, s.date))) and p.runs]
             if own:
                 _resume(unit, traffic, own)
             elif (name, date) not in listed:
                 _leave_out(unit, traffic, gone.get((name, date)))
+        except Exception as error:
+            failed[working.key] = working, error
+    return list(failed.values())
 
 
 def _as_planned(facts: Facts, plan: Plan) -> Facts:

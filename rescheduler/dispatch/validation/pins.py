@@ -13,6 +13,7 @@ from rescheduler.dispatch.tracking import initial_states, stock
 from rescheduler.dispatch.tracking.amendments import amended, pin_visit
 from rescheduler.dispatch.tracking.commitments import commit_begun
 from rescheduler.dispatch.tracking.monitoring import follow
+from rescheduler.dispatch.tracking.overstays import can_give_way
 from rescheduler.dispatch.validation.events import check_call, check_section
 from rescheduler.paths import Action, TrackState, VisitKind
 from rescheduler.paths.steps import sections_of
@@ -32,7 +33,9 @@ def checked_pin(pin: Pin, working: Working, traffic: Traffic) -> Pin:
     stock.reallocate(traffic)
     unit, service = _as_it_is(working, pin.train, traffic), working.service(pin.train)
     other = _other_train(pin, service, traffic)
-    if pin.platform or pin.hold_until or pin.before:
+    if other and not (pin.place or pin.platform or pin.hold_until or _meet(unit, service, other)):
+        pin = replace(pin, via=pin.via or _first_shared(pin, service, traffic))
+    elif pin.platform or pin.hold_until or pin.before:
         pin = replace(pin, place=pin.place or _next_place(pin, unit, service, other))
     if pin.place:
         check_call(service, pin.place)
@@ -45,9 +48,12 @@ def checked_pin(pin: Pin, working: Working, traffic: Traffic) -> Pin:
         if pin_visit(pin, service) == service.last:
             raise EventError(f"{pin.train} ends at {pin.place}, so it cannot be held there")
         _check_can_wait(pin, unit, service)
-    if other:
-        check_call(other[1], pin.place or "")
+    if other and pin.place:
+        check_call(other[1], pin.place)
         _check_can_wait(pin, *other)
+    elif other and not can_give_way(other[0], traffic.area.tracks.numbers[pin.via[0]], traffic):
+        raise EventError(f"{pin.before} can no longer be stopped short of {pin.via[0]}")
+    if other:
         _check_no_cycle(pin, traffic)
     return pin
 
@@ -79,6 +85,34 @@ def _other_train(pin: Pin, service: Service, traffic: Traffic) -> tuple[Unit, Se
     if any(own.id == pin.train for own in working.services):
         raise EventError(f"{pin.train} and {pin.before} are the same stock")
     return _as_it_is(working, pin.before, traffic), working.service(pin.before)
+
+
+def _meet(unit: Unit, service: Service, other: tuple[Unit, Service]) -> bool:
+    """Whether the train is yet to leave some place at which the other calls."""
+    state, bookings = unit.state, unit.working.bookings
+    visits = range(service.first, service.last + 1)
+    coming = (visit for visit in visits if state and not behind(Action.DEPART, visit, state))
+    return any(other[1].visits_to(bookings[visit].place.id) for visit in coming)
+
+
+def _first_shared(pin: Pin, service: Service, traffic: Traffic) -> tuple[str]:
+    """The first section that the plan has both trains run over from now on."""
+    own, theirs = (
+        [
+            lock.resource
+            for lock in sorted(trajectory.locks, key=lambda lock: lock.since)
+            if lock.until > traffic.now and found[1].first < lock.visits[1] <= found[1].last + 1
+        ]
+        if (found := traffic.unit_of(name, service.date))
+        and (trajectory := found[0].planned.trajectory)
+        else []
+        for name in (pin.train, pin.before or "")
+    )
+    names = traffic.area.tracks.names
+    for resource in own:
+        if resource in theirs and resource < len(names):
+            return (names[resource],)
+    raise EventError(f"{pin.train} has no further place or track in common with {pin.before}")
 
 
 def _next_place(pin: Pin, unit: Unit, service: Service, other: tuple[Unit, Service] | None) -> str:
@@ -175,11 +209,12 @@ def _check_can_wait(pin: Pin, unit: Unit, service: Service) -> None:
 
 def _check_no_cycle(pin: Pin, traffic: Traffic) -> None:
     order: TopologicalSorter[str] = TopologicalSorter()
+    where = pin.place or pin.via[0]
     for other in traffic.facts.standing_pins():
-        if other.before and (other.place, other.date) == (pin.place, pin.date):
+        if other.before and (other.place or other.via[0], other.date) == (where, pin.date):
             order.add(other.before, other.train)
     try:
         order.prepare()
     except CycleError as error:
         chain = " before ".join(error.args[1])
-        raise EventError(f"the pins at {pin.place} would put {chain}") from None
+        raise EventError(f"the pins at {where} would put {chain}") from None
