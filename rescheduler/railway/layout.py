@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 LAYOUT_VERSION = 1
+CHANGE_STEP_S, CHANGE_HORIZON_S, CHANGE_GROWTH = 300, 1200, 3
 
 Name = Annotated[str, Meta(min_length=1, max_length=200)]
 Positive = Annotated[float, Meta(gt=0, le=1e6)]
@@ -133,6 +134,14 @@ class Costs(Part, frozen=True):
     other_platform_s: Seconds = 30
     other_group_s: Seconds = 60
     route_change_s: Seconds = 5
+
+    def change_price_s(self, ahead_s: float) -> int:
+        """Of a block that strays from the published plan, for a unit that starts so far ahead.
+
+        The further off a gain is, the likelier that later news undoes it.
+        """
+        steps = int(min(max(ahead_s, 0), CHANGE_HORIZON_S) // CHANGE_STEP_S)
+        return self.route_change_s * (1 + CHANGE_GROWTH * steps)
 
 
 class Band(Part, frozen=True):

@@ -122,7 +122,9 @@ class Checker:
         known, self._dependencies = self._dependencies, {}
         for journey in journeys.values():
             if journey.partners:
-                key = (journey, tuple(map(journeys.get, journey.partners)), plan.broken_connections)
+                partners = [journeys.get(partner) for partner in journey.partners]
+                formed = [journeys.get((p.train.becomes or "", p.key[1])) for p in partners if p]
+                key = (journey, (*partners, *formed), plan.broken_connections)
                 faults = known.get(key)
                 if faults is None:
                     faults = list(dependency_faults(journey, journeys, plan))

@@ -148,11 +148,14 @@ def test_a_pin_means_the_call_that_it_counts():
     assert "leaves W at 08:00:00Z" in faults(shuttle, both, pins=(replace(pin, call=1),))
 
 
-def test_an_order_with_no_place_holds_on_the_sections_that_two_trains_share():
-    parts, pin = (stopping("T1"), stopping("T2", 100, 300, "2")), about(Pin, pin="p", before="T2")
+def test_an_order_with_no_place_holds_on_the_section_that_it_names():
+    parts, pin = (
+        (stopping("T1"), stopping("T2", 100, 300, "2")),
+        about(Pin, pin="p", before="T2", via=("A",)),
+    )
     assert faults(LOOP, *parts, pins=(pin,)) == ""
     turned = (replace(pin, train="T2", before="T1"),)
-    assert faults(LOOP, *parts, pins=turned) == "T2 takes E after T1, against pin p"
+    assert faults(LOOP, *parts, pins=turned) == "T2 takes A after T1, against pin p"
     assert faults(LOOP, *parts, pins=turned, time=110) == ""
 
 

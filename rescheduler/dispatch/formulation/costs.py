@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rescheduler.dispatch.state.area import Area, booked_marks
+from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.trajectory import Times, Trajectory
+from rescheduler.dispatch.state.unit import Unit
 from rescheduler.dispatch.state.workings import Booking, Working
 from rescheduler.paths import Action, Tree, VisitKind
 from rescheduler.solver.problem import Lateness
@@ -57,11 +59,11 @@ class CostModel:
             if action is Action.ARRIVE and visit in self.due_times
         )
 
-    def change_costs(self, published: frozenset[int]) -> NDArray[np.int64]:
+    def change_costs(self, published: frozenset[int], price_s: int) -> NDArray[np.int64]:
         """For each mark, the price of its blocks that stray from the published sections."""
         strays = np.array(self.tree.marks_beyond(published) if published else (), np.int64)
         blocks = np.bincount(strays, minlength=len(self.marks))
-        return blocks * self.area.layout.costs.route_change_s
+        return blocks * price_s
 
     def _prices(self) -> Iterator[tuple[list[int], int]]:
         yield from ((marks, b.cost_s) for b, marks in self.tree.blocks.items() if b.cost_s)
@@ -90,3 +92,10 @@ class CostModel:
 
 def stay_cost(working: Working) -> int:
     return HELD_COST * max(service.train.priority for service in working.services)
+
+
+def change_price_s(unit: Unit, traffic: Traffic) -> int:
+    published = unit.published.trajectory
+    return traffic.area.layout.costs.change_price_s(
+        published.begin - traffic.now if published else 0
+    )

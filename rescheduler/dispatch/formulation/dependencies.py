@@ -331,7 +331,9 @@ def _couplings(traffic: Traffic) -> Iterator[Dependency]:
 
 def _coming(unit: Unit, visit: int) -> Operation:
     """A unit that comes into the plan at a stop does not arrive there, but appears."""
-    return Operation(unit, Action.APPEAR if visit == unit.start.visit else Action.ARRIVE, visit)
+    arrives = Operation(unit, Action.ARRIVE, visit)
+    appears = visit == unit.start.visit and not arrives.marks and arrives.planned() is None
+    return Operation(unit, Action.APPEAR, visit) if appears else arrives
 
 
 def _joining(pair: Coupling) -> Iterator[Dependency]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rescheduler.dispatch.formulation.blockages import Blockages
-from rescheduler.dispatch.formulation.costs import CostModel
+from rescheduler.dispatch.formulation.costs import CostModel, change_price_s
 from rescheduler.dispatch.state.area import Area
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Stage, Unit
@@ -46,6 +46,7 @@ class Terms(NamedTuple):
     windows: tuple[Window, ...]
     from_rest: tuple[int, ...] = ()
     presumed_s: int = 0
+    change_price_s: int = 0
 
 
 def _nothing_left() -> Job:
@@ -118,9 +119,11 @@ class Jobs:
             bans, retaken = self._barred(unit, tree)
             every = (*_earliest_windows(unit, tree), *retaken, *windows)
             model = self.cache.cost_model(unit)
-            doubts = self._from_rest(unit, tree), presumed_delay_s(unit)
-            terms = Terms(
-                model, unit.published.sections, *root_of(unit), fixed, bans, every, *doubts
+            terms = Terms(model, unit.published.sections, *root_of(unit), fixed, bans, every)
+            terms = terms._replace(
+                from_rest=self._from_rest(unit, tree),
+                presumed_s=presumed_delay_s(unit),
+                change_price_s=change_price_s(unit, traffic),
             )
         return self.cache.job(unit.working.key, terms)
 
@@ -269,7 +272,7 @@ def _job(key: str, terms: Terms) -> Job:
     if cost_model is None:
         return Job(key, _THROUGH.graph, _THROUGH.marks, terms.start, fixed=terms.fixed)
     marks = cost_model.marks.copy()
-    marks["cost"] += cost_model.change_costs(terms.published)
+    marks["cost"] += cost_model.change_costs(terms.published, terms.change_price_s)
     for numbers, earliest in terms.windows:
         chosen = list(numbers)
         if earliest >= FOREVER:

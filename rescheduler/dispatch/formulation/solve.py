@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from rescheduler.dispatch.faults import PlanError, blaming
-from rescheduler.dispatch.formulation.costs import stay_cost
+from rescheduler.dispatch.formulation.costs import change_price_s, stay_cost
 from rescheduler.dispatch.formulation.decode import bring_to_a_stand, follow_path
 from rescheduler.dispatch.formulation.dependencies import Dependencies, Dependency
 from rescheduler.dispatch.formulation.jobs import JobCache, Jobs, Window, cost_of, hint
@@ -239,7 +239,9 @@ def _change_cost(traffic: Traffic, cache: JobCache) -> int:
         tree, trajectory = unit.planned.tree, unit.current
         if tree and trajectory and trajectory is not unit.published.trajectory:
             marks = tree.graph.moves["mark"][trajectory.moves[unit.planned.committed :]]
-            prices = cache.cost_model(unit).change_costs(unit.published.sections)
+            prices = cache.cost_model(unit).change_costs(
+                unit.published.sections, change_price_s(unit, traffic)
+            )
             total += int(prices[marks[marks != NO_MARK]].sum())
     return total
 

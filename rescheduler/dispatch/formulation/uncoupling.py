@@ -22,14 +22,14 @@ def uncouple(traffic: Traffic) -> bool:
             initial_states.restart_outside(unit, traffic)
     for unit in traffic.in_plan():
         for visit in unit.working.couplings:
-            if visit in unit.observed.alone or unit.state is None:
+            if unit.state is None:
                 continue
             pair = coupling(unit, visit, traffic)
             unformed = not (visit or unit.observed.seen or unit.state.steps)
             if pair and unformed and lapsed(Operation(pair.host, Action.ARRIVE, pair.host_visit)):
                 reason = f"{NO_STOCK} {pair.host_service.id}, which is cancelled"
                 initial_states.withdraw(unit, traffic, reason)
-            elif pair is None or _impossible(pair, traffic):
+            elif visit not in unit.observed.alone and (pair is None or _impossible(pair, traffic)):
                 give_up(unit, visit, traffic)
                 changed = True
     return changed
@@ -67,6 +67,8 @@ def _impossible(pair: Coupling, traffic: Traffic) -> bool:
     near = leg.last == pair.visit if pair.joins else leg.first == 1
     platforms = guest.working.visits[pair.visit].sections
     using = {section_of(step) for step in state.steps if near and section_of(step) in platforms}
+    if (using and guest.held) or _meets_twice(pair, traffic):
+        return True
     if not pair.joins and not using and (state.steps or state.visit > 1):
         ahead = traffic.area.tracks.reach(state.steps[-1:]) if near and guest.needs_path else ()
         return any(section_of(step) in platforms for step in ahead)
@@ -81,3 +83,12 @@ def _impossible(pair: Coupling, traffic: Traffic) -> bool:
     there = host.state.visit == pair.host_visit + 1
     there = there or initial_states.leg_of(host, traffic, host.state).last == pair.host_visit
     return bool(using) and not (there and using <= set(sections_of(host.state.steps)))
+
+
+def _meets_twice(pair: Coupling, traffic: Traffic) -> bool:
+    """Whether the guest's leg, on all of which it would lock no platform there, is a ring."""
+    guest = pair.guest
+    legs = traffic.legs(guest, guest.schedule.itinerary)
+    leg, bookings = legs[-1 if pair.joins else 1], guest.working.bookings
+    places = [booking.place for booking in bookings[leg.first - 1 : leg.last + 1]]
+    return places.count(bookings[pair.visit].place) > 1

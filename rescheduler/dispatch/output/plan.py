@@ -22,7 +22,7 @@ from rescheduler.dispatch.tracking.commitments import committed_locks
 from rescheduler.dispatch.tracking.lost_trains import LOST
 from rescheduler.dispatch.tracking.report_conflicts import contested
 from rescheduler.dispatch.tracking.track_orders import track_orders
-from rescheduler.paths import Action
+from rescheduler.paths import Action, VisitKind
 from rescheduler.railway.events import Pin
 from rescheduler.railway.plan import (
     BrokenConnection,
@@ -266,6 +266,9 @@ def _time(operation: Operation) -> int:
     unit = operation.unit
     where = unit.planned.initial or unit.observed.seen
     passed = operation.visit < (where.state.visit if where else unit.start.visit + 1)
+    visits = unit.schedule.itinerary.visits[operation.visit : operation.visit + 1]
+    if any(visit.kind is VisitKind.PASS for visit in visits):
+        passed = False
     unseen = -FOREVER if passed or (unit.withdrawn and not unit.schedule.cancelled) else FOREVER
     return unit.times.get((operation.action, operation.visit), (unseen, 0))[0]
 

@@ -8,6 +8,7 @@ from rescheduler.dispatch.tracking.amendments import amended
 from rescheduler.dispatch.tracking.initial_states import (
     arriving_state,
     entered,
+    leg_of,
     presumed_state,
     replan_from_here,
     restart,
@@ -195,6 +196,11 @@ def _halt(unit: Unit, traffic: Traffic) -> None:
     elif initial and unit.held != CANCELLED:
         braking_m = schedule.itinerary.visits[initial.state.visit - 1].dynamics.braking_m
         state = traffic.area.tracks.shortened(initial.state, braking_m(initial.speed_mps))
+        leg = leg_of(unit, traffic, state)
+        if leg.last in unit.working.couplings and not leg.shared.isdisjoint(
+            sections_of(state.steps)
+        ):
+            return  # It cannot stop short of the train that it joins, and so it does join.
         restart(unit, traffic, initial._replace(state=state))
         unit.halt(CANCELLED)
         unit.cause = "it is cancelled"

@@ -61,8 +61,8 @@ def _stretches(part: TrainPlan, begun_before: float) -> set[tuple[float, ...]]:
 def _may_give_back(situation: Situation, journey: Journey) -> bool:
     """A train may lose its route if it is called off, has not come, or stands and will not go soon.
 
-    One at a stop has to overstay by `route_cancel_s`. A plan does not show how long one has stood
-    at a signal.
+    One at a stop has to overstay by `route_cancel_s`, unless a pin puts another first. A plan does
+    not show how long one has stood at a signal.
     """
     services, run = situation.services, journey.runs[0]
     unit = services.unit(journey.key)
@@ -74,6 +74,8 @@ def _may_give_back(situation: Situation, journey: Journey) -> bool:
     if run.points[0].speed_mps:
         return False
     if journey.train.splits_from or not situation.held.isdisjoint(unit):
+        return True
+    if any(pin.before == journey.plan.id and not pin.place for pin in situation.plan.pins):
         return True
     cancel_s = journey.network.layout.signalling.route_cancel_s
     for index, (call, track) in enumerate(zip(journey.train.calls, journey.tracks, strict=True)):

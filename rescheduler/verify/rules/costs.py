@@ -156,7 +156,7 @@ def _route_changes(situation: Situation, journey: Journey) -> Charge:
         elif situation.last_listed.isdisjoint(situation.services.unit(journey.key)):
             return Charge(0, 0)
     strays = sum(section not in before for run in journey.plan.runs for section in run.sections)
-    return Charge(0, strays * journey.network.layout.costs.route_change_s)
+    return Charge(0, strays * journey.network.layout.costs.change_price_s(NEVER))
 
 
 def _earlier_service(situation: Situation, layout: Layout, key: Key, ended: float) -> Charge:

@@ -1,6 +1,7 @@
 """What binds one train to another: turnarounds, joins, splits and connections."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 from rescheduler.railway.plan import BrokenConnection, Plan
 from rescheduler.verify.driving.locking import covered
@@ -15,10 +16,11 @@ TOO_LATE_TO_WAIT_S = 120
 def dependency_faults(journey: Journey, journeys: Journeys, plan: Plan) -> Iterator[Fault]:
     """A dependency on a train that is not in the plan binds nothing here."""
     train, day = journey.train, journey.plan.date
+    check: Callable[[Journey, Journey], Iterator[Fault]]
     for name, check in (
         (train.becomes, _turnaround_faults),
         (train.joins, _join_faults),
-        (train.splits_from, _split_faults),
+        (train.splits_from, partial(_split_faults, journeys=journeys)),
     ):
         given_up = any(
             (broken.train, broken.date, broken.feeder) == (name, day, train.id)
@@ -32,13 +34,16 @@ def dependency_faults(journey: Journey, journeys: Journeys, plan: Plan) -> Itera
             if feeder is None or departure == NEVER:
                 continue
             arrival = _arrival(feeder, call.place)
-            if arrival + connection.transfer_s <= departure:
+            skips = call_at(feeder, call.place, first=1) in feeder.skipped
+            if arrival + connection.transfer_s <= departure and not skips:
                 continue
             text = f"leaves {call.place} without the passengers of {connection.train}"
             broken = BrokenConnection(train.id, day, connection.train, call.place)
             if broken not in plan.broken_connections:
-                yield Fault(f"{text}, and the plan does not say so", departure, (feeder.key,))
-            elif connection.break_cost_s is None and arrival < NEVER:
+                # Of a feeder that has passed, the plan no longer shows whether it stopped.
+                over = min(departure, arrival) if skips else departure
+                yield Fault(f"{text}, and the plan does not say so", over, (feeder.key,))
+            elif connection.break_cost_s is None and arrival < NEVER and not skips:
                 over = departure - TOO_LATE_TO_WAIT_S
                 yield Fault(f"{text}, a firm connection", over, (feeder.key,))
 
@@ -90,12 +95,16 @@ def _join_faults(guest: Journey, host: Journey) -> Iterator[Fault]:
         yield from _sharing_faults(guest, -1, host, index, arrival)
 
 
-def _split_faults(guest: Journey, host: Journey) -> Iterator[Fault]:
+def _split_faults(guest: Journey, host: Journey, journeys: Journeys) -> Iterator[Fault]:
+    """Where the host turns round, the service that it forms has taken over the platform."""
     index, departure = call_at(host, guest.train.calls[0].place, first=1), guest.departures[0]
     if index is None or departure == NEVER:
         return
     if _arrival(host, guest.train.calls[0].place) + guest.train.coupling_s > departure:
         yield Fault(f"leaves before it can be uncoupled from {host.plan.id}", departure)
+    onward = journeys.get((host.train.becomes or "", host.plan.date))
+    if onward and index == len(host.train.calls) - 1:
+        host, index = onward, 0
     yield from _sharing_faults(guest, 0, host, index, departure)
 
 

@@ -63,7 +63,7 @@ def _faults(pin: Pin, journey: Journey, journeys: Journeys) -> Iterator[Fault]:
             yield Fault(f"does not run over {section}", journey.arrivals[-1])
     other = journeys.get((pin.before, journey.plan.date)) if pin.before else None
     if other and not pin.place:
-        yield from _section_order_faults(journey, other, seconds(pin.time))
+        yield from _section_order_faults(pin, journey, other)
     if index is None:
         return
     call, time = journey.plan.calls[index], _time(journey, index)
@@ -77,18 +77,12 @@ def _faults(pin: Pin, journey: Journey, journeys: Journeys) -> Iterator[Fault]:
         yield Fault(f"leaves {call.place} after {pin.before}", overtaken, (other.key,))
 
 
-def _section_order_faults(journey: Journey, other: Journey, since: float) -> Iterator[Fault]:
-    """With no place named, the train is first on each section that both were yet to take."""
-    firsts = []
-    for section in journey.locks.keys() & other.locks.keys():
-        ours, theirs = (
-            min((time for time in own.taken(section) if time > since), default=NEVER)
-            for own in (journey, other)
-        )
-        if theirs < ours < NEVER:
-            firsts.append((theirs, section))
-    for time, section in sorted(firsts)[-1:]:
-        yield Fault(f"takes {section} after {other.plan.id}", time, (other.key,))
+def _section_order_faults(pin: Pin, journey: Journey, other: Journey) -> Iterator[Fault]:
+    """With no place named, the train is first on the first section of `via`."""
+    for section in pin.via[:1]:
+        ours, theirs = (min(own.taken(section), default=NEVER) for own in (journey, other))
+        if seconds(pin.time) < theirs < ours < NEVER:
+            yield Fault(f"takes {section} after {other.plan.id}", theirs, (other.key,))
 
 
 def _pinned_call(pin: Pin, journey: Journey) -> int | None:
