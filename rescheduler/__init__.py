@@ -29,6 +29,7 @@ if TYPE_CHECKING:
         TrainAdded,
         TrainCancelled,
         TrainLeft,
+        TrainNamed,
         TrainReinstated,
         TrainShortened,
     )
@@ -81,6 +82,7 @@ __all__ = [
     "TrainAdded",
     "TrainCancelled",
     "TrainLeft",
+    "TrainNamed",
     "TrainPlan",
     "TrainReinstated",
     "TrainShortened",

@@ -29,6 +29,7 @@ from rescheduler.dispatch.state.unit import Stage
 from rescheduler.dispatch.state.workings import Working
 from rescheduler.dispatch.tracking import horizon, monitoring, reports
 from rescheduler.dispatch.tracking.restore import restore
+from rescheduler.dispatch.validation import unknown_trains
 from rescheduler.dispatch.validation.alterations import check_alteration
 from rescheduler.dispatch.validation.contradictions import overrule
 from rescheduler.dispatch.validation.events import added_train, checked_event
@@ -43,6 +44,7 @@ from rescheduler.railway.events import (
     Position,
     StockChanged,
     TrainAdded,
+    TrainNamed,
     TrainShortened,
 )
 from rescheduler.railway.facts import FACTS_VERSION, AddedTrain, Facts, TrainFacts, run_key
@@ -157,7 +159,7 @@ class Dispatcher:
         if working:
             self._news[working.key] = self._unchecked[working.key] = working
         self._stale |= working is None or isinstance(
-            event, Pin | TrainAdded | TrainShortened | StockChanged
+            event, Pin | TrainAdded | TrainNamed | TrainShortened | StockChanged
         )
         if working and isinstance(event, Position):
             self._reports[working.key] = event.id or ""
@@ -254,12 +256,17 @@ class Dispatcher:
     def _record(self, event: Event, now: dt.datetime) -> tuple[Working | None, bool]:
         """The working that an event concerns, and whether the event was news."""
         traffic, facts = self._traffic, self._traffic.facts
+        if isinstance(event, TrainNamed):
+            return unknown_trains.name_train(event, traffic)
         if isinstance(event, TrainAdded):
             extra = added_train(event, traffic)
             check_room_for_train(extra, traffic)
-            news = run_key(event.train, extra.date) not in facts.added
+            news = facts.added.get(run_key(event.train, extra.date)) != extra
             facts.added[run_key(event.train, extra.date)] = extra
             return traffic.area.calendar.extra(extra), news
+        event = unknown_trains.renamed(event, traffic)
+        if isinstance(event, Position):
+            self._stale |= unknown_trains.take_unknown(event, traffic)
         event, working = checked_event(event, traffic)
         check_room(event, traffic)
         if isinstance(event, Pin) and working:

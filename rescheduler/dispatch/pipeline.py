@@ -13,7 +13,14 @@ from rescheduler.dispatch.state.area import Area
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Stage
 from rescheduler.dispatch.state.workings import Working
-from rescheduler.dispatch.tracking import horizon, monitoring, overstays, restrictions, stock
+from rescheduler.dispatch.tracking import (
+    horizon,
+    monitoring,
+    overstays,
+    restrictions,
+    stock,
+    unknown_trains,
+)
 from rescheduler.dispatch.tracking.commitments import commit_begun
 from rescheduler.dispatch.tracking.initial_states import replan_from_here
 from rescheduler.dispatch.tracking.surplus import hold_surplus
@@ -36,6 +43,7 @@ class Pipeline:
 
     def admit(self, traffic: Traffic, news: Mapping[str, Working]) -> None:
         """Move the horizon on, and take in the workings with `news` that matters."""
+        unknown_trains.rework(traffic)
         stock.reallocate(traffic)
         horizon.admit(traffic, news.values())
 

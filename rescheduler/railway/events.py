@@ -90,6 +90,12 @@ class TrainAdded(TrainEvent, frozen=True, kw_only=True, tag="train_added"):
     entry_speed_mps: Amount | None = None
 
 
+class TrainNamed(TrainEvent, frozen=True, kw_only=True, tag="train_named"):
+    """A reported train that the timetable lacks is really the one called `name`."""
+
+    name: Name
+
+
 class StopSkipped(TrainEvent, frozen=True, kw_only=True, tag="stop_skipped"):
     """The train need not stop at `place`."""
 
@@ -161,6 +167,7 @@ Event = (
     | TrainShortened
     | StockChanged
     | TrainAdded
+    | TrainNamed
     | StopSkipped
     | StopReinstated
     | SectionClosed

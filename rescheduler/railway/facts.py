@@ -61,11 +61,16 @@ class TrainFacts(Struct, frozen=True, omit_defaults=True):
     misdated: Position | None = None
 
 
-class AddedTrain(Struct, frozen=True):
-    """A train that was added for one day."""
+class AddedTrain(Struct, frozen=True, omit_defaults=True):
+    """A train that was added for one day.
+
+    One that was only reported has `presumed` calls, and may since have been `named` as another run.
+    """
 
     date: dt.date
     train: Train
+    presumed: bool = False
+    named: tuple[str, dt.date] | None = None
 
 
 class Facts(Struct, kw_only=True):

@@ -18,6 +18,7 @@ from rescheduler.verify.rules.dependencies import dependency_faults
 from rescheduler.verify.rules.news import alteration_violations, news_faults
 from rescheduler.verify.rules.pins import pin_violations
 from rescheduler.verify.rules.track_limits import limit_violations
+from rescheduler.verify.rules.unknown_trains import unknown_train_violations
 from rescheduler.verify.services import Alterations, Services
 from rescheduler.verify.situation import Allowances, Situation, TrackLimit, alterations
 from rescheduler.verify.times import Fault
@@ -86,6 +87,7 @@ class Checker:
         for journey in journeys.values() if situation.facts else ():
             yield from map(journey.violation, news_faults(situation, journey))
         yield from alteration_violations(situation)
+        yield from unknown_train_violations(situation, journeys)
         yield from commitment_violations(situation, journeys)
         if not unknown and all(j.runs or not j.plan.runs for j in journeys.values()):
             running = {key: verdict.cost for key, verdict in self._verdicts.items()}

@@ -35,11 +35,14 @@ def whereabouts(part, time, lengths):
 
 
 class RandomTraffic:
-    """Plays events into a dispatcher. `wildness` is the chance of a mishap at each tick."""
+    """Plays events into a dispatcher. `wildness` is the chance of a mishap at each tick.
 
-    def __init__(self, scenario, seed, start=None, wildness=0.2):
+    `unknown` is that of news of a train that the timetable lacks.
+    """
+
+    def __init__(self, scenario, seed, start=None, wildness=0.2, unknown=0):
         self.random = random.Random(seed)
-        self.scenario, self.wildness = scenario, wildness
+        self.scenario, self.wildness, self.unknown = scenario, wildness, unknown
         self.settings = Settings(
             expect_positions=self.random.random() < 0.7,
             freeze_s=self.random.choice([0, 1, 1, 3]),
@@ -58,7 +61,7 @@ class RandomTraffic:
         for _ in range(ticks):
             now = self.dispatcher.now + timedelta(seconds=self.random.choice(self.steps_s))
             self.dispatcher.advance(now)
-            for event in (*self.reports(now), *self.mishaps(now)):
+            for event in (*self.reports(now), *self.mishaps(now), *self.unknown_trains(now)):
                 self.tell(event, now)
             if self.random.random() < self.restart_chance:
                 self.restart()
@@ -106,6 +109,15 @@ class RandomTraffic:
                 yield events.TrainLeft(time=now, train=train.id, date=train.date)
         if self.lasting and self.random.random() < 0.1:
             yield msgspec.structs.replace(self.lasting.pop(0), time=now)
+
+    def unknown_trains(self, now):
+        chance, parts = self.random, self.dispatcher.plan.trains
+        if not (self.unknown and parts and chance.random() < self.unknown):
+            return
+        train, other = {"time": now, "train": f"U{chance.randrange(4)}"}, chance.choice(parts).id
+        seen = events.Position(**train, section=chance.choice([*self.lengths]))
+        named = events.TrainNamed(**train, name=other), events.TrainAdded(**train, like=other)
+        yield chance.choice([seen, seen, seen, events.TrainLeft(**train), *named])
 
     def mishaps(self, now):
         chance, parts = self.random, self.dispatcher.plan.trains

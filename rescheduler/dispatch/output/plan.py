@@ -17,6 +17,7 @@ from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Stage, Unit
 from rescheduler.dispatch.state.unit_records import Published
 from rescheduler.dispatch.state.workings import Service
+from rescheduler.dispatch.tracking import unknown_trains
 from rescheduler.dispatch.tracking.amendments import calls_at, pin_visit, pins_of
 from rescheduler.dispatch.tracking.commitments import committed_locks
 from rescheduler.dispatch.tracking.lost_trains import LOST
@@ -201,6 +202,7 @@ def _absences(
 
 def _doubts(unit: Unit, traffic: Traffic) -> Iterator[str]:
     """What was said of the unit's trains, and is not believed, or why it has no plan."""
+    yield from unknown_trains.warnings(unit, traffic)
     if unit.stage is Stage.SET_ASIDE:
         yield unit.held
     if unit.withdrawn.startswith(LOST):

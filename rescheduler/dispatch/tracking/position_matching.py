@@ -172,7 +172,7 @@ def _off_trajectory(unit: Unit, traffic: Traffic, report: Position) -> InitialSt
         comes = bool(state.standing) or step in tracks.reach(start)
         return leg.serves(state), comes, onward, -state.visit, step in beyond
 
-    state = _with_locked_route(unit, traffic, max(candidates, key=likelihood))
+    state = with_locked_route(unit, traffic, max(candidates, key=likelihood))
     speed = report.speed_mps
     if speed is None:
         speed = 0.0 if state.standing else legs[state.visit].limits.on(state.steps[-1])
@@ -207,7 +207,7 @@ def _candidates(
             yield TrackState(visit, steps, round(head_m, 9), standing=int(standing))
 
 
-def _with_locked_route(unit: Unit, traffic: Traffic, state: TrackState) -> TrackState:
+def with_locked_route(unit: Unit, traffic: Traffic, state: TrackState) -> TrackState:
     """A train that is found on the route set for it keeps that route."""
     live = live_locks(unit, traffic)
     for run in unit.planned.runs:

@@ -81,8 +81,13 @@ def restore(traffic: Traffic, plan: Plan) -> list[tuple[Working, Exception]]:
 
 def _as_planned(facts: Facts, plan: Plan) -> Facts:
     """The facts with the workings that the plan had, though they may have been altered since."""
+    listed = {(train.id, train.days): train for train in plan.added}
     return replace(
         facts,
+        added={
+            key: replace(extra, train=listed.get((extra.train.id, extra.train.days), extra.train))
+            for key, extra in facts.added.items()
+        },
         shortened={run_key(e.train, e.date): e for e in plan.shortened if e.date},
         stock={run_key(e.train, e.date): e for e in plan.stock if e.date},
     )

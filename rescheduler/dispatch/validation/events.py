@@ -115,7 +115,8 @@ def added_train(event: TrainAdded, traffic: Traffic) -> AddedTrain:
     extra = AddedTrain(date, replace(train, days=(date.weekday(),)))
     if added.get(run_key(train.id, date)) == extra:
         return extra
-    if calendar.find(train.id, date, traffic.facts):
+    presumed = (old := added.get(run_key(train.id, date))) and old.presumed and not old.named
+    if calendar.find(train.id, date, traffic.facts) and not presumed:
         raise EventError(f"there is a train {train.id} on {date} already")
     if traffic.area.timetable_tree(calendar.extra(extra)) is None:
         places = " to ".join(call.place for call in train.calls)

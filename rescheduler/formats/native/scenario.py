@@ -15,7 +15,7 @@ from rescheduler.formats.native.timetable import (
 )
 from rescheduler.formats.native.warnings import Warned, scenario_warnings
 from rescheduler.railway.errors import InputError, unknown
-from rescheduler.railway.events import Event, TrainAdded
+from rescheduler.railway.events import Event, Position, TrainAdded
 from rescheduler.railway.layout import Layout
 from rescheduler.railway.scenario import Scenario
 
@@ -157,7 +157,7 @@ def _unknown_names(
     events: list[tuple[int, Event]], scenario: Scenario
 ) -> Iterator[tuple[int, str]]:
     """Names in a recording that the scenario lacks."""
-    added = (event.train for _, event in events if isinstance(event, TrainAdded))
+    added = (event.train for _, event in events if isinstance(event, TrainAdded | Position))
     known = {
         "train": {*added, *(name for t in scenario.trains for name in (t.id, t.number))},
         "section": {section.id for section in scenario.layout.sections},

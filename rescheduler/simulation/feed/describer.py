@@ -2,13 +2,14 @@
 
 from collections import deque
 from collections.abc import Iterator
+from datetime import date
 from itertools import count
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from rescheduler.dispatch.state.times import seconds, stamp
-from rescheduler.railway.events import Event, Heartbeat, Position, TrainLeft
+from rescheduler.railway.events import Event, Heartbeat, Position, TrainLeft, TrainNamed
 from rescheduler.railway.plan import Plan
 from rescheduler.simulation.engine.routes import OUTSIDE
 from rescheduler.simulation.engine.simulator import Observer, Simulator
@@ -34,7 +35,7 @@ class Describer(Observer):
     """One half of the closed loop: reports come out, a batch at a time, and plans go in.
 
     A batch begins with a heartbeat at the present time, and nothing in it is later. Every event
-    has an id.
+    has an id. A train that the script names late is reported under its wrong id until then.
     """
 
     def __init__(self, script: Script, prefix: str = "sim-") -> None:
@@ -47,6 +48,7 @@ class Describer(Observer):
         self._reported: dict[Unit, LastReport] = {}
         self._ids = (f"{prefix}{number}" for number in count(1))
         self._begun = False
+        self._namings = {e.name: e for e in script.events if isinstance(e, TrainNamed)}
 
     @property
     def has_events_left(self) -> bool:
@@ -84,9 +86,14 @@ class Describer(Observer):
         self._pending.append(self._position(unit, now))
 
     def left(self, unit: Unit, now: int) -> None:
-        name, day = unit.service.key
+        name, day = self._described(unit, now)
         self._pending.append(TrainLeft(time=stamp(now), train=name, date=day))
         self._reported.pop(unit, None)
+
+    def _described(self, unit: Unit, now: int) -> tuple[str, date]:
+        name, day = unit.service.key
+        naming = self._namings.get(name)
+        return naming.train if naming and now <= seconds(naming.time) else name, day
 
     def _positions(self) -> Iterator[Position]:
         for unit in self.simulator.present:
@@ -108,10 +115,11 @@ class Describer(Observer):
         motion = unit.motion
         section = motion.track[motion.head].step.section
         self._reported[unit] = LastReport(now, section, motion.speed > 0)
+        name, day = self._described(unit, now)
         return Position(
             time=stamp(now),
-            train=unit.service.key.id,
-            date=unit.service.key.date,
+            train=name,
+            date=day,
             section=section,
             offset_m=round(max(motion.position - motion.ends[motion.head - 1], 0), 1),
             speed_mps=round(motion.speed, 1),

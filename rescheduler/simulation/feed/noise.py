@@ -8,7 +8,7 @@ import msgspec
 from msgspec.structs import replace
 
 from rescheduler.formats.native.events import MAX_EVENT_BYTES, MAX_NESTING
-from rescheduler.railway.events import Event, Heartbeat, Position
+from rescheduler.railway.events import Delay, Event, Heartbeat, Position
 from rescheduler.simulation.inputs.draws import named_rng
 
 # The share of reports that meets each fate. Only positions are lost or late.
@@ -77,7 +77,7 @@ class Noise:
                 payload[:-1] + b',"speed_mps":NaN}',
                 payload[:-1] + b',"note":"' + b"x" * MAX_EVENT_BYTES + b'"}',
                 b"[" * 2 * MAX_NESTING + payload + b"]" * 2 * MAX_NESTING,
-                encode(replace(event, train=f"no such train {event.id}")),
+                encode(Delay(id=event.id, time=event.time, train="no such train", delay_s=60)),
                 encode(replace(event, section=f"no such section {event.id}")),
                 encode(replace(event, time=event.time + timedelta(days=400))),
             ]

@@ -42,6 +42,10 @@ def call_faults(journey: Journey) -> Iterator[Fault]:
             faults = (_exit_faults if index else _entry_faults)(journey, track.section)
         elif call.stop or index in (0, last):
             faults = _stop_faults(journey, index, track, stands)
+            if not index and _is_too_short(track, journey):  # unless it is there already
+                taken = (span.since for span in journey.locks.get(track.section, ()))
+                text = f"is too long for {call.place} track {track.id}"
+                yield Fault(text, min(taken, default=-NEVER))
         else:
             passed = any(track.section in run.sections for run in journey.plan.runs)
             faults = iter([] if passed else [f"does not pass {call.place} on track {track.id}"])
@@ -102,6 +106,10 @@ def _exit_faults(journey: Journey, section: str) -> Iterator[str]:
         yield f"does not leave by {journey.train.calls[-1].place} at {clock(time)}"
 
 
+def _is_too_short(track: Track, journey: Journey) -> bool:
+    return track.length_m is not None and track.length_m < journey.kind.length_m
+
+
 def _stop_faults(journey: Journey, index: int, track: Track, stands: list[Stand]) -> Iterator[str]:
     call = journey.train.calls[index]
     where = f"{call.place} track {track.id}"
@@ -113,7 +121,7 @@ def _stop_faults(journey: Journey, index: int, track: Track, stands: list[Stand]
         s.since <= since and until <= s.until and track.section in s.sections for s in stands
     ):
         yield f"does not stand at {where} from {clock(since)} until {clock(until)}"
-    if track.length_m and track.length_m < journey.kind.length_m and since > journey.runs[0].start:
+    if index and _is_too_short(track, journey) and since > journey.runs[0].start:
         yield f"is too long for {where}"
     if last or departure == NEVER:
         return

@@ -304,8 +304,9 @@ def assigned(name, platform):
 def test_an_assigned_stop_is_a_platform_until_it_is_withdrawn(static):
     static.take(assigned(40, "central-1"))
     assert (static.call("E8", "Central").platform, static.late("E8", "Central")) == ("1", 60)
+    assert [pin.platform for pin in static.dispatcher.plan.pins] == ["1"]
     static.take(snapshot(update(stop(40, 0)), time="08:02"))
-    assert (static.call("E8", "Central").platform, static.dispatcher.plan.pins) == ("2", ())
+    assert (static.late("E8", "Central"), static.dispatcher.plan.pins) == (0, ())
 
 
 def test_an_assigned_stop_is_found_in_the_table_or_refused(bare, tmp_path):

@@ -138,14 +138,14 @@ async def test_the_real_q4_steps_move_trains_at_liverpool_street(data, mosquitto
         await until(lambda: f"{daemon.status().clock:%X}" == "21:26:51" and daemon.status().settled)
         after = json.loads(daemon.published.payload)
         refused = [rejection["reason"] for rejection in listener.all(topics.rejected)]
-    assert all("unknown train" in reason for reason in refused)
+    assert refused == []
     # 1K39 passed signal 72 some minutes after its time in the model's older timetable.
     assert part(after, "1K39A")["delay_s"] > 120
     now = "2026-03-17T21:26:53Z"
     held = {
         name: {lock["section"] for lock in locks if lock["from"] <= now < (lock["until"] or "9")}
-        for name in ("2O11A",)
+        for name in ("2O11A", "2H64")
         for locks in [part(after, name)["locks"]]
     }
-    # 2O11 has just passed signal 90.
-    assert "457" in held["2O11A"]
+    # 2O11 has just passed signal 90. 2H64, which the timetable lacks, has passed signal 81.
+    assert ("457" in held["2O11A"], "445" in held["2H64"]) == (True, True)

@@ -186,4 +186,4 @@ def test_seven_real_days_foretell_the_other_three_about_as_well_as_the_median(da
     days = [load_recording(load_scenario(day), day / "events.jsonl") for day in folders]
     _, found = calibrate(days[:7], days[7:], lambda *_: None)
     assert found.after.forecast_error.mean_s <= 1.05 * found.median_of_past_runs.mean_s
-    assert found.after.faults == ()
+    assert (found.after.rejected, found.after.faults) == (0, ())

@@ -60,7 +60,7 @@ def test_a_recording_with_positions_tells_own_delay_from_knock_on(tmp_path):
     events = recorded(
         tmp_path,
         Delay(time=at(10), train="T1", delay_s=110),
-        Position(time=at(20), train="nobody", section="W"),
+        Delay(time=at(20), train="nobody", delay_s=60),
         Position(time=at(180), train="T1", section="W", offset_m=50, speed_mps=10),
     )
     summary = replayed(scenario(line(), first, second), events, None)
