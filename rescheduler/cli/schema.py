@@ -8,6 +8,8 @@ import msgspec
 import typer
 
 from rescheduler.daemon.mqtt.messages import Answer, Rejection, Status
+from rescheduler.formats.io.cells import SPEED_UNITS
+from rescheduler.formats.native.layout import SPEEDS
 from rescheduler.railway.events import Event
 from rescheduler.railway.layout import Layout
 from rescheduler.railway.plan import Plan, TrainPlan
@@ -37,7 +39,15 @@ TYPES: dict[Document, Any] = {
 
 
 def json_schema(document: Document) -> dict[str, Any]:
-    return {"$schema": DIALECT, **msgspec.json.schema(TYPES[document])}
+    schema = {"$schema": DIALECT, **msgspec.json.schema(TYPES[document])}
+    for part in schema["$defs"].values() if document is Document.LAYOUT else ():
+        for field in (field for field in SPEEDS if field in part["properties"]):
+            others = [field.replace("mps", unit) for unit in SPEED_UNITS]
+            part["properties"] |= dict.fromkeys(others, part["properties"][field])
+            if field in part["required"]:
+                part["required"].remove(field)
+                part["oneOf"] = [{"required": [name]} for name in (field, *others)]
+    return schema
 
 
 def schema(

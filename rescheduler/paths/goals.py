@@ -2,22 +2,27 @@
 
 from collections.abc import Sequence
 
-from rescheduler.paths.steps import section_of
+from rescheduler.paths.steps import section_of, sections_of
 from rescheduler.paths.tracks import Block, Tracks
 
 
 class Goal:
     """`passes` holds the sections of each place on the way. `targets` are the steps to end on.
 
-    `passed` counts the places that lie behind.
+    `passed` counts the places that lie behind. No block with a `barred` section is used.
     """
 
     def __init__(
-        self, tracks: Tracks, passes: tuple[tuple[int, ...], ...], targets: frozenset[int]
+        self,
+        tracks: Tracks,
+        passes: tuple[tuple[int, ...], ...],
+        targets: frozenset[int],
+        barred: frozenset[int] = frozenset(),
     ) -> None:
         self.tracks = tracks
         self.passes = passes
         self.targets = targets
+        self.barred = barred
         self.sections = {section_of(step) for step in tracks.reach(targets, backward=True)}
         self._leads: dict[tuple[int, int], bool] = {}
 
@@ -59,4 +64,9 @@ class Goal:
         return False
 
     def _blocks(self, step: int) -> list[Block]:
-        return self.tracks.blocks(step) if section_of(step) in self.sections else []
+        return self.usable(self.tracks.blocks(step)) if section_of(step) in self.sections else []
+
+    def usable(self, blocks: list[Block]) -> list[Block]:
+        if not self.barred:
+            return blocks
+        return [block for block in blocks if self.barred.isdisjoint(sections_of(block.steps))]

@@ -4,6 +4,7 @@ No clock time, priority or planned platform is here, so that many trains can sha
 Sections are numbered as in the layout, and steps as in `steps`.
 """
 
+from collections.abc import Collection
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -13,18 +14,28 @@ NO_STOP = NO_SECTION = -1
 
 
 class Dynamics(NamedTuple):
-    """What the track needs to know of a train type. `calibrated` is the type, if it is that."""
+    """What the track needs to know of a train type. `kind` is the type, if more of it matters."""
 
     length_m: float
     max_speed_mps: float
     acceleration_mps2: float
     braking_mps2: float
-    calibrated: TrainType | None = None
+    kind: TrainType | None = None
 
     @classmethod
-    def of(cls, kind: TrainType) -> "Dynamics":
+    def of(cls, kind: TrainType, named: Collection[str] = ()) -> "Dynamics":
+        """Types with the same figures share their trees, unless the layout has `named` them."""
         rates = kind.acceleration_mps2, kind.braking_mps2
-        return cls(kind.length_m, kind.max_speed_mps, *rates, kind if kind.likely else None)
+        return cls(
+            kind.length_m,
+            kind.max_speed_mps,
+            *rates,
+            kind if kind.likely or kind.is_among(named) else None,
+        )
+
+    @property
+    def calibrated(self) -> bool:
+        return bool(self.kind and self.kind.likely)
 
     def braking_m(self, speed_mps: float) -> float:
         return speed_mps * speed_mps / (2 * self.braking_mps2)
@@ -75,7 +86,8 @@ class TrackState(NamedTuple):
     `steps` run from the rearmost section still locked to the end of the train's authority, and
     are empty off the track. The head is `head_m` from the start of the first. `stop` is the step
     at whose end it will make its next stop or leave. `standing` is 1 while it waits at the visit
-    before, and counts on with each connection that it then keeps or breaks.
+    before, and counts on with each connection that it then keeps or breaks. With `overlap`, it
+    also has that of the signal at which its authority ends.
     """
 
     visit: int
@@ -83,6 +95,7 @@ class TrackState(NamedTuple):
     head_m: float = 0.0
     stop: int = NO_STOP
     standing: int = 0
+    overlap: bool = False
 
 
 class Action(IntEnum):

@@ -69,7 +69,7 @@ class Leg:
         """The stretches that come in from outside over a step."""
         outside = TrackState(self.first)
         labels = (Label(Action.DEPART, self.first - 1, section_of(step)),)
-        for block in self.tracks.entry_blocks(step):
+        for block in self.goal.usable(self.tracks.entry_blocks(step)):
             authority = _Authority(outside._replace(steps=block.steps), (block,))
             yield from self._stretches(outside, authority, labels)
 
@@ -87,7 +87,13 @@ class Leg:
         steps = (
             s for s, at in zip(state.steps, releases, strict=True) if at > state.head_m + EPSILON_M
         )
-        return list(dict.fromkeys(r for step in steps for r in self.resources(step)))
+        own = [r for step in steps for r in self.resources(step)]
+        return list(dict.fromkeys(own + self.overlap(state.steps[-1]) if state.overlap else own))
+
+    def overlap(self, step: int) -> list[int]:
+        """The resources beyond the signal at the end of a step."""
+        sections = self.tracks.overlaps.get(step, ())
+        return [r for n in sections if n not in self.shared for r in self.tracks.resources[n]]
 
     def resources(self, step: int) -> list[int]:
         return [] if section_of(step) in self.shared else self.tracks.resources[section_of(step)]
@@ -152,7 +158,7 @@ class Leg:
                 if option.shape.clear:
                     return
         used = set(sections_of(state.steps))
-        for block in self.tracks.blocks(state.steps[-1]):
+        for block in self.goal.usable(self.tracks.blocks(state.steps[-1])):
             fresh = used.isdisjoint(sections_of(block.steps))
             if fresh and self.goal.served_by(block.steps, passed):
                 longer = state._replace(steps=state.steps + block.steps)
@@ -228,7 +234,7 @@ class Leg:
                 if end >= min(head, ends[-1]) and end - tracks.length_m[step] <= border
             ),
         )
-        claims = once_each(
+        claims = [
             Claim(
                 resource,
                 take_m,
@@ -239,18 +245,57 @@ class Leg:
             for step, take_m, release in zip(steps, takes, releases, strict=True)
             if release > head + EPSILON_M
             for resource in self.resources(step)
-        )
+        ]
+        keeps = False
+        if tracks.overlaps:
+            keeps = bool(authority.blocks[-1].overlap) if authority.blocks else before.overlap
+            keeps = keeps and border < ends[-1] - EPSILON_M
+            claims = self._with_overlaps(claims, before, authority, takes, border - head, keeps)
+        claims = once_each(claims)
         kept = next((i for i, at in enumerate(releases) if at > border + EPSILON_M), None)
         after = None
         if kept is not None:
             behind_m = ends[kept - 1] if kept else 0.0
-            after = TrackState(state.visit, steps[kept:], round(border - behind_m, 9), state.stop)
+            after = TrackState(
+                state.visit, steps[kept:], round(border - behind_m, 9), state.stop, 0, keeps
+            )
         for step, release in zip(steps[:kept], releases, strict=False):
             if section_of(step) in self.shared and release > head + EPSILON_M:
                 labels = (*labels, Label(Action.CLEAR, self.first - 1, section_of(step)))
         mark = Mark(labels, authority.blocks, self.last if authority.blocks else 0)
         pieces = limits.pieces(zones, head, border)
         return Option((state, after), mark, shape, self.dynamics, claims, pieces)
+
+    def _with_overlaps(
+        self,
+        claims: list[Claim],
+        before: TrackState,
+        authority: _Authority,
+        takes: list[float],
+        length_m: float,
+        keeps: bool,
+    ) -> list[Claim]:
+        """An overlap is taken with its route. The stretch that takes the next route frees it as it
+        ends, and so does one that stops at the signal; only the last may be kept."""
+        tracks, first = self.tracks, len(before.steps)
+        held = [(before.steps[-1], LOCKED)] if before.overlap else []
+        for block in authority.blocks:
+            held.append((block.steps[-1], takes[first]))
+            first += len(block.steps)
+        overlaps = [
+            Claim(
+                resource, take_m, tracks.lead_s, KEPT if kept else length_m, tracks.margin_s[step]
+            )
+            for number, (step, take_m) in enumerate(held, start=1)
+            for kept in [keeps and number == len(held)]
+            for resource in self.overlap(step)
+        ]
+        joined: dict[int, Claim] = {}
+        for claim in (*once_each(claims), *overlaps):
+            other = joined.get(claim.resource, claim)
+            last = max(claim, other, key=lambda own: own.free_m)
+            joined[claim.resource] = last._replace(take_m=min(claim.take_m, other.take_m))
+        return list(joined.values())
 
     def _takes(self, before: TrackState, authority: _Authority, ends: list[float]) -> list[float]:
         """For each step, how far ahead its block begins. From a platform, the first is at once."""

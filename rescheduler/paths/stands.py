@@ -50,12 +50,18 @@ def arrivals(before: TrackState, leg: Leg, visit: Visit, onward: Leg | None) -> 
             dwell_s = max(dwell_s, visit.reversal_s)
             if not leg.tracks.allowed[opposite(stop)]:
                 return
+        elif state.overlap:
+            after = after._replace(overlap=leg.tracks.needs_overlap(after))
         kept = onward.locked(after)
     margins = {r: leg.tracks.margin_s[step] for step in state.steps for r in leg.resources(step)}
-    locked = leg.locked(state)
+    locked, overlap_s = leg.locked(state), leg.tracks.margin_s[state.steps[-1]]
     claims = [Claim(resource) if resource in locked else Claim(resource, 0.0) for resource in kept]
     claims += [
-        Claim(resource, free_m=0.0, margin_s=margins[resource] + (0 if onward else dwell_s))
+        Claim(
+            resource,
+            free_m=0.0,
+            margin_s=margins.get(resource, overlap_s) + (0 if onward else dwell_s),
+        )
         for resource in locked
         if resource not in kept
     ]

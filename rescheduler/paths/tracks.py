@@ -11,7 +11,7 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from rescheduler.paths.itinerary import Dynamics, TrackState
-from rescheduler.paths.steps import opposite, section_of, step_of
+from rescheduler.paths.steps import is_backward, opposite, section_of, step_of
 from rescheduler.railway.network import Network, Step
 
 EPSILON_M = 1e-6
@@ -19,10 +19,11 @@ Restrictions = Mapping[int, float]
 
 
 class Block(NamedTuple):
-    """Steps that are locked together, and the price of using them."""
+    """Steps that are locked together, their price, and the sections of the overlap beyond them."""
 
     steps: tuple[int, ...]
     cost_s: int = 0
+    overlap: tuple[int, ...] = ()
 
 
 class Tracks:
@@ -42,7 +43,9 @@ class Tracks:
         ]
         self.sections = sections = [network.sections[step.section] for step in steps]
         self.length_m = [section.length_m for section in sections]
-        self.max_speed_mps = [section.max_speed_mps for section in sections]
+        self.max_speed_mps = [
+            s.limit_mps(None, forward=step.forward) for s, step in zip(sections, steps, strict=True)
+        ]
         self.min_speed_mps = [section.min_speed_mps for section in sections]
         self.allowed = [network.allowed(step) for step in steps]
         self.linked = [[self.number(link) for link in network.linked(step)] for step in steps]
@@ -51,6 +54,13 @@ class Tracks:
             [opposite(s) for s in self.linked[opposite(step)]] for step in range(len(steps))
         ]
         self.signals = {self.number(step): signal.id for step, signal in network.signals.items()}
+        self.overlaps = {
+            self.number(step): tuple(self.numbers[name] for name in signal.overlap)
+            for step, signal in network.signals.items()
+            if signal.overlap
+        }
+        self.trains_named = {name for section in sections for name in section.trains_named}
+        self._reserved = frozenset(self.numbers[s.id] for s in sections if s.only_for)
         self.by_block = [network.locking(step.section) == "block" for step in steps]
         self.margin_s = [
             signalling.clearing_s if whole else signalling.release_s for whole in self.by_block
@@ -93,15 +103,32 @@ class Tracks:
     def _blocks(self, step: int) -> list[Block]:
         """Each way from the end of a step to the next signal, buffer stop or boundary."""
         if step in self._routes:
-            return list(dict.fromkeys(self._routes[step]))
+            return [self._block(*listed[:2]) for listed in dict.fromkeys(self._routes[step])]
         routes = self.network.derived_routes(self._steps[step])
-        return [Block(tuple(map(self.number, route))) for route in routes]
+        return [self._block(tuple(map(self.number, route))) for route in routes]
+
+    def _block(self, steps: tuple[int, ...], cost_s: int = 0) -> Block:
+        return Block(steps, cost_s, self.overlaps.get(steps[-1], ()))
+
+    def barred(self, dynamics: Dynamics) -> frozenset[int]:
+        """The sections that a train may not use. One that the layout never names has no `kind`."""
+        if dynamics.kind:
+            return frozenset(self.numbers[name] for name in self.network.barred(dynamics.kind))
+        return self._reserved
+
+    def needs_overlap(self, state: TrackState) -> bool:
+        """Whether a train has yet to come to a stand before a signal with an overlap."""
+        if not state.steps or state.steps[-1] not in self.overlaps:
+            return False
+        if state.standing and state.head_m:  # With its head at 0, it waits outside.
+            return any(step in self.signals for step in state.steps[self.head_index(state) : -1])
+        return state.head_m < self.ends(state.steps)[-1] - EPSILON_M
 
     def entry_blocks(self, step: int) -> list[Block]:
         """Each way from a boundary to the first signal."""
         if step in self.signals or not self.following[step]:
-            return [Block((step,))]
-        return [Block((step, *block.steps), block.cost_s) for block in self.blocks(step)]
+            return [self._block((step,))]
+        return [self._block((step, *block.steps), block.cost_s) for block in self.blocks(step)]
 
     def reach(
         self, starts: Iterable[int], *, backward: bool = False, avoiding: Container[int] = ()
@@ -135,7 +162,7 @@ class Tracks:
             if ends[last] >= state.head_m + distance_m and state.steps[last] in self.signals:
                 break
             last += 1
-        return state._replace(steps=state.steps[: last + 1])
+        return state._replace(steps=state.steps[: last + 1], overlap=False)
 
     def with_whole_routes(self, state: TrackState) -> TrackState:
         """Beyond a signal, a train has a whole route or none of it."""
@@ -183,8 +210,9 @@ class SpeedLimits:
 
     def on(self, step: int) -> float:
         usual = min(self.tracks.max_speed_mps[step], self.dynamics.max_speed_mps)
-        if kind := self.dynamics.calibrated:
-            usual = min(usual, kind.likely_mps(self.tracks.sections[step]))
+        if kind := self.dynamics.kind:
+            section, forward = self.tracks.sections[step], not is_backward(step)
+            usual = min(usual, kind.likely_mps(section), section.limit_mps(kind, forward=forward))
         return min(usual, self.restrictions.get(section_of(step), usual))
 
     def zones(

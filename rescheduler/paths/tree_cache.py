@@ -1,6 +1,6 @@
 """Keeps legs and trees warm, so that trains share them and events seldom rebuild them."""
 
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from itertools import pairwise
 
 from rescheduler.paths.goals import Goal
@@ -20,7 +20,8 @@ class TreeCache:
     def __init__(self, tracks: Tracks, detail: Detail = Detail()) -> None:  # noqa: B008
         self.tracks = tracks
         self.detail = detail
-        self._goal = cache(lambda passes, targets: Goal(tracks, passes, targets))
+        self._goal = cache(partial(Goal, tracks))
+        self._barred = cache(tracks.barred)
         self._usual_leg = lru_cache(LASTING)(self._leg)
         self._restricted_leg = lru_cache(2 * PASSING)(self._leg)
         self._usual_tree = lru_cache(LASTING)(self._tree)
@@ -34,7 +35,7 @@ class TreeCache:
         for start, end in pairwise(stops):
             origin, target = visits[start], visits[end]
             passes = tuple(visit.sections for visit in visits[start + 1 : end])
-            goal = self._goal(passes, self._targets(target))
+            goal = self._goal(passes, self._targets(target), self._barred(origin.dynamics))
             limits = tuple(
                 sorted(item for item in restrictions.items() if item[0] in goal.sections)
             )

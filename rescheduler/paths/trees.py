@@ -62,9 +62,11 @@ class Tree:
 
     @cached_property
     def sections(self) -> frozenset[int]:
-        """Every section that some path uses."""
+        """Every section that some path locks."""
         under = frozenset(sections_of(self.root.steps))
-        return under.union(*(own for own, _ in self._block_sections))
+        if self.root.overlap:
+            under = under.union(self.legs[0].tracks.overlaps[self.root.steps[-1]])
+        return under.union(*(own for own, _ in self._locked_sections))
 
     def marks_of(self, action: Action, visit: int) -> tuple[int, ...]:
         return tuple(m for marks in self.labelled.get((action, visit), {}).values() for m in marks)
@@ -74,13 +76,18 @@ class Tree:
         return [m for own, marks in self._block_sections if not own <= sections for m in marks]
 
     def marks_onto(self, sections: Set[int]) -> list[int]:
-        """The marks of the blocks that have any of some sections."""
-        blocks = self._block_sections if sections else ()
+        """The marks of the blocks that lock any of some sections."""
+        blocks = self._locked_sections if sections else ()
         return [m for own, marks in blocks if not own.isdisjoint(sections) for m in marks]
 
     @cached_property
     def _block_sections(self) -> list[tuple[frozenset[int], list[int]]]:
         return [(_sections_of(block), marks) for block, marks in self.blocks.items()]
+
+    @cached_property
+    def _locked_sections(self) -> list[tuple[frozenset[int], list[int]]]:
+        pairs = zip(self.blocks, self._block_sections, strict=True)
+        return [(own.union(b.overlap) if b.overlap else own, marks) for b, (own, marks) in pairs]
 
     def count_paths(self) -> int:
         """How many ways there are to the end, leaving aside how long the train waits."""

@@ -78,7 +78,9 @@ def shortened(train: Train, event: TrainShortened) -> Train:
     if first:
         if (departure_s := calls[0].departure_s or calls[0].arrival_s) is None:
             raise EventError(f"{train.id} has no time at {event.starts_at} to start by")
-        calls[0] = replace(calls[0], arrival_s=None, departure_s=departure_s, stop=True)
+        lengths = [call.length_m for call in train.calls[: first + 1] if call.length_m]
+        start = {"departure_s": departure_s, "length_m": lengths[-1] if lengths else None}
+        calls[0] = replace(calls[0], arrival_s=None, stop=True, **start)
     if last < len(places) - 1:
         arrival_s = calls[-1].arrival_s or calls[-1].departure_s
         calls[-1] = replace(

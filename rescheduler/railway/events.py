@@ -126,10 +126,14 @@ class SectionReopened(SectionEvent, frozen=True, kw_only=True, tag="section_reop
 
 
 class SpeedRestriction(SectionEvent, frozen=True, kw_only=True, tag="speed_restriction"):
-    """A lower limit on a section. Null lifts it, as a reopening ends a closure."""
+    """A lower limit on a section. Null lifts it, as a reopening ends a closure.
+
+    With `train_type`, a type or a class of them, it binds only those, and is lifted by itself.
+    """
 
     max_speed_mps: Positive | None
     until: Instant | None = None
+    train_type: Name | None = None
 
 
 class Pin(TrainEvent, frozen=True, kw_only=True, tag="pin"):

@@ -180,7 +180,13 @@ def run_key(train: str, date: dt.date) -> str:
 
 def section_key(event: SectionEvent) -> str:
     """Two events with the same key are about the same closure, or the same restriction."""
-    return f"{event.start.timestamp():.0f}/{event.section}" if event.start else event.section
+    subject = _subject_of(event)
+    return f"{event.start.timestamp():.0f}/{subject}" if event.start else subject
+
+
+def _subject_of(event: SectionEvent) -> str:
+    trains = event.train_type if isinstance(event, SpeedRestriction) else None
+    return f"{event.section}\n{trains}" if trains else event.section
 
 
 def is_lifting(event: SectionEvent) -> bool:
@@ -189,9 +195,8 @@ def is_lifting(event: SectionEvent) -> bool:
 
 
 def _lifting_key(event: SectionEvent) -> str:
-    return (
-        f"{'restrictions' if isinstance(event, SpeedRestriction) else 'closures'}/{event.section}"
-    )
+    kind = "restrictions" if isinstance(event, SpeedRestriction) else "closures"
+    return f"{kind}/{_subject_of(event)}"
 
 
 def _rank(event: BaseEvent) -> tuple[dt.datetime, bool, float, bytes]:

@@ -1,6 +1,7 @@
 """The track, its signalling and the trains that can run on it: the content of layout.json."""
 
 import math
+from collections.abc import Collection
 from datetime import datetime
 from typing import Annotated, Literal
 
@@ -23,13 +24,22 @@ class Part(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
     """A misspelt field is a fault, since its default would silently take its place."""
 
 
+class SpeedLimit(Part, frozen=True):
+    """A lower limit, for one `direction` or for some `trains`, or for both at once."""
+
+    max_speed_mps: Positive
+    direction: Direction | None = None
+    trains: tuple[Name, ...] = ()
+
+
 class Section(Part, frozen=True):
     """Track that one train at a time may lock.
 
     Forward runs from the `previous` end to the `next` end. A switch has two neighbours at one
     end. A link named by only one of two sections joins the opposite end of the other. `crosses`
     names the sections that it cuts on the flat. `drawing` holds lines of (x, y) points, with y
-    downwards, each from the previous end to the next.
+    downwards, each from the previous end to the next. `only_for` and `barred_to` name train
+    types, or classes of them.
     """
 
     id: Name
@@ -42,14 +52,40 @@ class Section(Part, frozen=True):
     crosses: tuple[Name, ...] = ()
     locking: Locking | None = None
     drawing: tuple[tuple[tuple[float, float], ...], ...] = ()
+    limits: tuple[SpeedLimit, ...] = ()
+    only_for: tuple[Name, ...] = ()
+    barred_to: tuple[Name, ...] = ()
+
+    @property
+    def trains_named(self) -> tuple[str, ...]:
+        return (*self.only_for, *self.barred_to, *(n for own in self.limits for n in own.trains))
+
+    def takes(self, kind: "TrainType") -> bool:
+        return (not self.only_for or kind.is_among(self.only_for)) and not kind.is_among(
+            self.barred_to
+        )
+
+    def limit_mps(self, kind: "TrainType | None", *, forward: bool) -> float:
+        """With no `kind`, the limit for trains that no limit names."""
+        lower = (
+            limit.max_speed_mps
+            for limit in self.limits
+            if limit.direction in (None, "forward" if forward else "backward")
+            if not limit.trains or (kind and kind.is_among(limit.trains))
+        )
+        return min([self.max_speed_mps, *lower])
 
 
 class Signal(Part, frozen=True):
-    """Stands where trains that run in `direction` leave `section`."""
+    """Stands where trains that run in `direction` leave `section`.
+
+    The sections of its `overlap` lie beyond it, and are locked with each route that ends at it.
+    """
 
     id: Name
     section: Name
     direction: Direction = "forward"
+    overlap: tuple[Name, ...] = ()
 
 
 class Route(Part, frozen=True):
@@ -104,6 +140,11 @@ class TrainType(Part, frozen=True):
     braking_mps2: Positive
     reversal_s: Seconds = 60
     likely: Likely | None = None
+    classes: tuple[Name, ...] = ()
+
+    def is_among(self, names: Collection[str]) -> bool:
+        """Whether any of the names is this type's, or that of one of its `classes`."""
+        return self.id in names or any(name in names for name in self.classes)
 
     def likely_mps(self, section: Section) -> float:
         """It is planned and simulated as if this were one more speed limit."""

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from rescheduler.railway.errors import InputError
-from rescheduler.railway.layout import Layout, Locking, Route
+from rescheduler.railway.layout import Layout, Locking, Route, TrainType
 
 # Their number doubles with every few crossovers, and each is a branch of every train's tree.
 MAX_DERIVED_ROUTES = 1000
@@ -28,12 +28,14 @@ class Network:
         self.sections = {section.id: section for section in layout.sections}
         self.places = {place.id: place for place in layout.places}
         self.train_types = {kind.id: kind for kind in layout.train_types}
+        self.train_classes = {n for kind in layout.train_types for n in (kind.id, *kind.classes)}
         self.signals = {
             Step(signal.section, signal.direction == "forward"): signal for signal in layout.signals
         }
         self.routes: dict[str, list[Route]] = {}  # the listed ones, by signal
         for route in layout.routes:
             self.routes.setdefault(route.signal, []).append(route)
+        self._barred: dict[str, frozenset[str]] = {}
         self.crossings: dict[str, set[str]] = {name: set() for name in self.sections}
         self._links: dict[Step, list[Step]] = {
             Step(name, forward): [] for name in self.sections for forward in (True, False)
@@ -66,6 +68,17 @@ class Network:
     def following(self, step: Step) -> list[Step]:
         """The steps that a train may take next."""
         return [onward for onward in self._links[step] if self.allowed(onward)]
+
+    def barred(self, kind: TrainType) -> frozenset[str]:
+        """The sections that a kind of train may not use."""
+        if kind.id not in self._barred:
+            barred = (name for name, section in self.sections.items() if not section.takes(kind))
+            self._barred[kind.id] = frozenset(barred)
+        return self._barred[kind.id]
+
+    def overlap(self, step: Step) -> tuple[str, ...]:
+        """What is locked beyond a route that ends with this step."""
+        return signal.overlap if (signal := self.signals.get(step)) else ()
 
     def derived_routes(self, start: Step) -> list[tuple[Step, ...]]:
         """Each way from the end of a step to the next signal, buffer stop or boundary.

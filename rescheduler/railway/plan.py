@@ -2,7 +2,7 @@
 
 import datetime as dt
 
-from msgspec import Struct, field
+from msgspec import UNSET, Struct, UnsetType, field
 
 from rescheduler.railway.events import Pin, StockChanged, TrainShortened
 from rescheduler.railway.layout import Direction
@@ -43,12 +43,14 @@ class Run(Struct, frozen=True):
     in `direction`, and ends with the last one locked. A train that leaves the area has a waypoint
     at the boundary, and a last one a train's length beyond it. `restricted_mps` has the speed
     restrictions that the advice keeps to, among them any that came too late to bind the train.
+    `length_m` is the train's, if that is not its type's. Each change of length begins another run.
     """
 
     sections: tuple[str, ...]
     direction: Direction
     points: tuple[Waypoint, ...]
     restricted_mps: dict[str, float] = field(default_factory=dict)
+    length_m: float | UnsetType = UNSET
 
 
 class PlannedCall(Struct, frozen=True):
@@ -119,12 +121,16 @@ class Closure(Struct, frozen=True):
 
 
 class Restriction(Struct, frozen=True, omit_defaults=True):
-    """Binds every train that locks the section at or after `since`, and before `until`."""
+    """Binds every train that locks the section at or after `since`, and before `until`.
+
+    With `train_type`, it binds only the trains of that type or class.
+    """
 
     section: str
     since: dt.datetime = field(name="from")
     max_speed_mps: float
     until: dt.datetime | None = None
+    train_type: str | None = None
 
 
 class BrokenConnection(Struct, frozen=True):

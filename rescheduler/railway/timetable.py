@@ -8,7 +8,8 @@ from zoneinfo import ZoneInfo
 from msgspec import Meta
 from msgspec.structs import replace
 
-from rescheduler.railway.layout import Amount, Name, Part, Seconds
+from rescheduler.railway.layout import Amount, Name, Part, Positive, Seconds, Track, TrainType
+from rescheduler.railway.network import Network
 
 MINUTE_S = 60
 HOUR_S = 60 * MINUTE_S
@@ -32,7 +33,8 @@ class Call(Part, frozen=True):
 
     A train enters the area at the departure time of a first call at a boundary, and leaves it
     by a last call at one. Anywhere else, it starts or ends its run standing. It reverses at a
-    stop if `reverse` says so, or if the next place cannot be reached otherwise.
+    stop if `reverse` says so, or if the next place cannot be reached otherwise. From a stop
+    that gives `length_m`, as after a join or a split, the train is that long.
     """
 
     place: Name
@@ -44,6 +46,7 @@ class Call(Part, frozen=True):
     reverse: bool = False
     group: Name | None = None
     connections: tuple[Connection, ...] = ()
+    length_m: Positive | None = None
 
 
 class Train(Part, frozen=True):
@@ -86,6 +89,26 @@ class Train(Part, frozen=True):
     def runs_on(self, day: date) -> bool:
         usual = day.weekday() in self.days and (not self.dates or _within(day, self.dates))
         return (usual or _within(day, self.extra_dates)) and not _within(day, self.except_dates)
+
+    def leaving(self, index: int, kind: TrainType) -> TrainType:
+        """Its type, with the length that it has as it leaves a call."""
+        for n in reversed(range(min(index + 1, len(self.calls) - 1))):
+            if (call := self.calls[n]).length_m and (call.stop or not n):
+                return replace(kind, length_m=call.length_m)
+        return kind
+
+    def arriving(self, index: int, kind: TrainType) -> TrainType:
+        return self.leaving(max(index - 1, 0), kind)
+
+    def may_use(self, index: int, track: Track, network: Network) -> bool:
+        """Whether a call can be made at a track. It must hold a train whose length changes."""
+        kind, section = network.train_types[self.type], network.sections[track.section]
+        shorter, longer = sorted(end(index, kind).length_m for end in (self.arriving, self.leaving))
+        return section.takes(kind) and (shorter == longer or longer <= section.length_m)
+
+    def longest_m(self, index: int, kind: TrainType) -> float:
+        """The length of platform that it needs at a call."""
+        return max(self.arriving(index, kind).length_m, self.leaving(index, kind).length_m)
 
     def shifted(self, by_s: int) -> "Train":
         """The same train with all its times later."""

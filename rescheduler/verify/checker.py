@@ -80,7 +80,7 @@ class Checker:
         yield from self._accounting.violations(situation, journeys)
         found = [(verdict.journey, fault) for verdict in verdicts for fault in verdict.faults]
         for journey, fault in (*found, *self._judge_dependencies(journeys, plan)):
-            if fault.over > situation.now:
+            if fault.over >= situation.open_from if fault.by_choice else fault.over > situation.now:
                 yield journey.violation(fault.text, *fault.others)
         yield from limit_violations(situation, journeys)
         yield from pin_violations(situation, journeys)

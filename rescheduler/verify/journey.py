@@ -4,7 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
-from rescheduler.railway.layout import Track
+from msgspec.structs import replace
+
+from rescheduler.railway.layout import Track, TrainType
 from rescheduler.railway.network import Network
 from rescheduler.railway.plan import Run, TrainPlan
 from rescheduler.railway.timetable import Train
@@ -49,7 +51,7 @@ class Journey:
         self.faults = list(self._lock_faults())
         try:
             self.runs = [
-                TimedRun(network, run, self.kind, self._limits(run, restrictions))
+                TimedRun(network, run, self.kind_on(run), self._limits(run, restrictions))
                 for run in plan.runs
             ]
         except Impossible as error:
@@ -58,6 +60,10 @@ class Journey:
 
     def violation(self, text: str, *others: Key) -> Violation:
         return Violation(f"{self.plan.id} {text}", (self.key, *others))
+
+    def kind_on(self, run: Run) -> TrainType:
+        """The type, with the length that a run claims."""
+        return replace(self.kind, length_m=run.length_m) if run.length_m else self.kind
 
     def timetabled(self, clock_s: int) -> int:
         return self.train.instant(self.plan.date, clock_s, self.zone)
@@ -88,8 +94,9 @@ class Journey:
     def _limits(self, run: Run, restrictions: Sequence[TrackLimit]) -> dict[str, float]:
         """The restrictions that were in force when the train took the sections for this run."""
         limits: dict[str, float] = {}
-        for section, since, until, speed_mps in restrictions:
-            if speed_mps and run.points and section in self.locks:
+        for section, since, until, speed_mps, trains in restrictions:
+            binds = trains is None or self.kind.is_among([trains])
+            if speed_mps and binds and run.points and section in self.locks:
                 start = seconds(run.points[0].arrival)
                 first = min(
                     (x.since for x in self.locks[section] if x.until > start), default=NEVER
@@ -112,6 +119,37 @@ class Journey:
         for run in self.runs:
             yield from map(Fault, run.faults)
             yield from self._cover_faults(run)
+            yield from self._length_faults(run)
+            yield from self._overlap_faults(run)
+
+    def _length_faults(self, run: TimedRun) -> Iterator[Fault]:
+        """A run has the length with which the train leaves a call, up to the next change."""
+        calls = range(len(self.train.calls) - 1)
+        lengths = [self.train.leaving(n, self.kind).length_m for n in calls]
+        if len({*lengths, run.kind.length_m}) == 1:
+            return
+        moved = max(
+            (t for t, p in zip(run.departures, run.points[1:], strict=False)), default=run.start
+        )
+        times = [min(pair) for pair in zip(self.arrivals, self.departures, strict=True)]
+        # It has left the calls that it came to before it last moved, and maybe some with no time.
+        behind = [n for n in calls if times[n] < moved or times[n] == moved > run.start]
+        ahead = [n for n in calls if moved < times[n] < NEVER and n]
+        last = lengths[max(behind, default=0) : min(ahead, default=len(lengths))]
+        passed = [lengths[n] for n in behind if times[n] > run.start]
+        if run.kind.length_m not in last or any(own != run.kind.length_m for own in passed):
+            yield Fault(f"is not {run.kind.length_m:g} m long from {clock(run.start)}")
+
+    def _overlap_faults(self, run: TimedRun) -> Iterator[Fault]:
+        """A route that was set before the plan is a fact, whatever was locked with it."""
+        for signal, route, since, until in run.overlaps():
+            taken = [x.since for x in self.locks.get(route, ()) if x.since <= since + 1 < x.until]
+            for section in (name for name in signal.overlap if name not in self.shared):
+                if since < until and not covered(since, until, self.locks.get(section, ())):
+                    text = f"must lock {section}, the overlap of {signal.id}, from {clock(since)}"
+                    yield Fault(
+                        f"{text} until {clock(until)}", min(taken, default=-NEVER), by_choice=True
+                    )
 
     def _cover_faults(self, run: TimedRun) -> Iterator[Fault]:
         """Before a run starts, only a train that has yet to enter or split off needs its locks."""

@@ -32,32 +32,42 @@ class TrackLimit(NamedTuple):
     since: float
     until: float
     max_speed_mps: float | None = None
+    train_type: str | None = None
 
     @property
-    def terms(self) -> tuple[str, float, float | None]:
+    def terms(self) -> tuple[str, float, float | None, str | None]:
         """All but `since`, which a plan puts off until it could heed the limit."""
-        return self.section, self.until, self.max_speed_mps
+        return self.section, self.until, self.max_speed_mps, self.train_type
 
     def covers(self, other: "TrackLimit") -> bool:
         """Whether both are restrictions, and whatever keeps to this one keeps to the other."""
         if not (self.max_speed_mps and other.max_speed_mps and self.section == other.section):
             return False
         lasts = self.since <= other.since and self.until >= other.until
-        return lasts and self.max_speed_mps <= other.max_speed_mps
+        binds = self.train_type in (None, other.train_type)
+        return lasts and binds and self.max_speed_mps <= other.max_speed_mps
 
 
 def stated_limits(plan: Plan) -> Iterator[TrackLimit]:
     for closure in plan.closures:
         yield TrackLimit(closure.section, seconds(closure.since), seconds(closure.until))
     for rule in plan.restrictions:
-        yield TrackLimit(rule.section, seconds(rule.since), seconds(rule.until), rule.max_speed_mps)
+        yield TrackLimit(
+            rule.section,
+            seconds(rule.since),
+            seconds(rule.until),
+            rule.max_speed_mps,
+            rule.train_type,
+        )
 
 
 def recorded_limits(facts: Facts) -> Iterator[TrackLimit]:
     for closure in facts.standing_closures():
         yield TrackLimit(closure.section, _start(closure), seconds(closure.until))
     for rule in facts.standing_restrictions():
-        yield TrackLimit(rule.section, _start(rule), seconds(rule.until), rule.max_speed_mps)
+        yield TrackLimit(
+            rule.section, _start(rule), seconds(rule.until), rule.max_speed_mps, rule.train_type
+        )
 
 
 def _start(event: SectionEvent) -> float:

@@ -14,12 +14,14 @@ TOLERANCE_S = 0.05
 class Fault(NamedTuple):
     """A broken rule. Facts beat the timetable, so one that is `over` by now no longer counts.
 
-    `others` are the trains that it concerns, besides the one that breaks it.
+    `others` are the trains that it concerns, besides the one that breaks it. If it is
+    only a fault `by_choice`, it counts if the plan was still free to choose at `over`.
     """
 
     text: str
     over: float = NEVER
     others: tuple[Key, ...] = ()
+    by_choice: bool = False
 
 
 def seconds(instant: datetime | None) -> float:

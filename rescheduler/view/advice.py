@@ -58,6 +58,8 @@ class Adviser:
         )
         since = f" from {self._clock(rule.since, now)}" if rule.since > now else ""
         until = f" until {self._clock(rule.until, now)}" if rule.until else ""
+        if not isinstance(rule, Closure) and rule.train_type:
+            state += f" for {rule.train_type}"
         return f"{self._name(rule)} is {state}{since}{until}"
 
     def _ended(self, rule: Rule, now: dt.datetime) -> str:
@@ -77,9 +79,10 @@ class Adviser:
         return day + f"{local:%H:%M:%S}".removesuffix(":00")
 
 
-def _terms(rule: Rule) -> tuple[str, dt.datetime | None, float]:
+def _terms(rule: Rule) -> tuple[str, dt.datetime | None, object]:
     """What a rule is known by. Its start moves with the locks that were set before it."""
-    return rule.section, rule.until, 0 if isinstance(rule, Closure) else rule.max_speed_mps
+    limit = None if isinstance(rule, Closure) else (rule.max_speed_mps, rule.train_type)
+    return rule.section, rule.until, limit
 
 
 def _of_trains(plan: Plan) -> Iterator[tuple[str | None, str]]:

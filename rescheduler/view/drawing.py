@@ -120,6 +120,11 @@ class _Drawing:
     def _section(self, section: Section, warned: bool) -> str:
         name, drawn = section.id, self.drawn[section.id]
         facts = f"{name}: {section.length_m:g} m, {section.max_speed_mps * 3.6:.0f} km/h"
+        for limit in section.limits:
+            whom = " ".join((*limit.trains, limit.direction or "")).strip()
+            facts += f"; {whom} {limit.max_speed_mps * 3.6:.0f} km/h"
+        for words, names in (("only for", section.only_for), ("barred to", section.barred_to)):
+            facts += f"; {words} {', '.join(names)}" if names else ""
         parts = [f'<title>{escape(facts)}</title><path class="rail" d="{_path(drawn.lines)}"/>']
         for step in (Step(name, True), Step(name, False)):
             line = drawn.ways[0][:: -1 if step.forward else 1] if drawn.ways else ()
@@ -136,7 +141,9 @@ class _Drawing:
                 parts.append(
                     f'<path class="way" d="M-3,-4L3,0L-3,4Z" {_at(_between(*ends), angle)}/>'
                 )
-        kind = "section warned" if warned else "section"
+        kind = (
+            "section" + " warned" * warned + " barred" * bool(section.only_for or section.barred_to)
+        )
         return f'<g class="{kind}" id="s{self.numbers[name]}">{"".join(parts)}</g>'
 
     def _crossings(self) -> Iterator[str]:
@@ -223,6 +230,7 @@ class _Drawing:
             items.append(self.item(f"to {end.id if end else names[-1]}: {' '.join(names)}", names))
         covered = list(dict.fromkeys(own.section for route in routes for own in route))
         words = f"{signal.id}: {len(routes)} route{'s' * (len(routes) != 1)}"
+        words += f", overlap {' '.join(signal.overlap)}" if signal.overlap else ""
         return (
             f'<details id="{self._signal_key(step)}"><summary {self._lit(covered)}>'
             f"{escape(words)}</summary><ul>{''.join(items)}</ul></details>"

@@ -18,7 +18,7 @@ import os
 import shutil
 from bisect import bisect_right
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 from msgspec import Raw, Struct
@@ -271,7 +271,9 @@ def _fingerprint(layout: Layout) -> str:
         [(route.signal, route.sections) for route in layout.routes],
         [(place.id, track.id, track.section) for place in layout.places for track in place.tracks],
     )
-    return hashlib.sha256(msgspec.json.encode([sorted(part) for part in parts])).hexdigest()
+    later: list[Any] = [(s.id, s.overlap) for s in layout.signals if s.overlap]
+    later += [(s.id, s.only_for, s.barred_to) for s in layout.sections if s.only_for or s.barred_to]
+    return hashlib.sha256(msgspec.json.encode([sorted(part) for part in parts] + later)).hexdigest()
 
 
 def _read_snapshot(path: Path) -> Snapshot:

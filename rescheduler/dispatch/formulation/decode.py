@@ -92,6 +92,7 @@ class Decoder:
         since: list[int] = []
         for block in option.mark.blocks:
             taken = [begins[section_of(step)] for step in block.steps if section_of(step) in begins]
+            taken = taken or [begins[section] for section in block.overlap if section in begins]
             since += [min(taken) if taken else start] * len(block.steps)
         if self.runs:
             self.runs[-1].steps.extend(step for block in option.mark.blocks for step in block.steps)
@@ -117,7 +118,9 @@ class Decoder:
         arrival = run.points[-1] = replace(run.points[-1], departure=start if after else end)
         if after is None:
             return
-        if after.steps != option.during.steps or option.during.visit in self.handovers:
+        legs, visit = self.tree.legs, option.during.visit
+        refitted = legs[after.visit].dynamics.length_m != legs[visit].dynamics.length_m
+        if refitted or after.steps != option.during.steps or visit in self.handovers:
             self.speed_mps = 0.0
             self._new_run(after, start, [-FOREVER] * len(after.steps))
         else:

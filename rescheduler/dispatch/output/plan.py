@@ -86,7 +86,9 @@ def write_plan(traffic: Traffic, outcome: Outcome, previous: Plan | None) -> Wri
         warnings=tuple(dict.fromkeys([*traffic.warnings, *warnings])),
         closures=tuple(_closures(traffic, previous)),
         restrictions=tuple(
-            Restriction(names[n], stamp(s.since), s.limit_mps, stamp_or_none(s.until))
+            Restriction(
+                names[n], stamp(s.since), s.limit_mps, stamp_or_none(s.until), s.train_type or None
+            )
             for n, s in (*traffic.restrictions.items(), *traffic.timed)
         ),
         pins=tuple(pin for pin in traffic.facts.standing_pins() if pin.pin not in broken),

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from msgspec import UNSET
+
 from rescheduler.dispatch.state.times import stamp, stamp_or_none
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.trajectory import Point, TimedRun, Times, Trajectory
@@ -41,7 +43,7 @@ def part(
         locks=tuple(locks),
         calls=calls,
         waits=tuple(waits),
-        runs=tuple(_run(run, traffic.area.tracks) for run in runs),
+        runs=tuple(_run(run, service, traffic.area.tracks) for run in runs),
         reported_delay_s=_reported_delay(service, calls[0], traffic),
     )
 
@@ -75,8 +77,9 @@ def _spans(trajectory: Trajectory, service: Service, sections: int) -> list[list
     ]
 
 
-def _run(run: TimedRun, tracks: Tracks) -> Run:
-    tail_m = run.points[0].distance_m - run.points[0].limits.dynamics.length_m
+def _run(run: TimedRun, service: Service, tracks: Tracks) -> Run:
+    length_m = run.points[0].limits.dynamics.length_m
+    tail_m = run.points[0].distance_m - length_m
     first = next((n for n, end in enumerate(run.ends) if end > tail_m + EPSILON_M), 0)
     behind_m = run.span(first)[0]
     points: list[Waypoint] = []
@@ -93,7 +96,8 @@ def _run(run: TimedRun, tracks: Tracks) -> Run:
         if section_of(s) in heeded
     }
     direction: Direction = "backward" if is_backward(run.steps[first]) else "forward"
-    return Run(sections, direction, tuple(points), restricted)
+    usual = length_m == tracks.network.train_types[service.train.type].length_m
+    return Run(sections, direction, tuple(points), restricted, UNSET if usual else length_m)
 
 
 def _waypoint(point: Point, behind_m: float) -> Waypoint:

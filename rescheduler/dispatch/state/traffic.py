@@ -22,6 +22,7 @@ class ActiveRestriction(NamedTuple):
     limit_mps: float
     since: int
     until: int = FOREVER
+    train_type: str = ""
 
 
 class Preempted(Exception):
@@ -32,8 +33,8 @@ class Preempted(Exception):
 class Traffic:
     """Trains due before `started` are taken to have run. It is `unplanned` until its first plan.
 
-    Every tree keeps to the `restrictions`. The `timed` ones, with their sections, are yet to start
-    or have an end, and so bind only the units that meet them.
+    Every tree keeps to the `restrictions`. The `timed` ones, with their sections, are yet to start,
+    have an end or are for some trains, and so bind only the units that meet them.
     """
 
     area: Area

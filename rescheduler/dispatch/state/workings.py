@@ -154,15 +154,22 @@ def _visit(
     calls: list[tuple[Service, Call]], booking: Booking, kind: VisitKind, index: int, tracks: Tracks
 ) -> Visit:
     types = [tracks.network.train_types[service.train.type] for service, _ in calls]
-    length_m = max(kind.length_m for kind in types) if kind is VisitKind.STOP else 0.0
-    usable = [t for t in booking.place.tracks if t.length_m is None or t.length_m >= length_m]
+    own = [(service.train, index - service.first) for service, _ in calls]
+    lengths = (train.longest_m(n, its) for (train, n), its in zip(own, types, strict=True))
+    length_m = max(lengths) if kind is VisitKind.STOP else 0.0
+    usable = [
+        track
+        for track in booking.place.tracks
+        if track.length_m is None or track.length_m >= length_m
+        if all(train.may_use(n, track, tracks.network) for train, n in own)
+    ]
     joins = booking.arriving.train.joins is not None and index == booking.arriving.last
     splits = booking.leaving.train.splits_from is not None and index == 0
     if index == 0 and not splits:
         # A train comes on the line that it is booked for. Anywhere later, it can be sent elsewhere.
         usable = [track for track in usable if track.id == booking.track] or usable
     sections = tuple(dict.fromkeys(tracks.numbers[track.section] for track in usable))
-    dynamics = Dynamics.of(types[-1])
+    dynamics = Dynamics.of(own[-1][0].leaving(own[-1][1], types[-1]), tracks.trains_named)
     if kind is not VisitKind.STOP:
         return Visit(kind, sections, dynamics)
     dwell_s = max(call.min_dwell_s for _, call in calls)

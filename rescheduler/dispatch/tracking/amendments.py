@@ -64,9 +64,10 @@ def booked_service(service: Service, traffic: Traffic) -> Service:
 
 
 def skippable(working: Working, service: Service, place: str) -> list[int]:
-    """A train must stop where it starts, ends or is told to reverse."""
+    """A train must stop where it starts, ends, is told to reverse or changes its length."""
     inner = (v for v in service.visits_to(place) if service.first < v < service.last)
-    return [visit for visit in inner if not working.visits[visit].reverse]
+    plain = (v for v in inner if not service.train.calls[v - service.first].length_m)
+    return [visit for visit in plain if not working.visits[visit].reverse]
 
 
 def pins_of(working: Working, traffic: Traffic) -> list[tuple[Pin, Service]]:

@@ -28,8 +28,18 @@ def live_locks(unit: Unit, traffic: Traffic) -> dict[int, int]:
     }
 
 
-def restart(unit: Unit, traffic: Traffic, initial: InitialState, *, known: bool = False) -> None:
-    """Plan the unit afresh from a state on the track, which is `known` or only presumed."""
+def restart(
+    unit: Unit,
+    traffic: Traffic,
+    initial: InitialState,
+    *,
+    known: bool = False,
+    overlap: bool = True,
+) -> None:
+    """Plan the unit afresh from a state on the track, which is `known` or only presumed.
+
+    It keeps an overlap that it has and still needs, unless it has to give that up.
+    """
     tracks, observed = traffic.area.tracks, unit.observed
     state = tracks.with_whole_routes(initial.state)
     if state.visit >= len(unit.schedule.itinerary.visits):
@@ -44,8 +54,10 @@ def restart(unit: Unit, traffic: Traffic, initial: InitialState, *, known: bool 
     stays = stays or observed.deadline is None or (unit.needs_path and observed.where is not None)
     where = StepIndex(0, tracks.head_index(state)) if known or stays else None
     unit.observed = observed._replace(where=where)
-    live = live_locks(unit, traffic)
-    since = {r: live.get(r, traffic.now) for r in leg_of(unit, traffic, state).locked(state)}
+    live, leg = live_locks(unit, traffic), leg_of(unit, traffic, state)
+    overlap = overlap and tracks.needs_overlap(state)
+    state = state._replace(overlap=overlap and live.keys() >= set(leg.overlap(state.steps[-1])))
+    since = {r: live.get(r, traffic.now) for r in leg.locked(state)}
     unit.restart(initial._replace(state=state), since, history, unit.held * observed.silent)
 
 
@@ -59,12 +71,12 @@ def presumed_state(unit: Unit, traffic: Traffic) -> InitialState | None:
     return trajectory.state_at(traffic.moment)
 
 
-def replan_from_here(unit: Unit, traffic: Traffic) -> None:
+def replan_from_here(unit: Unit, traffic: Traffic, *, overlap: bool = True) -> None:
     """Plan the unit afresh from where it is, with what it has locked. One that is through stays."""
     initial = presumed_state(unit, traffic)
     unit.outdate(frozenset())
     if initial and initial.state.steps:
-        restart(unit, traffic, initial)
+        restart(unit, traffic, initial, overlap=overlap)
     elif initial and not unit.needs_path:
         restart_outside(unit, traffic)
 

@@ -92,7 +92,9 @@ def _give_way(unit: Unit, winner: Unit, traffic: Traffic, resource: int) -> bool
         return True
     found = _locate(traffic, initial.state, resource)
     if found is None:
-        initial_states.replan_from_here(unit, traffic)
+        beyond = initial_states.leg_of(unit, traffic, initial.state).overlap
+        overlap = not (initial.state.steps and resource in beyond(initial.state.steps[-1]))
+        initial_states.replan_from_here(unit, traffic, overlap=overlap)
         return True
     reported = _locate(traffic, unit.observed.seen.state, resource) if unit.observed.seen else None
     if found[1] < 0 and reported and reported[1] < 0:
@@ -116,7 +118,7 @@ def _short_of(traffic: Traffic, initial: InitialState, resource: int) -> Initial
         return initial
     ahead = range(tracks.head_index(state), found[0])
     last = max((n for n in ahead if state.steps[n] in tracks.signals), default=found[0] - 1)
-    return initial._replace(state=state._replace(steps=state.steps[: last + 1]))
+    return initial._replace(state=state._replace(steps=state.steps[: last + 1], overlap=False))
 
 
 def _before(unit: Unit, traffic: Traffic, resource: int) -> InitialState | None:

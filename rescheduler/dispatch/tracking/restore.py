@@ -48,8 +48,8 @@ def restore(traffic: Traffic, plan: Plan) -> list[tuple[Working, Exception]]:
     numbers = area.tracks.numbers
     for stored in plan.restrictions:
         since, until = seconds(stored.since), seconds_or_never(stored.until)
-        rule = ActiveRestriction(stored.max_speed_mps, since, until)
-        if until >= FOREVER and since <= traffic.moment:
+        rule = ActiveRestriction(stored.max_speed_mps, since, until, stored.train_type or "")
+        if until >= FOREVER and since <= traffic.moment and not rule.train_type:
             traffic.restrictions[numbers[stored.section]] = rule
         else:
             traffic.timed += ((numbers[stored.section], rule),)

@@ -65,6 +65,9 @@ def checked_event(event: Event, traffic: Traffic) -> tuple[Event, Working | None
         kind = "closure" if isinstance(event, SectionClosed) else "restriction"
         if event.until <= max(event.time, event.start or event.time):
             raise EventError(f"the {kind} of {event.section} ends before it begins")
+    known = traffic.area.tracks.network.train_classes
+    if isinstance(event, SpeedRestriction) and event.train_type and event.train_type not in known:
+        raise EventError(unknown("train type or class", event.train_type, known))
     if not isinstance(event, TrainEvent):
         return event, None
     _check_date(event, traffic)
@@ -85,6 +88,10 @@ def checked_event(event: Event, traffic: Traffic) -> tuple[Event, Working | None
         check_call(booked_service(service, traffic), event.place)
         if not service.visits_to(event.place):  # It counts again if the train is to run in full.
             return replace(event, date=date), working
+    if isinstance(event, StopSkipped) and any(
+        c.length_m for c in service.train.calls[1:] if c.place == event.place
+    ):
+        raise EventError(f"{service.id} changes its length at {event.place}, so it must stop")
     if isinstance(event, StopSkipped) and not skippable(working, service, event.place):
         raise EventError(f"{service.id} starts, ends or reverses at {event.place}, so it must stop")
     if isinstance(event, StopSkipped) and calendar.hosts_at(event.train, event.place):

@@ -152,7 +152,11 @@ def _check_names(pin: Pin, unit: Unit, service: Service, traffic: Traffic) -> No
             raise EventError(
                 f"{unknown('track', pin.platform, [t.id for t in tracks])} at {pin.place}"
             )
-        length_m = traffic.area.tracks.network.train_types[service.train.type].length_m
+        network = traffic.area.tracks.network
+        kind = network.train_types[service.train.type]
+        if track.section in network.barred(kind):
+            raise EventError(f"{pin.train} is of type {kind.id}, which may not use {track.section}")
+        length_m = service.train.longest_m(visit - service.first, kind)
         stops = unit.schedule.itinerary.visits[visit].kind is VisitKind.STOP
         if stops and track.length_m and track.length_m < length_m:
             room = f"platform {track.id} is {track.length_m:g} m"

@@ -7,10 +7,11 @@ from typing import Any
 
 from rescheduler.formats.feeds.adapter import each, service_date, unix_time
 from rescheduler.formats.feeds.forecasts import ForecastAdapter, Recent
-from rescheduler.formats.feeds.gtfs_static import StaticFeed, StopTime, clock_s, read_static
+from rescheduler.formats.feeds.gtfs_static import StaticFeed, StopTime, read_static
 from rescheduler.formats.feeds.journeys import Journey, Reading, Stop, Timing, find_run
 from rescheduler.formats.feeds.names import Names
 from rescheduler.formats.feeds.runs import Run, clock_span
+from rescheduler.formats.io.gtfs_files import clock_s
 from rescheduler.railway.errors import EventError, InputError
 from rescheduler.railway.events import Event, TrainAdded
 from rescheduler.railway.scenario import Scenario

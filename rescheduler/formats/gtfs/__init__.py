@@ -20,7 +20,7 @@ from rescheduler.formats.io.notes import Notes, some
 from rescheduler.formats.native.consistency import timetable_faults
 from rescheduler.formats.native.layout import layout_faults
 from rescheduler.railway.errors import InputError, unknown
-from rescheduler.railway.layout import Layout, Place
+from rescheduler.railway.layout import Layout, Place, TrainType
 from rescheduler.railway.network import Network
 from rescheduler.railway.scenario import Scenario
 
@@ -83,7 +83,8 @@ def import_gtfs(
 
 def _ways(
     network: Network, train_type: str | None, told: Mapping[str, str], stops: dict[str, Stop]
-) -> Ways:
+) -> list[Ways]:
+    """For the type that is given, or else for the first of those that may use the same track."""
     kinds = network.train_types
     if not kinds or (train_type and train_type not in kinds):
         raise InputError(unknown("train type", train_type or "", kinds))
@@ -93,7 +94,10 @@ def _ways(
     faults += (unknown("boundary", b, boundaries) for b in told.values() if b not in boundaries)
     if faults:
         raise InputError(*(f"--boundary: {fault}" for fault in faults))
-    return Ways(network, kinds[train_type or next(iter(kinds))], told)
+    firsts: dict[frozenset[str], TrainType] = {}
+    for kind in [kinds[train_type]] if train_type else kinds.values():
+        firsts.setdefault(network.barred(kind), kind)
+    return [Ways(network, kind, told) for kind in firsts.values()]
 
 
 def _usable(trip: Trip, day: dt.date | None, route_types: Container[int]) -> Trip:
@@ -134,7 +138,9 @@ def _names(
         place = next(place for place in places[stop.id] if place.id in called)
         rows.append(("stop", stop.id, place.id))
         notes.add("stops are matched to our stations", f"{stop.name} is {place.id}")
-        if stop.platform and all(track.id != stop.platform for track in place.tracks):
+        if any(track.id == stop.platform for track in place.tracks):
+            rows.append(("platform", stop.id, f"{place.id}/{stop.platform}"))
+        elif stop.platform:
             notes.add(
                 "the layout has no such platform, so none is booked", f"{place.id} {stop.platform}"
             )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from rescheduler.formats.gtfs.feed import StopTime, Trip
-from rescheduler.formats.gtfs.ways import Ways
+from rescheduler.formats.gtfs.ways import Ways, likeliest
 from rescheduler.formats.io.cells import clock_text
 from rescheduler.formats.io.notes import Notes
 from rescheduler.railway.layout import Place
@@ -29,7 +29,7 @@ class Run(NamedTuple):
 
 
 def passages(
-    trip: Trip, places: Mapping[str, list[Place]], ways: Ways, notes: Notes
+    trip: Trip, places: Mapping[str, list[Place]], choices: Sequence[Ways], notes: Notes
 ) -> Iterator[Run]:
     """One for each time that a trip comes into the area. Raises NoWay."""
     stops = [call.stop for call in trip.calls]
@@ -39,10 +39,16 @@ def passages(
         numbers = list(group)
         before, after = stops[: numbers[0]][::-1], stops[numbers[-1] + 1 :]
         own = [trip.calls[n] for n in numbers]
-        way = ways.through(before, [(call, places[call.stop.id]) for call in own], after)
+        ways, way = likeliest(
+            choices, before, [(call, places[call.stop.id]) for call in own], after
+        )
         calls = [
             _call(call, halt.place) for call, halt in zip(own, way[bool(before) :], strict=False)
         ]
+        if ways is not choices[0]:
+            notes.add(
+                f"as its track is not for all trains, a trip has the type {ways.kind.id}", trip.name
+            )
         speed_mps = 0.0
         if before:
             speed_mps, run_s = ways.run_in(way[1].steps)

@@ -18,6 +18,8 @@ REVERSAL, HASTY_REVERSAL, SECOND_CHOICE, OTHER_PLATFORM, MINUTE_RUN = 30, 90, 20
 SLOW_LINE, SINGLE_LINE = 30, 15
 # No bearing is known: any boundary that has the stop's name is better.
 UNKNOWN = 360
+# Another type than the first is taken if its way costs this much less.
+OTHER_TYPE = 10
 
 
 class Halt(NamedTuple):
@@ -37,6 +39,7 @@ class Ways:
     def __init__(self, network: Network, kind: TrainType, told: Mapping[str, str]) -> None:
         self.network, self.kind, self.told = network, kind, told
         self._boundaries = [place for place in network.places.values() if place.boundary]
+        self._barred = network.barred(kind)
         self._from = cache(self._quickest)
 
     def through(
@@ -44,8 +47,8 @@ class Ways:
         before: Sequence[Stop],
         calls: Sequence[tuple[StopTime, list[Place]]],
         after: Sequence[Stop],
-    ) -> list[Halt]:
-        """The likeliest way. `before` and `after` are the stops outside, the nearest first."""
+    ) -> tuple[float, list[Halt]]:
+        """The cost of the likeliest way, and that way. The stops outside come nearest first."""
         network = self.network
         stages = [self._platforms(call, places) for call, places in calls]
         turns = [self._reversal(call) for call, _ in calls]
@@ -78,13 +81,13 @@ class Ways:
             best = {step: (cost, way) for cost, step, way in options}
         if not best:
             raise NoWay("no track joins their stops and boundaries")
-        _, way = min(best.values(), key=lambda option: option[0])
+        cost, way = min(best.values(), key=lambda option: option[0])
         # With no bearings to go by, there must be only one way to choose.
         for index, outside, place in ((0, before, calls[0][1][0]), (-1, after, calls[-1][1][0])):
             sides = self._sides(outside, place, entering=not index) if outside else []
             if len(sides) > 1 and (way[index].place, UNKNOWN) in sides:
                 raise NoWay(f"no location says where {outside[0].name} lies; give --boundary")
-        return way
+        return cost, way
 
     def _platforms(self, call: StopTime, places: list[Place]) -> list[tuple[Place, Step, float]]:
         return [
@@ -132,7 +135,10 @@ class Ways:
         return slow + SINGLE_LINE * (len(boundary.tracks) == 1)
 
     def _limit_mps(self, step: Step) -> float:
-        return min(self.network.sections[step.section].max_speed_mps, self.kind.max_speed_mps)
+        return min(
+            self.network.sections[step.section].limit_mps(self.kind, forward=step.forward),
+            self.kind.max_speed_mps,
+        )
 
     def _quickest(self, start: Step) -> dict[Step, tuple[float, tuple[Step, ...]]]:
         """The time to each step at line speed, with the prices of routes, and the way there."""
@@ -140,7 +146,7 @@ class Ways:
         found: dict[Step, tuple[float, tuple[Step, ...]]] = {}
         waiting: list[tuple[float, tuple[Step, ...]]] = [(0.0, (start,))]
         settled = set()
-        while waiting and network.allowed(start):
+        while waiting and network.allowed(start) and start.section not in self._barred:
             time_s, way = heapq.heappop(waiting)
             if way[-1] in settled:
                 continue
@@ -149,6 +155,8 @@ class Ways:
             listed = network.routes.get(signal.id, []) if signal else []
             blocks = [(r.cost_s, network.walk(way[-1], r.sections)) for r in listed]
             for cost_s, block in blocks or [(0, [step]) for step in network.following(way[-1])]:
+                if any(step.section in self._barred for step in block):
+                    continue
                 later_s, longer = time_s + cost_s, way
                 for step in block:
                     later_s += network.sections[step.section].length_m / self._limit_mps(step)
@@ -175,3 +183,22 @@ class Ways:
             ramps_m = (peak**2 - first**2) / (2 * up) + (peak**2 - last**2) / (2 * down)
             time_s += (peak - first) / up + (peak - last) / down + (length_m - ramps_m) / peak
         return speeds[0], time_s
+
+
+def likeliest(
+    choices: Sequence[Ways],
+    before: Sequence[Stop],
+    calls: Sequence[tuple[StopTime, list[Place]]],
+    after: Sequence[Stop],
+) -> tuple[Ways, list[Halt]]:
+    """The type of train, by its ways, and the way. Raises the first one's NoWay."""
+    found, refusals = [], []
+    for rank, ways in enumerate(choices):
+        try:
+            cost, way = ways.through(before, calls, after)
+            found.append((cost + OTHER_TYPE * bool(rank), ways, way))
+        except NoWay as why:
+            refusals.append(why)
+    if not found:
+        raise refusals[0]
+    return min(found, key=lambda option: option[0])[1:]

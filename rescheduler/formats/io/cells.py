@@ -5,6 +5,7 @@ import re
 from rescheduler.railway.timetable import DAY_S
 
 DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+SPEED_UNITS = {"kmh": 1 / 3.6, "mph": 0.44704}
 YES = ("yes", "y", "true", "1", "x", "ja", "wahr", "oui", "vrai")
 NO = ("no", "n", "false", "0", "-", "nein", "falsch", "non", "faux")
 
@@ -83,7 +84,16 @@ def seconds(cell: str) -> int:
 
 
 def speed(cell: str) -> float:
-    return number(cell.removesuffix("m/s").strip())
+    """In m/s, unless it has another unit after it."""
+    text = cell.casefold().replace("km/h", "kmh")
+    for unit, factor in SPEED_UNITS.items():
+        if text.endswith(unit):
+            return round(number(text.removesuffix(unit).strip()) * factor, 4)
+    return number(text.removesuffix("m/s").strip())
+
+
+def metres(cell: str) -> float:
+    return number(cell.removesuffix("m").strip())
 
 
 def flag(cell: str) -> bool:

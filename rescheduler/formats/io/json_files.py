@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -60,7 +60,12 @@ def syntax_fault(path: Path, error: Exception, line: int | None = None) -> Input
     return InputError(f"{where}: not JSON: {cause}")
 
 
-def read_document(path: Path, kind: type[T], newest: int) -> T:
+def read_document(
+    path: Path,
+    kind: type[T],
+    newest: int,
+    prepared: Callable[[Any], Any] = lambda document: document,
+) -> T:
     """Reads a struct that has a `version`, and refuses one later than `newest`."""
     document = read_json(path)
     version = document.get("version") if isinstance(document, dict) else None
@@ -70,7 +75,7 @@ def read_document(path: Path, kind: type[T], newest: int) -> T:
             f"which reads up to version {newest}"
         )
     with faults_in(path):
-        return convert(document, kind, typed_by_hand=True)
+        return convert(prepared(document), kind, typed_by_hand=True)
 
 
 def convert(value: Any, kind: type[T], *, typed_by_hand: bool = False) -> T:

@@ -1,6 +1,7 @@
 """Whether a timetable agrees with its layout, and with itself."""
 
 from collections.abc import Collection, Iterator
+from functools import cache, partial
 from graphlib import CycleError, TopologicalSorter
 from itertools import combinations, pairwise
 from typing import NamedTuple
@@ -112,6 +113,8 @@ def _own_faults(train: Train, places: dict[str, Place], types: list[str]) -> Ite
     latest = 0
     for index, call in enumerate(train.calls):
         yield from (Fault(train, index, cause) for cause in _call_faults(call, places))
+        if call.length_m and index and (index == len(train.calls) - 1 or not call.stop):
+            yield Fault(train, index, "length_m can change only at a stop from which it goes on")
         if index and call == train.calls[index - 1]:
             yield Fault(train, index, "this row repeats the one before")
             continue
@@ -208,9 +211,11 @@ def _firm(dep: Dependency) -> bool:
 
 
 def _track_faults(layout: Layout, trains: list[Train], links: list[Link]) -> Iterator[Fault]:
-    reach, usable = Reachability(Network(layout)), {}
+    network, usable = Network(layout), {}
+    reachability = cache(partial(Reachability, network))
     tried = set()
     for train in trains:
+        reach = reachability(network.barred(network.train_types[train.type]))
         arrivals = reach.calls(train)
         if arrivals[-1]:
             usable[train] = [{step.section for step in steps} for steps in arrivals]
@@ -234,7 +239,9 @@ def _unreachable(reach: Reachability, train: Train, arrivals: list[Steps]) -> st
     if reach.tracks(train, index):
         origin = train.calls[index - 1].place
         return f"no track leads from {origin} to {place.id}: {reach.way_ends(train, arrivals)}"
+    if reach.barred.issuperset(track.section for track in place.tracks):
+        return f"its type, {train.type}, may use no track at {place.id}"
     if place.boundary:
         return f"no track at {place.id} leads {'out of' if index else 'into'} the area"
-    length_m = reach.network.train_types[train.type].length_m
+    length_m = train.longest_m(index, reach.network.train_types[train.type])
     return f"it is {length_m:g} m long, and no platform at {place.id} is as long"

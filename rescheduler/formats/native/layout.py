@@ -3,11 +3,15 @@
 import json
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import product
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
 import msgspec
 
+from rescheduler.formats.io import cells
+from rescheduler.formats.io.cells import SPEED_UNITS
 from rescheduler.formats.io.json_files import read_document
 from rescheduler.formats.io.text import write_text
 from rescheduler.formats.native.events import YEARS
@@ -15,10 +19,39 @@ from rescheduler.railway.errors import InputError, unknown
 from rescheduler.railway.layout import LAYOUT_VERSION, Layout
 from rescheduler.railway.network import Network, Step
 
+SPEEDS = ("max_speed_mps", "min_speed_mps")
+
 
 def read_layout(path: Path) -> Layout:
     """Raises InputError if the file is not a layout. `layout_faults` judges what it says."""
-    return read_document(path, Layout, LAYOUT_VERSION)
+    return read_document(path, Layout, LAYOUT_VERSION, _in_mps)
+
+
+def _in_mps(document: Any) -> Any:
+    """The layout with every speed that it gives in km/h or mph turned into m/s."""
+    faults = []
+
+    def items(owner: Any, key: str) -> list[dict[str, Any]]:
+        listed = owner.get(key) if isinstance(owner, dict) else None
+        return (
+            [item for item in listed if isinstance(item, dict)] if isinstance(listed, list) else []
+        )
+
+    for owner in (*items(document, "sections"), *items(document, "train_types")):
+        for item, field, unit in product((owner, *items(owner, "limits")), SPEEDS, SPEED_UNITS):
+            if (key := field.replace("mps", unit)) not in item:
+                continue
+            try:
+                speed = cells.number(str(item.pop(key))) * SPEED_UNITS[unit]
+            except ValueError as error:
+                faults.append(f"{owner.get('id')}: {key} {error}")
+                continue
+            if field in item:
+                faults.append(f"{owner.get('id')}: {key} gives a speed that it has in another unit")
+            item[field] = round(speed, 4)
+    if faults:
+        raise InputError(*faults)
+    return document
 
 
 def write_layout(path: Path, layout: Layout) -> None:
@@ -49,6 +82,8 @@ def _values(layout: Layout) -> Iterator[str]:
     for section in layout.sections:
         if section.min_speed_mps > section.max_speed_mps:
             yield f"section {section.id}: min_speed_mps is above max_speed_mps"
+        if any(limit.max_speed_mps > section.max_speed_mps for limit in section.limits):
+            yield f"section {section.id}: one of its limits is above its max_speed_mps, the highest"
     for name, bands in msgspec.structs.asdict(layout.disturbances).items():
         if any(band.from_s > band.to_s for band in bands):
             yield f"disturbances.{name}: a band's from_s is above its to_s"
@@ -77,7 +112,9 @@ def _repeats(layout: Layout) -> Iterator[str]:
 def _unknown_names(layout: Layout) -> Iterator[str]:
     sections = {section.id for section in layout.sections}
     uses = [(f"section {s.id}", (*s.next, *s.previous, *s.crosses)) for s in layout.sections]
-    uses += [(f"signal {signal.id}", (signal.section,)) for signal in layout.signals]
+    uses += [
+        (f"signal {signal.id}", (signal.section, *signal.overlap)) for signal in layout.signals
+    ]
     uses += [(f"route {route.id}", route.sections) for route in layout.routes]
     uses += [(f"place {p.id}", tuple(track.section for track in p.tracks)) for p in layout.places]
     likely = [(f"train type {k.id}", k.likely) for k in layout.train_types if k.likely]
@@ -90,6 +127,13 @@ def _unknown_names(layout: Layout) -> Iterator[str]:
     for owner, names in uses:
         yield from (
             f"{owner}: {unknown('section', n, sections)}" for n in names if n not in sections
+        )
+    classes = {name for kind in layout.train_types for name in (kind.id, *kind.classes)}
+    for section in layout.sections:
+        yield from (
+            f"section {section.id}: {unknown('train type or class', name, classes)}"
+            for name in section.trains_named
+            if name not in classes
         )
     signals = {signal.id for signal in layout.signals}
     for route in layout.routes:
@@ -107,6 +151,10 @@ def _track(network: Network) -> Iterator[str]:
         if fault := _route_fault(network, signal_steps[route.signal], route.sections):
             yield f"route {route.id}: {fault}"
     for step, signal in network.signals.items():
+        if len(beyond := network.walk(step, signal.overlap)) < len(signal.overlap):
+            last = [step, *beyond][-1].section
+            stray = signal.overlap[len(beyond)]
+            yield f"signal {signal.id}: its overlap {stray} does not follow {last}"
         if signal.id not in network.routes and (fault := derivation_fault(network, step)):
             yield fault
     for place in layout.places:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from functools import cache
 
 from rescheduler.formats.io.notes import some
-from rescheduler.railway.layout import Place
 from rescheduler.railway.network import Network, Step
 from rescheduler.railway.timetable import Call, Train
 
@@ -12,17 +11,35 @@ Steps = frozenset[Step]
 
 
 class Reachability:
-    """Follows a sound layout. A signal with listed routes may be passed only by one of them."""
+    """Follows a sound layout. A signal with listed routes may be passed only by one of them.
 
-    def __init__(self, network: Network) -> None:
-        self.network = network
+    No route that has one of the `barred` sections is used.
+    """
+
+    def __init__(self, network: Network, barred: frozenset[str] = frozenset()) -> None:
+        self.network, self.barred = network, barred
         signals = {signal.id: step for step, signal in network.signals.items()}
         self._routes: dict[Step, list[list[Step]]] = {}
         for route in network.layout.routes:
             step = signals[route.signal]
             self._routes.setdefault(step, []).append(network.walk(step, route.sections))
         self._on_routes = {s for ways in self._routes.values() for way in ways for s in way[:-1]}
+        self._closed = self._leading_only_to(barred)
         self.beyond = cache(self._beyond)
+
+    def _leading_only_to(self, sections: frozenset[str]) -> set[Step]:
+        """The steps on some sections, and those from which every derived route has one."""
+        network = self.network
+        found = [Step(name, forward) for name in sections for forward in (True, False)]
+        closed = set(found)
+        for step in found:
+            for behind in (link.reversed() for link in network.linked(step.reversed())):
+                onward = network.following(behind)
+                free = behind in closed or behind in network.signals
+                if not free and onward and closed.issuperset(onward):
+                    closed.add(behind)
+                    found.append(behind)
+        return closed
 
     def _beyond(self, starts: Steps) -> Steps:
         """Every step that can be reached from one of `starts` with no reversal."""
@@ -31,6 +48,8 @@ class Reachability:
         while waiting:
             step = waiting.pop()
             for way in self._routes.get(step) or [[s] for s in self.network.following(step)]:
+                if not self._closed.isdisjoint(way):
+                    continue
                 reached.update(way)
                 if way[-1] not in seen:
                     seen.add(way[-1])
@@ -41,14 +60,13 @@ class Reachability:
         """The ways to be at a call: through a boundary, or on a track that is long enough."""
         network, call = self.network, train.calls[index]
         place, last = network.places[call.place], len(train.calls) - 1
+        usable = [track for track in place.tracks if train.may_use(index, track, network)]
         if place.boundary and index in (0, last):
             cross = network.exit if index else network.entry
-            return frozenset(step for t in place.tracks if (step := cross(t.section)))
+            return frozenset(step for t in usable if (step := cross(t.section)))
         stands = call.stop or index in (0, last)
-        return self._fitting(place, network.train_types[train.type].length_m if stands else 0)
-
-    def _fitting(self, place: Place, length_m: float) -> Steps:
-        fitting = (t.section for t in place.tracks if t.length_m is None or t.length_m >= length_m)
+        length_m = train.longest_m(index, network.train_types[train.type]) if stands else 0
+        fitting = (t.section for t in usable if t.length_m is None or t.length_m >= length_m)
         steps = (Step(section, forward) for section in fitting for forward in (True, False))
         return frozenset(filter(self.network.allowed, steps))
 
@@ -97,7 +115,15 @@ class Reachability:
     def _bar(self, step: Step) -> str:
         if not self.network.allowed(step):
             return f"{step.section} is one-way against it"
+        if step in self._closed:
+            barred = next((s for s in self._closed_beyond(step) if s in self.barred), step.section)
+            return f"its type may not use {barred}"
         return f"no listed route goes on over {step.section}"
+
+    def _closed_beyond(self, step: Step) -> Iterator[str]:
+        for _ in self._closed:
+            yield step.section
+            step = self.network.following(step)[0]
 
     def _onward(self, call: Call, arrivals: Steps) -> Steps:
         turned = frozenset(step.reversed() for step in arrivals)

@@ -7,6 +7,7 @@ from rescheduler.formats.io.notes import some
 from rescheduler.formats.native.consistency import timetable_faults
 from rescheduler.formats.native.events import numbered_events
 from rescheduler.formats.native.layout import layout_faults, read_layout, write_layout
+from rescheduler.formats.native.lengths import shortened_by_splits
 from rescheduler.formats.native.timetable import (
     Timetable,
     read_timetable,
@@ -101,7 +102,7 @@ def _loaded(source: str | Path, timetable: Path | None) -> tuple[Scenario, list[
     except InputError as error:
         raise InputError(*error.faults, *_table(table_path, ()).faults) from None
     table = _table(table_path, [place.id for place in layout.places if place.boundary])
-    scenario = Scenario(layout, respelt_as(table.trains, layout))
+    scenario = Scenario(layout, shortened_by_splits(respelt_as(table.trains, layout), layout))
     faults = [f"{layout_path}: {fault}" for fault in layout_faults(layout)]
     found = timetable_faults(scenario, table.names, follow_track=not faults)
     lines = dict(zip(map(id, scenario.trains), table.lines, strict=True))

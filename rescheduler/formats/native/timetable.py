@@ -43,6 +43,7 @@ CALL_COLUMNS = {
     "min_dwell_s": Column("min_dwell_s", cells.seconds),
     "reverse": Column("reverse", cells.flag, _yes_or_no),
     "group": Column("group", cells.name),
+    "length_m": Column("length_m", cells.metres),
 }
 TRAIN_COLUMNS = {
     "type": Column("type", cells.name),

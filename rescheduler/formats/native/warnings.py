@@ -48,7 +48,8 @@ def _speeds(scenario: Scenario) -> Iterator[Warned]:
         for speed, names in owners.items():
             yield Warned(
                 f"{kind} {some(names)}: {field} {speed:g} is {speed * 3.6:.0f} km/h; "
-                f"for {speed:g} km/h, write {speed / 3.6:.1f}",
+                f"for {speed:g} km/h, write {speed / 3.6:.1f}"
+                + (", or use max_speed_kmh" if field == "max_speed_mps" else ""),
                 tuple(names) if kind == "section" else (),
             )
 

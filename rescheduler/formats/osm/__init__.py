@@ -21,13 +21,13 @@ from rescheduler.formats.osm.features import prune, stop_nodes
 from rescheduler.formats.osm.lines import TrackMap
 from rescheduler.formats.osm.places import places
 from rescheduler.formats.osm.routes import main_routes
-from rescheduler.formats.osm.sections import Sections
+from rescheduler.formats.osm.sections import ELECTRIC, Sections
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.layout import LAYOUT_VERSION, Layout, TrainType
 from rescheduler.railway.network import Network
 
 START_DATE = date(2026, 3, 2)
-PASSENGER = TrainType("passenger", 200, 44.44, 0.6, 0.6, reversal_s=180)
+TYPES = tuple(TrainType(name, 200, 44.44, 0.6, 0.6, 180) for name in (ELECTRIC, "diesel"))
 CREDIT = "A draft from OpenStreetMap. © OpenStreetMap contributors, under the ODbL."
 
 
@@ -56,7 +56,7 @@ def import_osm(
         datetime.combine(START_DATE, time()),
         tuple(piece.section() for piece in sections.pieces),
         places(sections),
-        (PASSENGER,),
+        TYPES,
         tuple(sections.signals),
         description=CREDIT,
     )
@@ -65,7 +65,10 @@ def import_osm(
         ("sections", "they end at signals, switches, platforms and changes of speed"),
         ("routes", "each is the quickest way from a signal to a next one"),
         ("platform lengths", "any train fits"),
-        ("trains", f"the type {PASSENGER.id!r} is {PASSENGER.length_m} m long, with usual rates"),
+        (
+            "trains",
+            f"an electric and a diesel type are {TYPES[0].length_m} m long, with usual rates",
+        ),
     ):
         notes.add(f"the map has no {what}", assumption)
     with faults_in(path):

@@ -49,6 +49,9 @@ class Segment(NamedTuple):
     tags: Tags
     along: bool
 
+    def turned(self) -> "Segment":
+        return Segment(self.tags, not self.along)
+
     def sense(self, key: str) -> bool | None:
         """Whether a tag that says forward or backward means this segment's direction."""
         return {"forward": self.along, "backward": not self.along}.get(self.tags.get(key, ""))

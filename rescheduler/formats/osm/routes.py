@@ -1,7 +1,9 @@
 """The map has no routes. The quickest way from each signal to each next one is taken as one."""
 
 import heapq
+from collections import Counter
 from collections.abc import Container, Iterator
+from itertools import chain
 
 from rescheduler.railway.layout import Route
 from rescheduler.railway.network import Network, Step
@@ -11,10 +13,17 @@ AGAINST_FACTOR = 2
 
 
 def main_routes(network: Network, against: Container[Step]) -> Iterator[Route]:
+    """Where the quickest way has no wires, the quickest that has is a route too."""
+    bars = [network.barred(kind) for kind in network.layout.train_types]
     for start, signal in network.signals.items():
-        for way in _quickest(network, start, against):
+        ways = list(_quickest(network, start, against, ()))
+        others = (_quickest(network, start, against, barred) for barred in bars if barred)
+        names: Counter[str] = Counter()
+        for way in dict.fromkeys(chain(ways, *others)):
             end = network.signals.get(way[-1])
             name = f"{signal.id} to {end.id if end else way[-1].section}"
+            names[name] += 1
+            name += f" ({names[name]})" * (names[name] > 1)
             wrong_s = sum(_running_s(network, step) for step in way if step in against)
             sections = tuple(step.section for step in way)
             yield Route(name, signal.id, sections, round((AGAINST_FACTOR - 1) * wrong_s))
@@ -26,7 +35,7 @@ def _running_s(network: Network, step: Step) -> float:
 
 
 def _quickest(
-    network: Network, start: Step, against: Container[Step]
+    network: Network, start: Step, against: Container[Step], barred: Container[str]
 ) -> Iterator[tuple[Step, ...]]:
     waiting: list[tuple[float, tuple[Step, ...]]] = [(0.0, (start,))]
     settled = set()
@@ -39,6 +48,6 @@ def _quickest(
             yield way[1:]
             continue
         for step in network.following(way[-1]):
-            if step.reversed() not in way:
+            if step.reversed() not in way and step.section not in barred:
                 more_s = _running_s(network, step) * (AGAINST_FACTOR if step in against else 1)
                 heapq.heappush(waiting, (time_s + more_s, (*way, step)))

@@ -13,9 +13,10 @@ from rescheduler.formats.io.notes import Notes
 from rescheduler.formats.osm.extract import Segment, Tags
 from rescheduler.formats.osm.features import Post, Stop, leads_out, posts_on, stops_on
 from rescheduler.formats.osm.lines import Joint, Line, TrackMap
-from rescheduler.railway.layout import Direction, Section, Signal
+from rescheduler.railway.layout import Direction, Section, Signal, SpeedLimit
 from rescheduler.railway.network import Step
 
+ELECTRIC = "electric"
 SWITCH_REACH_M = 10.0
 SHORTEST_M = 1.0
 SPEED_STEP_M = 100.0
@@ -49,6 +50,8 @@ class Piece:
     id: str
     length_m: float
     speed_mps: float
+    limits: tuple[SpeedLimit, ...] = ()
+    unwired: bool = False
     one_way: bool | Direction = False
     crosses: tuple[str, ...] = ()
     ends: dict[bool, list[str]] = field(default_factory=lambda: {True: [], False: []})
@@ -62,6 +65,8 @@ class Piece:
             previous=tuple(self.ends[False]),
             one_way=self.one_way,
             crosses=self.crosses,
+            limits=self.limits,
+            barred_to=(ELECTRIC,) * self.unwired,
         )
 
 
@@ -178,8 +183,16 @@ class Sections:
         if stop:
             index = min(range(len(line.nodes)), key=lambda n: abs(line.at_m[n] - stop.at_m))
             self.platforms.append(Platform(stop, name, line.nodes[index]))
-        speed_mps = min(self._speed_mps(line, segment, name) for segment in segments)
-        piece = Piece(name, span[1] - span[0], speed_mps)
+        speeds: dict[Direction, float] = {
+            "forward": min(self._speed_mps(line, s, name) for s in segments),
+            "backward": min(self._speed_mps(line, s.turned(), name) for s in segments),
+        }
+        top_mps = max(speeds.values())
+        limits = tuple(SpeedLimit(round(v, 2), way) for way, v in speeds.items() if v < top_mps)
+        wires = {segment.tags.get("electrified") for segment in segments}
+        if None in wires and "no" not in wires:
+            self.notes.add("track that is not tagged electrified is taken to be so", name)
+        piece = Piece(name, span[1] - span[0], top_mps, limits, "no" in wires)
         if only is not None:
             piece.one_way = "forward" if only else "backward"
             self.notes.add("track with a usual direction and no signal against it is one-way", name)
@@ -190,7 +203,7 @@ class Sections:
         return piece
 
     def _speed_mps(self, line: Line, segment: Segment, name: str) -> float:
-        if speed_mps := _mapped_mps(segment):
+        if speed_mps := segment.speed_mps() or segment.turned().speed_mps():
             return speed_mps
         if "service" not in segment.tags and (
             known := list(filter(None, map(_mapped_mps, line.segments)))
@@ -261,7 +274,7 @@ def _codes(stations: list[str]) -> dict[str, str]:
 
 
 def _mapped_mps(segment: Segment) -> float | None:
-    speeds = (segment._replace(along=along).speed_mps() for along in (True, False))
+    speeds = segment.speed_mps(), segment.turned().speed_mps()
     return min(filter(None, speeds), default=None)
 
 

@@ -59,12 +59,18 @@ class Interlocking:
 
     def lock(self, unit: Unit, steps: Iterable[Step], now: int) -> list[LockedStep]:
         """A speed restriction binds the trains that lock its section while it stands."""
-        locked, standing = [], [span for span in self._restrictions if span.until > now]
+        locked, kind = [], unit.service.type
+        standing = [
+            span
+            for span in self._restrictions
+            if span.until > now and (not span.train_type or kind.is_among([span.train_type]))
+        ]
         for step in steps:
             self.holders[step.section].append(unit)
             section = self.network.sections[step.section]
             limits = (span.limit_mps or inf for span in standing if span.section == section.id)
-            limit_mps = min([section.max_speed_mps, unit.service.type.likely_mps(section), *limits])
+            usual_mps = section.limit_mps(kind, forward=step.forward)
+            limit_mps = min([usual_mps, kind.likely_mps(section), *limits])
             block = self.network.locking(section.id) == "block"
             locked.append(LockedStep(step, section.length_m, limit_mps, block))
         return locked

@@ -65,7 +65,7 @@ class SectionQueues:
         self.leave(unit)
         claimed = self._claimed[unit] = set()
         for route in routes:
-            for section, _ in route.steps:
+            for section, _ in (*route.steps, *route.overlap):
                 self._claims[section].setdefault(unit, []).append(route.rank)
                 claimed.add(section)
 
@@ -74,7 +74,7 @@ class SectionQueues:
             self._claims[section].pop(unit, None)
 
     def served(self, unit: Unit, route: Route) -> None:
-        for section, _ in route.steps:
+        for section, _ in (*route.steps, *route.overlap):
             claims = self._claims[section]
             del claims[unit][0]
             if not claims[unit]:
@@ -82,7 +82,7 @@ class SectionQueues:
 
     def obstacle(self, unit: Unit, route: Route) -> Obstacle | None:
         """A unit that goes first somewhere in a route."""
-        for section, _ in route.steps:
+        for section, _ in (*route.steps, *route.overlap):
             for name in self._fouled[section]:
                 for other, ranks in self._claims[name].items():
                     if ranks[0] < route.rank and other is not unit and other is not unit.host:

@@ -14,7 +14,8 @@ class Route(NamedTuple):
 
     `visit` is the working's first visit beyond it. `stops` pairs an index in `steps` with the visit
     at which the train stops there. `rank` is its turn among all trains' routes. A train
-    that is put on the track stands with its head `short_m` before the route's end.
+    that is put on the track stands with its head `short_m` before the route's end. The
+    `overlap` is locked with it.
     """
 
     steps: tuple[Step, ...]
@@ -23,6 +24,7 @@ class Route(NamedTuple):
     leaves: bool = False
     rank: int = 0
     short_m: float = 0
+    overlap: tuple[Step, ...] = ()
 
 
 class RouteStep(NamedTuple):
@@ -51,9 +53,14 @@ def into_routes(network: Network, parts: Iterable[RouteStep], *, leaves: bool) -
             tuple((index, part.visit - 1) for index, part in enumerate(group) if part.stop),
             leaves and group is groups[-1],
             group[0].rank,
+            overlap=_overlap(network, group[-1].step),
         )
         for group in groups
     ]
+
+
+def _overlap(network: Network, end: Step | None) -> tuple[Step, ...]:
+    return tuple(network.walk(end, network.overlap(end))) if end else ()
 
 
 def body(network: Network, steps: Sequence[Step], length_m: float) -> tuple[Step, ...]:

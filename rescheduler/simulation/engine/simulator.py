@@ -197,7 +197,7 @@ class Simulator:
             self._wait(unit, Obstacle(f"it has no work yet at {visit.place}", until=known))
             self._sleep(unit, known)
         elif index < unit.last_visit:
-            unit.service, unit.motion.kind = visit.leaving, visit.leaving.type
+            unit.service, unit.motion.kind = visit.leaving, visit.leaves_as
         return known <= self.now
 
     def _cancel_unwanted_routes(self, unit: Unit) -> float:
@@ -212,6 +212,7 @@ class Simulator:
             return inf
         if (allowed := max(route.time, unit.last_moved) + self._cancel_s) > self.now:
             return allowed
+        self._free_overlap(unit)
         self.interlocking.free(unit, motion.cut_back(route.step), self.now)
         del unit.set_routes[unit.set_routes.index(route) :]
         unit.stops = deque(stop for stop in unit.stops if stop.step < route.step)
@@ -254,7 +255,9 @@ class Simulator:
         route = unit.next_route
         if refusal or route is None or not route.steps:
             return refusal or NO_WAY
-        if not (refusal := self.interlocking.obstacle(unit, route.steps, self.now)):
+        if not (
+            refusal := self.interlocking.obstacle(unit, (*route.steps, *route.overlap), self.now)
+        ):
             self._take(unit, route)
         return refusal
 
@@ -262,6 +265,15 @@ class Simulator:
         motion, first = unit.motion, len(unit.motion.track)
         unit.set_routes.append(SetRoute(self.now, first, unit.visit))
         motion.extend(self.interlocking.lock(unit, route.steps, self.now))
+        self._free_overlap(unit)
+        unit.overlap = self.interlocking.lock(unit, route.overlap, self.now)
+        if barred := self.script.network.barred(unit.service.type) & {
+            s.section for s in route.steps
+        }:
+            time = stamp(self.now).isoformat()
+            self.outcome.faults.append(
+                f"{unit.name} is sent to {min(barred)} at {time}, which is barred to it"
+            )
         if route.leaves:
             motion.extend([LockedStep(OUTSIDE, inf, motion.track[-1].limit_mps)])
         unit.stops.extend(PendingStop(first + index, visit) for index, visit in route.stops)
@@ -279,13 +291,19 @@ class Simulator:
         else:
             unit.clearing.append((self.now + self._lead_s, motion.ends[-1]))
 
+    def _free_overlap(self, unit: Unit) -> None:
+        if unit.overlap:
+            self.interlocking.free(unit, unit.overlap, self.now)
+            unit.overlap = []
+
     def _turn(self, unit: Unit) -> None:
         route = unit.next_route
         if route and not route.steps and unit.standing_at is not None and not unit.stops:
             motion, kind = unit.motion, unit.motion.kind
-            motion.kind = unit.working.visits[unit.standing_at].arriving.type
+            motion.kind = unit.working.visits[unit.standing_at].comes_as
             self.interlocking.free(unit, motion.turn(), self.now)
             motion.kind = kind
+            self._free_overlap(unit)
             unit.authority, unit.advice = motion.ends[-1], None
             unit.has_turned = not unit.has_turned
             unit.clearing.clear()
@@ -348,6 +366,10 @@ class Simulator:
             self._detect(unit, entered)
         if cleared := motion.move_tail():
             self.interlocking.free(unit, cleared, self.now)
+        if unit.overlap and not unit.rolling:
+            on_last_route = motion.head >= unit.set_routes[-1].step
+            if (arrived and on_last_route) or motion.position > motion.ends[-1] - TOUCHING_M:
+                self._free_overlap(unit)
         if arrived:
             self._arrive(unit)
         elif motion.tail and motion.track[motion.tail].step is OUTSIDE:
@@ -387,6 +409,7 @@ class Simulator:
 
     def _remove(self, unit: Unit) -> None:
         unit.gone = True
+        self._free_overlap(unit)
         self.interlocking.free(unit, unit.motion.locked, self.now)
         self.policy.forget(unit)
         self._queue.awake.pop(unit, None)

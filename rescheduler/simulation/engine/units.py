@@ -7,7 +7,7 @@ from math import inf
 from typing import NamedTuple
 
 from rescheduler.railway.network import Step
-from rescheduler.simulation.engine.motion import DriverAdvice, Motion
+from rescheduler.simulation.engine.motion import DriverAdvice, LockedStep, Motion
 from rescheduler.simulation.engine.routes import Route
 from rescheduler.simulation.inputs.draws import Perturbation
 from rescheduler.simulation.inputs.workings import Service, Working
@@ -55,6 +55,7 @@ class Unit:
     clearing: deque[tuple[int, float]] = field(default_factory=deque)  # (when, next authority)
     stops: deque[PendingStop] = field(default_factory=deque)
     set_routes: list[SetRoute] = field(default_factory=list)  # since it last turned
+    overlap: list[LockedStep] = field(default_factory=list)  # beyond its last route
     last_moved: int = 0
     work_known: int = 0  # since when it has known what to do from the stop where it stands
     suspended: dict[Service, int] = field(default_factory=dict)  # cancelled, until then
@@ -72,7 +73,13 @@ class Unit:
     @classmethod
     def of(cls, working: Working, perturbations: list[Perturbation]) -> "Unit":
         first = working.services[0]
-        return cls(working, perturbations, Motion(first.type), first, len(working.visits) - 1)
+        return cls(
+            working,
+            perturbations,
+            Motion(working.visits[0].comes_as),
+            first,
+            len(working.visits) - 1,
+        )
 
     @property
     def name(self) -> str:

@@ -121,12 +121,14 @@ class Hindsight:
         when their trains had left, and told again as it begins.
         """
         for span in self._script.spans:
-            section, since, end, limit_mps = span
+            section, since, end, limit_mps, trains = span
             time, until = self._told_at(since), stamp(int(end)) if end < inf else None
             closure = SectionClosed(time=time, section=section, start=stamp(since), until=until)
             if limit_mps:
-                fields = asdict(closure)
-                yield Trouble.RESTRICTIONS, SpeedRestriction(**fields, max_speed_mps=limit_mps)
+                rule = SpeedRestriction(
+                    **asdict(closure), max_speed_mps=limit_mps, train_type=trains
+                )
+                yield Trouble.RESTRICTIONS, rule
             elif span not in self._cleared:
                 yield Trouble.CLOSURES, closure
             else:

@@ -79,6 +79,8 @@ class Visit:
     feeders: list[Feeder] = field(default_factory=list)
     guests: list[Coupling] = field(default_factory=list)  # that join or split off here
     host: Coupling | None = None
+    comes_as: TrainType = field(kw_only=True)  # with the length that it has then
+    leaves_as: TrainType = field(kw_only=True)
 
 
 @dataclass(eq=False, slots=True)
@@ -146,9 +148,21 @@ def _working(runs: Iterable[tuple[ServiceKey, Train]], network: Network, zone: Z
 def _add_visits(service: Service, zone: ZoneInfo) -> None:
     visits = service.working.visits
     for index, call in enumerate(service.train.calls, start=service.first):
+        kind = service.train.arriving(index - service.first, service.type)
         if index == len(visits):
-            visits.append(Visit(call.place, call.track, service, service, stop=call.stop))
+            visits.append(
+                Visit(
+                    call.place,
+                    call.track,
+                    service,
+                    service,
+                    stop=call.stop,
+                    comes_as=kind,
+                    leaves_as=kind,
+                )
+            )
         visit = visits[index]
+        visit.leaves_as = service.train.leaving(index - service.first, service.type)
         visit.stop |= visit.arriving is not service
         visit.leaving = service
         visit.track = visit.track or call.track

@@ -65,7 +65,7 @@ class ClaimMasks:
         blocks: dict[str, int] = {}
         for route in routes:
             visit = working.visits[min(route.visit, len(working.visits) - 1)]
-            length_m = visit.arriving.type.length_m
+            length_m = visit.comes_as.length_m
             under = body(network, under + route.steps, length_m) if route.steps else turned(under)
             names = [step.section for step in route.steps]
             block = _union(self._bits[name] for name in names if network.locking(name) == "block")

@@ -43,8 +43,17 @@ def planned_runs(network: Network, train: TrainPlan) -> list[PlannedRun]:
         ranks = [min([seconds(run.points[0].arrival), *taken.values()])]
         for step in steps:
             ranks.append(taken.get(step.section, ranks[-1]))
-        runs.append(PlannedRun(run, steps, ends, ranks[1:]))
+        runs.append(PlannedRun(run, steps, ends, _whole_routes(network, steps, ranks[1:])))
     return runs
+
+
+def _whole_routes(network: Network, steps: list[Step], ranks: list[int]) -> list[int]:
+    """What was locked early, as an overlap, has the turn of the rest of its route."""
+    early = {n + 1 + k for n, step in enumerate(steps) for k in range(len(network.overlap(step)))}
+    for index in reversed(range(len(steps) - 1)):
+        if index in early and steps[index] not in network.signals:
+            ranks[index] = max(ranks[index], ranks[index + 1])
+    return list(accumulate(ranks, max)) if early else ranks
 
 
 def platform_sections(network: Network, train: TrainPlan, visit: Visit, index: int) -> set[str]:
@@ -209,7 +218,7 @@ class _RouteReader:
             for step, rank in zip(planned.steps[first:], planned.ranks[first:], strict=True):
                 if step.section in goals and (visit.stop or not self.network.linked(step)):
                     parts.append(RouteStep(step, index + 1, visit.stop, rank))
-                    self._move(parts, begin, visit.arriving.type.length_m)
+                    self._move(parts, begin, visit.comes_as.length_m)
                     return parts, True
                 parts.append(RouteStep(step, begin, rank=rank))
             if planned is runs[-1]:
@@ -229,7 +238,7 @@ class _RouteReader:
     def _turned(self, begin: int) -> tuple[Step, ...]:
         if self.unit.standing_at == begin - 1:
             return turned(self.unit.motion.under)
-        length_m = self.unit.working.visits[begin - 1].arriving.type.length_m
+        length_m = self.unit.working.visits[begin - 1].comes_as.length_m
         return turned(body(self.network, self.under, length_m))
 
     def _move(self, parts: list[RouteStep], begin: int, length_m: float) -> None:

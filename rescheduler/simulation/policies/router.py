@@ -28,6 +28,7 @@ class Target(NamedTuple):
     stop: bool
     reverse: bool
     length_m: float  # of the train that arrives
+    barred: frozenset[str]  # to that train
 
     def price(self, section: str) -> int | None:
         return next((price for name, price in self.prices if name == section), None)
@@ -71,16 +72,21 @@ class Router:
         """`platforms` fixes the section at some of the working's visits."""
         targets = []
         for index, visit in enumerate(working.visits):
-            length_m = visit.arriving.type.length_m
+            length_m = max(visit.comes_as.length_m, visit.leaves_as.length_m)
+            own = [(s.train, index - s.first) for s in (visit.arriving, visit.leaving)]
             booked_entry = visit.track if index == 0 and working.enters else None
             prices = tuple(
                 (track.section, _price(visit, track))
                 for track in self.network.places[visit.place].tracks
                 if not (visit.stop and track.length_m and track.length_m < length_m)
+                and all(train.may_use(n, track, self.network) for train, n in own)
                 and platforms.get(index, track.section) == track.section
                 and booked_entry in (None, track.id)
             )
-            targets.append(Target(prices, visit.stop, visit.reverse, length_m))
+            barred = self.network.barred(visit.comes_as)
+            targets.append(
+                Target(prices, visit.stop, visit.reverse, visit.comes_as.length_m, barred)
+            )
         speed_mps = working.services[0].type.max_speed_mps
         return RoutingRequest(tuple(targets), working.enters, working.leaves, speed_mps)
 
@@ -146,6 +152,7 @@ class Router:
             yield Label(cost, label.visit, turned(label.body), parts=reversal, before=label)
             if forced:
                 return
+        barred |= request.targets[label.visit].barred
         for steps, price in [(label.rest, 0)] if label.rest else self._blocks(label.body[-1]):
             if barred.isdisjoint(step.section for step in steps):
                 yield from self._through(request, label, steps, label.cost + price)

@@ -71,13 +71,16 @@ class Line:
         ]
         self.releases = list(self._releases())
         self.wrong_way = [index for index, step in enumerate(steps) if not network.allowed(step)]
+        self.barred = [n for n, section in enumerate(self.sections) if not section.takes(kind)]
 
     def _speed_limits(self, restricted: Restricted) -> list[Limit]:
         """Each binds from when the head meets it until the tail has cleared it."""
         limits: list[Limit] = []
-        for section, (start_m, end_m) in zip(self.sections, pairwise(self.edges), strict=True):
+        spans = zip(self.steps, self.sections, pairwise(self.edges), strict=True)
+        for step, section, (start_m, end_m) in spans:
+            usual = section.limit_mps(self.kind, forward=step.forward)
             lower = (limit for name, limit in restricted if name == section.id)
-            speed = min([section.max_speed_mps, self.kind.likely_mps(section), *lower])
+            speed = min([usual, self.kind.likely_mps(section), *lower])
             if limits and limits[-1].speed_mps == speed:
                 start_m = limits.pop().start_m
             limits.append(Limit(start_m, end_m + self.kind.length_m, speed))

@@ -60,6 +60,18 @@ def route_faults(profile: SpeedProfile) -> Iterator[str]:
     for index in line.wrong_way:
         if _ahead(profile, index) or profile.first_m == 0:
             yield f"runs against one-way {line.steps[index].section}"
+    for index in line.barred:
+        if _ahead(profile, index) or profile.first_m == 0:
+            yield f"takes {line.steps[index].section}, which its type may not use"
+
+
+def overlap_needs(profile: SpeedProfile) -> Iterator[tuple[range, Moment, Moment]]:
+    """Each route that is set in the run and has an overlap, when, and when the next is needed."""
+    line = profile.line
+    for block in line.blocks:
+        is_set = _ahead(profile, block.start) or profile.first_m == 0
+        if is_set and line.network.overlap(line.steps[block[-1]]):
+            yield block, _set_times(profile, block)[0], profile.commits(line.edges[block.stop])
 
 
 def needs(profile: SpeedProfile) -> Iterator[Need]:

@@ -4,11 +4,18 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
 
-from rescheduler.railway.layout import TrainType
+from rescheduler.railway.layout import Signal, TrainType
 from rescheduler.railway.network import Network
 from rescheduler.railway.plan import Run
 from rescheduler.verify.driving.line import Line, cached_line
-from rescheduler.verify.driving.locking import BlockingTime, Need, covered, needs, route_faults
+from rescheduler.verify.driving.locking import (
+    BlockingTime,
+    Need,
+    covered,
+    needs,
+    overlap_needs,
+    route_faults,
+)
 from rescheduler.verify.driving.motion import TOLERANCE_M, Impossible
 from rescheduler.verify.driving.speed_profile import ImpossibleMove, Moment, Point, SpeedProfile
 from rescheduler.verify.times import NEVER, TOLERANCE_S, clock
@@ -105,6 +112,21 @@ class TimedRun:
                 until = min(until, ends)
                 if max(since, self.start) < until and not covered(since, until, locked):
                     yield section, since, until
+
+    def overlaps(self) -> Iterator[tuple[Signal, str, float, float]]:
+        """Each signal whose overlap is needed, its route's last section, and from when until when.
+
+        The need ends once the train has stopped on the route, or needs the next one.
+        """
+        for block, is_set, onward in overlap_needs(self._profile):
+            stands = (
+                arrival
+                for point, arrival in zip(self.points, self.arrivals, strict=True)
+                if not point.speed_mps and point.distance_m > self.edges[block.start] + TOLERANCE_M
+            )
+            until = min(self._time(onward), next(stands, NEVER), self.arrivals[-1])
+            last = self.steps[block[-1]]
+            yield self.line.network.signals[last], last.section, self._time(is_set), until
 
     def occupations(self, section: str) -> Iterator[tuple[float, float]]:
         """When some part of the train is on a section."""

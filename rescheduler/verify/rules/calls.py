@@ -42,7 +42,7 @@ def call_faults(journey: Journey) -> Iterator[Fault]:
             faults = (_exit_faults if index else _entry_faults)(journey, track.section)
         elif call.stop or index in (0, last):
             faults = _stop_faults(journey, index, track, stands)
-            if not index and _is_too_short(track, journey):  # unless it is there already
+            if not index and _is_too_short(track, journey, 0):  # unless it is there already
                 taken = (span.since for span in journey.locks.get(track.section, ()))
                 text = f"is too long for {call.place} track {track.id}"
                 yield Fault(text, min(taken, default=-NEVER))
@@ -106,8 +106,8 @@ def _exit_faults(journey: Journey, section: str) -> Iterator[str]:
         yield f"does not leave by {journey.train.calls[-1].place} at {clock(time)}"
 
 
-def _is_too_short(track: Track, journey: Journey) -> bool:
-    return track.length_m is not None and track.length_m < journey.kind.length_m
+def _is_too_short(track: Track, journey: Journey, index: int) -> bool:
+    return (track.length_m or NEVER) < journey.train.longest_m(index, journey.kind)
 
 
 def _stop_faults(journey: Journey, index: int, track: Track, stands: list[Stand]) -> Iterator[str]:
@@ -121,8 +121,11 @@ def _stop_faults(journey: Journey, index: int, track: Track, stands: list[Stand]
         s.since <= since and until <= s.until and track.section in s.sections for s in stands
     ):
         yield f"does not stand at {where} from {clock(since)} until {clock(until)}"
-    if index and _is_too_short(track, journey) and since > journey.runs[0].start:
+    sent_there = journey.runs[0].start < arrival < NEVER
+    if index and _is_too_short(track, journey, index) and since > journey.runs[0].start:
         yield f"is too long for {where}"
+    if sent_there and not journey.train.may_use(index, track, journey.network):
+        yield f"may not stop at {where}"
     if last or departure == NEVER:
         return
     dwell_s = max(call.min_dwell_s, journey.kind.likely_dwell_s(call.place) if index else 0)

@@ -104,7 +104,7 @@ def _route_set(situation: Situation, old: TrainPlan, journey: Journey) -> list[s
     new = journey.runs[0]
     head = new.index_at(new.first_m)
     try:
-        runs = [TimedRun(journey.network, run, journey.kind, {}) for run in old.runs]
+        runs = [TimedRun(journey.network, run, journey.kind_on(run), {}) for run in old.runs]
     except Impossible:
         return []
     passes = [
@@ -120,7 +120,11 @@ def _route_set(situation: Situation, old: TrainPlan, journey: Journey) -> list[s
         if stands and abs(point.distance_m - head_m) <= TOLERANCE_M:
             there = departure
     locked = _locked([old], min(there, situation.now), situation.open_from)
-    return list(takewhile(locked.__contains__, (step.section for step in run.steps[index + 1 :])))
+    route = list(takewhile(locked.__contains__, (step.section for step in run.steps[index + 1 :])))
+    for count in range(len(route)):
+        if set(route[count:]) <= set(journey.network.overlap(run.steps[index + count])):
+            return route[:count]  # The rest is only an overlap.
+    return route
 
 
 def _may_be_elsewhere(situation: Situation, key: Key) -> bool:

@@ -25,7 +25,7 @@ export function drawAttention(area, { plan, now, trains, closures, restrictions,
   );
   const restriction = (rule) => line(
     begun(rule) ? "warn" : "", null, begun(rule) ? "Restricted" : "To restrict",
-    area.describe(rule.section), `to ${rule.max_speed_mps} m/s ${area.clock.period(rule, now)}`,
+    area.describe(rule.section), `to ${rule.max_speed_mps} m/s${rule.trains} ${area.clock.period(rule, now)}`,
   );
   const short = ({ key, id }) => {
     const { starts_at, ends_at } = shortened.get(key);

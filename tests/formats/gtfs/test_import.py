@@ -76,6 +76,13 @@ def test_a_trip_enters_and_leaves_where_it_comes_from_and_goes(mill, tmp_path):
     assert 60 < east.calls[1].arrival_s - east.start_s < 180
 
 
+def test_a_trip_over_track_with_no_wires_is_a_diesel(mill, tmp_path):
+    feed = write_feed(tmp_path, EASTWARD)
+    unwired = import_osm(station(tmp_path / "mill.osm", main={"electrified": "no"}))[0]
+    types = [import_gtfs(feed, area).scenario.trains[0].type for area in (mill, unwired)]
+    assert types == ["electric", "diesel"]
+
+
 def test_calendars(mill, tmp_path):
     feed = write_feed(tmp_path, EASTWARD)
     [train] = import_gtfs(feed, mill).scenario.trains
@@ -154,5 +161,6 @@ def test_the_command_writes_the_names_table_and_keeps_edits(mill, tmp_path):
     assert [rescheduler(*command).returncode for _ in range(2)] == [0, 0]
     names = read_names(load_scenario(folder), folder / "names.csv")
     assert (names.trains["t1"], names.stops["m2"]) == ("11", "Mühle Hauptbahnhof")
+    assert names.platforms["m2"] == ("Mühle Hauptbahnhof", "2")
     assert rescheduler(*command, "--date", "2026-03-03").returncode == 2
     assert rescheduler(*command, "--date", "2026-03-03", "--force").returncode == 0

@@ -23,7 +23,7 @@ def test_a_built_in_scenario_has_none(name):
 def test_a_speed_that_looks_like_kmh():
     assert warnings(loop(A={"max_speed_mps": 83.3})) == []
     assert warnings(loop(A={"max_speed_mps": 80}, B={"max_speed_mps": 80})) == [
-        "section A, B: max_speed_mps 80 is 288 km/h; for 80 km/h, write 22.2"
+        "section A, B: max_speed_mps 80 is 288 km/h; for 80 km/h, write 22.2, or use max_speed_kmh"
     ]
     [found] = warnings(loop(train_types=(replace(UNIT, max_speed_mps=161),)))
     assert found.startswith("train type unit: max_speed_mps 161")

@@ -80,6 +80,16 @@ def test_a_line_that_is_signalled_and_run_one_way_is_one_way(file):
     assert {(s.one_way, s.max_speed_mps) for s in layout.sections} == {("backward", 26.82)}
 
 
+def test_wires_and_limits_by_direction(file):
+    main = {"electrified": "contact_line", "maxspeed:backward": "90"}
+    layout, notes = import_osm(station(file, main=main, loop={"electrified": "no"}))
+    network, (electric, diesel) = Network(layout), layout.train_types
+    assert ("MH-2" in network.barred(electric), network.barred(diesel)) == (True, set())
+    platform = network.sections["MH-1"]
+    assert [platform.limit_mps(diesel, forward=way) for way in (True, False)] == [33.33, 25]
+    assert noted(notes, "not tagged electrified") == []
+
+
 def test_a_box_cuts_the_line_at_new_boundaries(file):
     (south, west), (north, east) = location(-900, -50), location(300, 50)
     layout, _ = import_osm(station(file), Box(west, south, east, north))

@@ -62,7 +62,7 @@ export class TrackDiagram {
   #restriction(rule, now) {
     const { section, since, max_speed_mps } = rule;
     const period = this.area.clock.period(rule, now);
-    const words = tip(`${this.area.describe(section)} is restricted to ${max_speed_mps} m/s ${period}`);
+    const words = tip(`${this.area.describe(section)} is restricted to ${max_speed_mps} m/s${rule.trains} ${period}`);
     return this.#path(section.lines, since > now ? "slow coming" : "slow", words);
   }
 

@@ -36,8 +36,9 @@ export class PlanState {
 
   /** The plan's `closures` or `restrictions` that are in force or to come, the first to begin first. */
   standing(kind, now) {
-    const rules = (this.plan?.[kind] ?? []).map(({ section, from, until, max_speed_mps }) => (
-      { section: this.#area.named.get(section), since: unix(from), until: unix(until) ?? Infinity, max_speed_mps }
+    const rules = (this.plan?.[kind] ?? []).map(({ section, from, until, max_speed_mps, train_type }) => (
+      { section: this.#area.named.get(section), since: unix(from), until: unix(until) ?? Infinity, max_speed_mps,
+        trains: train_type ? ` for ${train_type}` : "" }
     ));
     return rules.filter((rule) => rule.until > now).sort((a, b) => a.since - b.since);
   }
