@@ -55,6 +55,9 @@ def calibrate(
     err.print(f"Wrote {target}, with the figures of {found.used} trains.")
     for kind in (kind for kind in layout.train_types if kind.likely is None):
         err.print(f"warning: too few trains of the type {kind.id} were recorded to learn from")
+    before, after = found.before.forecast_error, found.after.forecast_error
+    if before and after and after.mean_s > before.mean_s:
+        err.print("warning: the layout forecast better as it was")
     for fault in found.after.faults:
         err.print(f"fault: {fault}")
     if found.after.faults:

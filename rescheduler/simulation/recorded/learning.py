@@ -24,6 +24,8 @@ OUTLIER_S = 15
 ACCELERATION_SHARES = 0.7, 1.25, 1.6
 HIGHEST_MPS2 = 1.3
 LEAST_GAIN = 0.01
+# Fewer stretches than this say nothing of the speed elsewhere.
+LEAST_STRETCHES = 3
 SLOWEST_SHARE = 0.1
 BAND_PERCENTILES = (0, 10, 25, 50, 75, 90, 97, 100)
 
@@ -123,7 +125,7 @@ def _nearer(likely: Likely, runs: Runs, layout: Layout, kind: TrainType) -> Like
         speeds[name] = min(round(speed, 2), limits[name])
     lengths = [sections[name].length_m + 1 for name in speeds]
     share = fmean([speed / limits[name] for name, speed in speeds.items()], lengths)
-    return Likely(speeds, min(round(share, 3), 1))
+    return Likely(speeds, min(round(share, 3), 1) if len(runs) >= LEAST_STRETCHES else 1)
 
 
 def _entry_delays(layout: Layout, movements: Iterable[Movement]) -> list[float]:

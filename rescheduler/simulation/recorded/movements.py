@@ -10,7 +10,7 @@ from typing import NamedTuple
 from rescheduler.dispatch import Area, Settings
 from rescheduler.dispatch.state.times import seconds
 from rescheduler.railway.errors import EventError
-from rescheduler.railway.events import Event, Position
+from rescheduler.railway.events import Event, Position, TrainLeft
 from rescheduler.railway.layout import Layout
 from rescheduler.railway.plan import TrainPlan, Waypoint
 from rescheduler.railway.scenario import Scenario
@@ -20,6 +20,7 @@ from rescheduler.simulation.inputs.workings import ServiceKey
 # A report with an offset tells the time of entry if, at its speed, that was no longer ago.
 RECKONED_S = 10
 TOUCHING_M = 0.01
+CLOSE_BEHIND_S = 60
 
 
 class Entry(NamedTuple):
@@ -31,21 +32,38 @@ class Entry(NamedTuple):
 
 @dataclass
 class Movement:
-    """A recorded run of a train of the timetable."""
+    """A recorded run of a train of the timetable.
+
+    At the times in `close_behind`, it came onto track that another train had only just left.
+    At the places in `meets_at`, it waits for passengers or for a train that it couples with.
+    """
 
     key: ServiceKey
     train: Train
     first_report: datetime
+    meets_at: frozenset[str]
     entries: list[Entry] = field(default_factory=list)
+    close_behind: list[float] = field(default_factory=list)
 
 
 def movements(scenario: Scenario, events: Iterable[Event]) -> list[Movement]:
     """In the order of their first reports."""
-    calendar = Area(scenario, Settings()).calendar
+    area = Area(scenario, Settings())
+    calendar, crossings = area.calendar, area.tracks.network.crossings
     found: dict[ServiceKey, Movement] = {}
     last: dict[ServiceKey, str] = {}
-    for report in sorted((e for e in events if isinstance(e, Position)), key=lambda e: e.time):
+    # By the ids in the reports, so that trains that the timetable lacks count too.
+    whereabouts: dict[str, str] = {}
+    left: dict[str, tuple[int, str]] = {}
+    for report in sorted(events, key=lambda event: event.time):
+        if not isinstance(report, Position | TrainLeft):
+            continue
         time = seconds(report.time)
+        if section := whereabouts.pop(report.train, None):
+            left[section] = time, report.train
+        if isinstance(report, TrainLeft) or report.section not in crossings:
+            continue
+        whereabouts[report.train] = report.section
         runs = calendar.runs_of_number(report.train, report.date, time)
         name = runs[0].id if runs else report.train
         try:
@@ -55,9 +73,14 @@ def movements(scenario: Scenario, events: Iterable[Event]) -> list[Movement]:
         if key not in found:
             working = calendar.find(*key)
             assert working is not None
-            found[key] = Movement(key, working.service(key.id).train, report.time)
+            train = working.service(key.id).train
+            meets = (c for c in train.calls if c.connections or calendar.hosts_at(key.id, c.place))
+            found[key] = Movement(key, train, report.time, frozenset(c.place for c in meets))
         if last.get(key) != report.section and (ago_s := _since_entry_s(report)) <= RECKONED_S:
             found[key].entries.append(Entry(report.section, report.time.timestamp() - ago_s))
+        before = (left.get(name) for name in (report.section, *crossings[report.section]))
+        if any(b and b[1] != report.train and time - b[0] <= CLOSE_BEHIND_S for b in before):
+            found[key].close_behind.append(time)
         last[key] = report.section
     return list(found.values())
 

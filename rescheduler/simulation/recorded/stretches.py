@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import pairwise, starmap
+from itertools import groupby, pairwise
 from math import inf
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -13,7 +13,13 @@ from rescheduler.dispatch import Dispatcher, Settings
 from rescheduler.railway.layout import Layout
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import HOUR_S, MINUTE_S, Train
-from rescheduler.simulation.recorded.movements import Entry, Movement, matched, planned_entries
+from rescheduler.simulation.recorded.movements import (
+    CLOSE_BEHIND_S,
+    Entry,
+    Movement,
+    matched,
+    planned_entries,
+)
 from rescheduler.solver import Limits
 
 # Times are whole seconds, so entries that are closer than this say little.
@@ -21,6 +27,9 @@ SHORTEST_S = 15
 # No figure is learnt from fewer trains.
 LEAST_TRAINS = 5
 LONE_WORK = 20
+
+
+_End = tuple[Entry, int]  # a recorded entry, and its index in the lone run
 
 
 class Stop(NamedTuple):
@@ -44,7 +53,7 @@ class Stretch(NamedTuple):
 
 
 class Journey(NamedTuple):
-    """A movement as one stretch, and in parts."""
+    """An unhindered part of a movement: as one stretch, and in the shortest ones."""
 
     whole: Stretch
     parts: list[Stretch]
@@ -58,28 +67,37 @@ class _LoneRun(NamedTuple):
 
 
 def journeys(layout: Layout, movements: list[Movement]) -> Iterator[Journey]:
-    """Only the entries on a train's own best route count."""
+    """Only the entries on a train's own best route count, where no other train held it up."""
     lone_runs: dict[Train, _LoneRun] = {}
     zone = Scenario(layout, ()).zone
     for movement in movements:
         if (pattern := _pattern(movement.train, layout)) not in lone_runs:
             lone_runs[pattern] = _lone_run(layout, pattern)
         planned = lone_runs[pattern].entries
-        ends: list[tuple[Entry, int]] = []
+        ends: list[_End] = []
         for entry, index in matched(movement.entries, planned):
             if not ends or planned[index].time - planned[ends[-1][1]].time >= SHORTEST_S:
                 ends.append((entry, index))
-        if len(ends) > 1:
-            between = partial(_stretch, movement, lone_runs[pattern], zone)
-            yield Journey(between(ends[0], ends[-1]), list(starmap(between, pairwise(ends))))
+        between = partial(_stretch, movement, lone_runs[pattern], zone)
+        parts = [(start, end, between(start, end)) for start, end in pairwise(ends)]
+        for free, group in groupby(parts, partial(_runs_free, movement)):
+            if free and (own := list(group)):
+                yield Journey(between(own[0][0], own[-1][1]), [part for *_, part in own])
+
+
+def _runs_free(movement: Movement, part: tuple[_End, _End, Stretch]) -> bool:
+    """A train slows, or waits, some time before it comes onto track that was another's."""
+    (entered, _), (left, _), stretch = part
+    behind = any(entered.time < t <= left.time + CLOSE_BEHIND_S for t in movement.close_behind)
+    return not behind and movement.meets_at.isdisjoint(stop.place for stop in stretch.stops)
 
 
 def _stretch(
     movement: Movement,
     lone: _LoneRun,
     zone: ZoneInfo,
-    start: tuple[Entry, int],
-    end: tuple[Entry, int],
+    start: _End,
+    end: _End,
 ) -> Stretch:
     (entered, first), (left, last), train = start, end, movement.train
     since, until = lone.entries[first].time, lone.entries[last].time

@@ -14,7 +14,7 @@ from rescheduler.dispatch import Dispatcher
 from rescheduler.formats import load_scenario, write_events, write_scenario
 from rescheduler.formats.native.layout import layout_faults, read_layout
 from rescheduler.railway.errors import InputError
-from rescheduler.railway.events import Delay, Position, TrainLeft
+from rescheduler.railway.events import Delay, Heartbeat, Position, TrainLeft
 from rescheduler.railway.layout import Band, Disturbances, Likely
 from rescheduler.railway.timetable import Call, Train
 from rescheduler.simulation.inputs.script import build_script
@@ -49,6 +49,11 @@ def stopper(number, leaves_s=180):
     stop = Call("Mid", departure_s=due_s + leaves_s, stop=True, min_dwell_s=30)
     calls = Call("W", departure_s=due_s), stop, Call("E", arrival_s=due_s + leaves_s + 165)
     return Train(f"T{number}", "unit", calls, entry_speed_mps=16)
+
+
+def runner(name, due_s):
+    calls = Call("W", departure_s=28_800 + due_s), Call("E", arrival_s=29_100 + due_s)
+    return Train(name, "unit", calls, entry_speed_mps=20)
 
 
 def reports(name, entry_s, taken_s):
@@ -168,10 +173,6 @@ def test_a_lone_trains_slow_running_is_forecast_error_and_no_knock_on():
 
 
 def test_a_train_that_is_caught_behind_a_stalled_one_has_knock_on():
-    def runner(name, due_s):
-        calls = Call("W", departure_s=28_800 + due_s), Call("E", arrival_s=29_100 + due_s)
-        return Train(name, "unit", calls, entry_speed_mps=20)
-
     slow, caught = [50, 50, 50, 400, 60, 55], [50, 50, 270, 60, 50, 55]
     events = *reports("slow", 60, slow), *reports("caught", 260, caught)
     entries = [(event, None) for event in sorted(events, key=lambda event: event.time)]
@@ -179,6 +180,31 @@ def test_a_train_that_is_caught_behind_a_stalled_one_has_knock_on():
     slow, caught = replayed(Recording(area, entries)).scores[0].trains
     assert (slow.delay_s > 200, slow.knock_on_s) == (True, 0)
     assert caught.knock_on_s > 0.6 * caught.delay_s > 100
+
+
+def test_two_trains_that_both_come_late_have_no_knock_on():
+    events = [Heartbeat(time=at(second)) for second in range(0, 900, 30)]
+    events += *reports("one", 900, [50] * 6), *reports("two", 1100, [50] * 6)
+    entries = [(event, None) for event in sorted(events, key=lambda event: event.time)]
+    area = scenario(TRACK, runner("one", 60), runner("two", 160))
+    trains = replayed(Recording(area, entries)).scores[0].trains
+    assert [(train.delay_s > 800, train.knock_on_s) for train in trains] == [(True, 0)] * 2
+
+
+def test_running_close_behind_another_train_is_not_learnt():
+    free = recording()
+    # Each has a train ahead, which the timetable lacks, and which leaves C just before it comes.
+    ahead = [
+        event
+        for report in free.events
+        if isinstance(report, Position) and report.section == "C"
+        for event in (
+            Position(time=report.time - timedelta(seconds=90), train="X", section="C"),
+            TrainLeft(time=report.time - timedelta(seconds=20), train="X"),
+        )
+    ]
+    found = movements(free.scenario, [*free.events, *ahead])
+    assert set(learnt(TRACK, found, lambda _: None).train_types[0].likely.speeds_mps) == {*"WAC"}
 
 
 def test_seven_real_days_foretell_the_other_three_about_as_well_as_the_median(data):
