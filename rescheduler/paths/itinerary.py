@@ -8,7 +8,7 @@ from collections.abc import Collection
 from enum import IntEnum
 from typing import NamedTuple
 
-from rescheduler.railway.layout import TrainType
+from rescheduler.railway.layout import Traction, TrainType
 
 NO_STOP = NO_SECTION = -1
 
@@ -30,12 +30,16 @@ class Dynamics(NamedTuple):
             kind.length_m,
             kind.max_speed_mps,
             *rates,
-            kind if kind.likely or kind.is_among(named) else None,
+            kind if kind.likely or kind.traction or kind.is_among(named) else None,
         )
 
     @property
     def calibrated(self) -> bool:
         return bool(self.kind and self.kind.likely)
+
+    @property
+    def traction(self) -> Traction | None:
+        return self.kind.traction if self.kind else None
 
     def braking_m(self, speed_mps: float) -> float:
         return speed_mps * speed_mps / (2 * self.braking_mps2)

@@ -263,7 +263,7 @@ class Leg:
             if section_of(step) in self.shared and release > head + EPSILON_M:
                 labels = (*labels, Label(Action.CLEAR, self.first - 1, section_of(step)))
         mark = Mark(labels, authority.blocks, self.last if authority.blocks else 0)
-        pieces = limits.pieces(zones, head, border)
+        pieces = limits.pieces(zones, limits.slopes(steps, ends), head, border)
         return Option((state, after), mark, shape, self.dynamics, claims, pieces)
 
     def _with_overlaps(

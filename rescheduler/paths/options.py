@@ -3,14 +3,16 @@
 import math
 import struct
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 from rescheduler.paths.itinerary import Dynamics, Label, TrackState
 from rescheduler.paths.kernels.growth import KEPT, LOCKED
 from rescheduler.paths.tracks import Block
+from rescheduler.railway.layout import SPEED_BAND_MPS, Traction
 
 _OPTION = struct.Struct("=dqddqddddqq")
-_PIECE = struct.Struct("=dd")
+_PIECE = struct.Struct("=ddd")
 _CLAIM = struct.Struct("=qdqdq")
 
 
@@ -59,6 +61,7 @@ class Option:
         "kept",
         "mark",
         "pieces",
+        "pull",
         "record",
         "shape",
         "takes",
@@ -71,7 +74,7 @@ class Option:
         shape: Shape,
         dynamics: Dynamics,
         claims: Sequence[Claim] = (),
-        pieces: Sequence[tuple[float, float]] = (),
+        pieces: Sequence[tuple[float, float, float]] = (),
     ) -> None:
         self.during, self.after = states
         self.mark = mark
@@ -81,8 +84,21 @@ class Option:
         self.kept = pack_kept(claim.resource for claim in claims if claim.free_m == KEPT)
         rates = dynamics.acceleration_mps2, dynamics.braking_mps2
         self.record = _OPTION.pack(*shape, *rates, len(pieces), len(claims))
+        self.pull = pull_of(dynamics) if pieces else b""
         self.pieces = b"".join([_PIECE.pack(*piece) for piece in pieces])
         self.claims = b"".join([_CLAIM.pack(*claim) for claim in claims])
+
+
+def pull_of(dynamics: Dynamics) -> bytes:
+    """For `kernels.traction`, packed. With constant rates it is empty."""
+    return _pull(dynamics.traction, dynamics.max_speed_mps) if dynamics.traction else b""
+
+
+@cache
+def _pull(traction: Traction, top_mps: float) -> bytes:
+    bands = range(math.ceil(top_mps / SPEED_BAND_MPS) + 1)
+    rates = [traction.level_mps2((band + 0.5) * SPEED_BAND_MPS) for band in bands]
+    return struct.pack(f"={len(rates)}d", *rates)
 
 
 def pack_kept(resources: Iterable[int]) -> bytes:

@@ -241,17 +241,31 @@ class SpeedLimits:
         """The highest speed from which the train can stop within a distance."""
         return math.sqrt(2 * self.dynamics.braking_mps2 * distance_m * (distance_m > EPSILON_M))
 
+    def slopes(self, steps: Sequence[int], ends: Sequence[float]) -> list[tuple[float, float]]:
+        """Where each gradient ends, and the acceleration that it takes, if it takes any."""
+        if not (traction := self.dynamics.traction):
+            return []
+        rises = (self.tracks.sections[s].rise_permille(forward=not is_backward(s)) for s in steps)
+        return [(end, traction.slope_mps2(rise)) for end, rise in zip(ends, rises, strict=True)]
+
     def pieces(
-        self, zones: Sequence[tuple[float, float, float]], from_m: float, to_m: float
-    ) -> list[tuple[float, float]]:
-        """The (end, limit) of each part of a stretch, counted from its start."""
+        self,
+        zones: Sequence[tuple[float, float, float]],
+        slopes: Sequence[tuple[float, float]],
+        from_m: float,
+        to_m: float,
+    ) -> list[tuple[float, float, float]]:
+        """The (end, limit, slope) of each part of a stretch, counted from its start."""
         inner = {x for zone in zones for x in zone[:2] if from_m + EPSILON_M < x < to_m - EPSILON_M}
-        pieces: list[tuple[float, float]] = []
+        if slopes:
+            inner.update(x for x, _ in slopes if from_m + EPSILON_M < x < to_m - EPSILON_M)
+        pieces: list[tuple[float, float, float]] = []
         for start, end in pairwise([from_m, *sorted(inner), to_m]):
             middle = (start + end) / 2
             binding = (limit for low, high, limit in zones if low <= middle <= high)
             limit = min(binding, default=self.dynamics.max_speed_mps)
-            if pieces and pieces[-1][1] == limit:
+            slope = next((own for x, own in slopes if x > middle), 0.0) if slopes else 0.0
+            if pieces and pieces[-1][1] == limit and pieces[-1][2] == slope:
                 pieces.pop()
-            pieces.append((end - from_m, limit))
+            pieces.append((end - from_m, limit, slope))
         return pieces

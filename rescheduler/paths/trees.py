@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -159,6 +160,11 @@ class TreeBuilder:
         records = np.frombuffer(bytearray().join([option.record for option in options]), OPTION)
         edges["first_piece"] = np.cumsum(records["pieces"]) - records["pieces"]
         edges["first_claim"] = np.cumsum(records["claims"]) - records["claims"]
+        pulls = dict.fromkeys([option.pull for option in options])
+        if any(pulls):
+            sizes = [len(pull) // np.float64().itemsize for pull in pulls]
+            spans = dict(zip(pulls, pairwise(accumulate(sizes, initial=0)), strict=True))
+            edges["first_pull"], edges["end_pull"] = np.array([spans[o.pull] for o in options]).T
         kept = [pack_kept(self.legs[root.visit].locked(root))] * len(vertices)
         for option, head in zip(options, edges["head"].tolist(), strict=True):
             kept[head] = option.kept
@@ -174,6 +180,7 @@ class TreeBuilder:
             edges,
             np.frombuffer(bytearray().join([option.pieces for option in options]), PIECE),
             np.frombuffer(bytearray().join([option.claims for option in options]), CLAIM),
+            np.frombuffer(bytearray().join(pulls), np.float64),
         )
         graph, drives = grow(
             skeleton, float(speed_mps), float(self.detail.speed_class_mps), self.detail.most_moves

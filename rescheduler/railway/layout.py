@@ -1,6 +1,7 @@
 """The track, its signalling and the trains that can run on it: the content of layout.json."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Collection
 from datetime import datetime
 from typing import Annotated, Literal
@@ -8,6 +9,12 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 LAYOUT_VERSION = 1
+
+GRAVITY_MPS2 = 9.80665
+# With `Traction`, acceleration is constant within each band of speed, so all who work it out agree.
+SPEED_BAND_MPS = 0.1
+# No train stalls: up to this speed it always gains so much. No hill slows it as its brakes do.
+CREEP_MPS, CREEP_MPS2, STEEPEST_SHARE = 0.5, 0.01, 0.9
 CHANGE_STEP_S, CHANGE_HORIZON_S, CHANGE_GROWTH = 300, 1200, 3
 
 Name = Annotated[str, Meta(min_length=1, max_length=200)]
@@ -55,10 +62,14 @@ class Section(Part, frozen=True):
     limits: tuple[SpeedLimit, ...] = ()
     only_for: tuple[Name, ...] = ()
     barred_to: tuple[Name, ...] = ()
+    gradient_permille: Annotated[float, Meta(ge=-300, le=300)] = 0
 
     @property
     def trains_named(self) -> tuple[str, ...]:
         return (*self.only_for, *self.barred_to, *(n for own in self.limits for n in own.trains))
+
+    def rise_permille(self, *, forward: bool) -> float:
+        return self.gradient_permille if forward else -self.gradient_permille
 
     def takes(self, kind: "TrainType") -> bool:
         return (not self.only_for or kind.is_among(self.only_for)) and not kind.is_among(
@@ -130,8 +141,42 @@ class Likely(Part, frozen=True):
         return hash(self.speed_share)
 
 
+class Traction(Part, frozen=True):
+    """What a train's acceleration follows from.
+
+    `effort_kn` has pairs of a speed in m/s and the tractive effort, and is linear between them.
+    `resistance_kn` has A, B and C of the running resistance A + B v + C v², with v in m/s.
+    """
+
+    mass_t: Positive
+    effort_kn: Annotated[tuple[tuple[Amount, Amount], ...], Meta(min_length=1)]
+    resistance_kn: tuple[Amount, Amount, Amount] = (0, 0, 0)
+    rotating_mass: Annotated[float, Meta(ge=1, le=2)] = 1.06
+
+    def __hash__(self) -> int:
+        return hash(self.mass_t)
+
+    def level_mps2(self, speed_mps: float) -> float:
+        after = bisect_right(self.effort_kn, speed_mps, key=lambda pair: pair[0])
+        last = len(self.effort_kn) - 1
+        (low, effort), (high, then) = (
+            self.effort_kn[n] for n in (max(after - 1, 0), min(after, last))
+        )
+        if high > low:
+            effort += (then - effort) * (speed_mps - low) / (high - low)
+        resistance = sum(own * speed_mps**power for power, own in enumerate(self.resistance_kn))
+        return (effort - resistance) / (self.mass_t * self.rotating_mass)
+
+    def slope_mps2(self, rise_permille: float) -> float:
+        return GRAVITY_MPS2 * rise_permille / 1000 / self.rotating_mass
+
+
 class TrainType(Part, frozen=True):
-    """A kind of train, with constant rates. `reversal_s` is the time to change ends."""
+    """A kind of train. `reversal_s` is the time to change ends.
+
+    Its rates are constant. With `traction`, only its braking is, and it accelerates by at most
+    `acceleration_mps2`.
+    """
 
     id: Name
     length_m: Positive
@@ -141,6 +186,16 @@ class TrainType(Part, frozen=True):
     reversal_s: Seconds = 60
     likely: Likely | None = None
     classes: tuple[Name, ...] = ()
+    traction: Traction | None = None
+
+    def rate_mps2(self, speed_mps: float, rise_permille: float) -> float:
+        """Its acceleration under full power, with its head on a gradient. It may be negative."""
+        if self.traction is None:
+            return self.acceleration_mps2
+        middle = (math.floor(speed_mps / SPEED_BAND_MPS) + 0.5) * SPEED_BAND_MPS
+        rate = self.traction.level_mps2(middle) - self.traction.slope_mps2(rise_permille)
+        least = CREEP_MPS2 if middle < CREEP_MPS else -STEEPEST_SHARE * self.braking_mps2
+        return min(max(rate, least), self.acceleration_mps2)
 
     def is_among(self, names: Collection[str]) -> bool:
         """Whether any of the names is this type's, or that of one of its `classes`."""

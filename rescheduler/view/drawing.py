@@ -120,6 +120,7 @@ class _Drawing:
     def _section(self, section: Section, warned: bool) -> str:
         name, drawn = section.id, self.drawn[section.id]
         facts = f"{name}: {section.length_m:g} m, {section.max_speed_mps * 3.6:.0f} km/h"
+        facts += f"; {section.gradient_permille:+g}‰" if section.gradient_permille else ""
         for limit in section.limits:
             whom = " ".join((*limit.trains, limit.direction or "")).strip()
             facts += f"; {whom} {limit.max_speed_mps * 3.6:.0f} km/h"

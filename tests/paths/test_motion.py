@@ -10,7 +10,7 @@ from rescheduler.paths.kernels.motion import KNOT, PIECE, needing, passing, top_
 def test_a_profile_is_the_fastest_drive_within_the_limits(seed):
     chance = np.random.default_rng(seed)
     ends = np.cumsum(chance.integers(20, 400, chance.integers(1, 5))).astype(float)
-    pieces = np.array(list(zip(ends, chance.uniform(5, 35, len(ends)), strict=True)), PIECE)
+    pieces = np.array([(end, chance.uniform(5, 35), 0) for end in ends], PIECE)
     up, down, cruise = chance.uniform(0.2, 1.2), chance.uniform(0.3, 1), chance.uniform(8, 40)
 
     places = np.linspace(0, ends[-1], int(ends[-1]) * 20 + 1)

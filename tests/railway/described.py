@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from rescheduler.dispatch import Dispatcher, Settings
 from rescheduler.formats import load_scenario, read_events
 from rescheduler.formats.native.consistency import timetable_faults
-from rescheduler.railway.layout import SpeedLimit
+from rescheduler.railway.layout import SpeedLimit, Traction
 from rescheduler.railway.network import Network
 from rescheduler.simulation.results.run_log import RunLog
 from rescheduler.simulation.runs.closed_loop import SolveBudget
@@ -16,6 +16,7 @@ from rescheduler.solver import Limits
 from tests.cli.commands import ROOT
 
 CASES = ROOT / "tests" / "cases"
+LOCOMOTIVE = Traction(400, ((0, 240), (10, 240), (20, 120), (40, 60)), (5, 0.1, 0.01))
 
 
 def changed(area, **by_id):
@@ -53,7 +54,7 @@ def simulated(area, events_file):
 
 
 def in_detail(area, seed):
-    """With overlaps, limits by direction and by type, and a platform that one type may not use."""
+    """With overlaps, limits by direction and type, hills, and a platform barred to one type."""
     chance, network = random.Random(seed), Network(area.layout)
     kinds, changes = list(network.train_types), {}
     for step, signal in network.signals.items():
@@ -65,6 +66,8 @@ def in_detail(area, seed):
             whom = chance.choice([{"direction": "backward"}, {"trains": (chance.choice(kinds),)}])
             speed_mps = max(0.7 * section.max_speed_mps, section.min_speed_mps)
             changes.setdefault(name, {})["limits"] = (SpeedLimit(speed_mps, **whom),)
+        changes.setdefault(name, {})["gradient_permille"] = chance.choice([0, 0, 4, -9, 25])
+    changes[chance.choice(kinds)] = {"traction": LOCOMOTIVE}
     area = changed(area, **changes)
     tracks = [track for place in area.layout.places for track in place.tracks if not place.boundary]
     barred = changed(

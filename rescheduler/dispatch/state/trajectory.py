@@ -13,7 +13,9 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from rescheduler.paths import Action, TrackState
+from rescheduler.paths.kernels import traction
 from rescheduler.paths.kernels.motion import KNOT, KNOTS_PER_PIECE, PIECE, passing, trace
+from rescheduler.paths.options import pull_of
 from rescheduler.paths.steps import section_of
 from rescheduler.paths.tracks import EPSILON_M, SpeedLimits
 from rescheduler.solver.graph import FOREVER, Records
@@ -138,10 +140,15 @@ class TimedRun:
         first = self.step_at(point.distance_m - dynamics.length_m)
         end = self.step_at(onward.distance_m) + 1
         zones = limits.zones(self.steps[first:end], self.ends[first:end])
-        pieces = np.array(limits.pieces(zones, point.distance_m, onward.distance_m), PIECE)
-        knots = np.empty(KNOTS_PER_PIECE * len(pieces) + 1, KNOT)
+        slopes = limits.slopes(self.steps[first:end], self.ends[first:end])
+        pieces = np.array(limits.pieces(zones, slopes, point.distance_m, onward.distance_m), PIECE)
         speeds = float(point.speed_mps), float(point.cruise_mps), float(onward.speed_mps)
         rates = float(dynamics.acceleration_mps2), float(dynamics.braking_mps2)
+        if dynamics.traction:
+            pull = np.frombuffer(bytearray(pull_of(dynamics)))
+            knots = np.empty(traction.most_knots(len(pieces), len(pull)), KNOT)
+            return knots[: traction.trace(pieces, speeds, rates, pull, knots)]
+        knots = np.empty(KNOTS_PER_PIECE * len(pieces) + 1, KNOT)
         trace(pieces, speeds, *rates, knots)
         return knots
 

@@ -84,6 +84,10 @@ def _values(layout: Layout) -> Iterator[str]:
             yield f"section {section.id}: min_speed_mps is above max_speed_mps"
         if any(limit.max_speed_mps > section.max_speed_mps for limit in section.limits):
             yield f"section {section.id}: one of its limits is above its max_speed_mps, the highest"
+    for kind in layout.train_types:
+        speeds = [speed for speed, _ in kind.traction.effort_kn] if kind.traction else []
+        if speeds != sorted(set(speeds)):
+            yield f"train type {kind.id}: the speeds of effort_kn must rise"
     for name, bands in msgspec.structs.asdict(layout.disturbances).items():
         if any(band.from_s > band.to_s for band in bands):
             yield f"disturbances.{name}: a band's from_s is above its to_s"

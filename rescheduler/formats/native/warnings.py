@@ -9,6 +9,7 @@ from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import shared_day
 
 FASTEST_MPS = 100
+KMH_FACTOR = 3
 # From here up, a round figure is far more often km/h than m/s.
 ROUND_FROM_MPS, ROUND_TO = 60, 5
 
@@ -25,6 +26,7 @@ def scenario_warnings(scenario: Scenario) -> list[Warned]:
     network = Network(scenario.layout)
     return [
         *_speeds(scenario),
+        *_gradients(scenario),
         *_orphans(network),
         *_signals(network),
         *_unsignalled_directions(network),
@@ -52,6 +54,29 @@ def _speeds(scenario: Scenario) -> Iterator[Warned]:
                 + (", or use max_speed_kmh" if field == "max_speed_mps" else ""),
                 tuple(names) if kind == "section" else (),
             )
+
+
+def _gradients(scenario: Scenario) -> Iterator[Warned]:
+    layout = scenario.layout
+    pulled = [(kind, kind.traction) for kind in layout.train_types if kind.traction]
+    if not pulled and any(section.gradient_permille for section in layout.sections):
+        yield Warned("gradients slow only train types that have 'traction', and none has")
+    network = Network(layout)
+    for kind, traction in pulled:
+        if traction.effort_kn[-1][0] > KMH_FACTOR * kind.max_speed_mps:
+            yield Warned(f"train type {kind.id}: the speeds of effort_kn look like km/h; write m/s")
+        steep = [
+            section.id
+            for section in layout.sections
+            if section.takes(kind)
+            if network.allowed(Step(section.id, section.gradient_permille >= 0))
+            if traction.level_mps2(0) <= traction.slope_mps2(abs(section.gradient_permille))
+        ]
+        if steep:
+            text = (
+                f"train type {kind.id} cannot start uphill on {some(steep)}, and is taken to creep"
+            )
+            yield Warned(text, tuple(steep))
 
 
 def _orphans(network: Network) -> Iterator[Warned]:

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rescheduler.jit import kernel, leaf
+from rescheduler.paths.kernels import traction
 from rescheduler.paths.kernels.motion import (
     KNOT,
-    KNOTS_PER_PIECE,
     TINY,
     needing,
     passing,
@@ -46,8 +46,17 @@ CLAIM = np.dtype(
 LOCKED = -math.inf
 KEPT = math.inf
 
-# Where an option leads, and where its pieces and claims begin.
-EDGE = np.dtype([("head", "i8"), ("mark", "i8"), ("first_piece", "i8"), ("first_claim", "i8")])
+# Where an option leads, and where its pieces and claims begin. With constant rates it has no pull.
+EDGE = np.dtype(
+    [
+        ("head", "i8"),
+        ("mark", "i8"),
+        ("first_piece", "i8"),
+        ("first_claim", "i8"),
+        ("first_pull", "i8"),
+        ("end_pull", "i8"),
+    ]
+)
 VERTEX = np.dtype([("end_option", "i8"), ("end_kept", "i8"), ("waits", "?"), ("final", "?")])
 
 # How a move is driven.
@@ -73,6 +82,7 @@ class Skeleton(NamedTuple):
     edges: Records
     pieces: Records
     claims: Records
+    pulls: NDArray[np.float64]
 
 
 class _Buffers(NamedTuple):
@@ -105,6 +115,7 @@ def grow(
     options = skeleton.options
     moves = _FIRST_GUESS * (len(options) + 1) if speed_class_mps else _UNMERGED_GUESS
     widest = int(options["claims"].max(initial=0)) + 1
+    knots = traction.most_knots(int(options["pieces"].max(initial=0)), len(skeleton.pulls))
     while True:
         moves = min(moves, most_moves or moves)
         out = _Buffers(
@@ -114,7 +125,7 @@ def grow(
             np.empty(moves, MOVE),
             np.empty(moves, DRIVE),
             np.empty(moves * widest + len(skeleton.kept), LOCK),
-            np.empty(KNOTS_PER_PIECE * int(options["pieces"].max(initial=0)) + 1, KNOT),
+            np.empty(knots, KNOT),
             np.zeros(3, np.int64),
         )
         if _grow(skeleton, out, speed_mps, speed_class_mps):
@@ -172,8 +183,15 @@ def _branch(skeleton: Skeleton, out: _Buffers, tail: int, index: int, speed_clas
         return
     first = skeleton.edges[index]["first_piece"]
     pieces = skeleton.pieces[first : first + option["pieces"]]
-    fastest = min(top_speed(pieces, speed, math.inf, option["acceleration"]), option["exit_mps"])
-    steady = min(top_speed(pieces, speed, speed, option["acceleration"]), option["exit_mps"])
+    pull = skeleton.pulls[skeleton.edges[index]["first_pull"] : skeleton.edges[index]["end_pull"]]
+    if len(pull):
+        rates = option["acceleration"], option["braking"]
+        fastest = traction.top_speed(pieces, speed, math.inf, rates, pull)
+        steady = traction.top_speed(pieces, speed, speed, rates, pull)
+    else:
+        fastest = top_speed(pieces, speed, math.inf, option["acceleration"])
+        steady = top_speed(pieces, speed, speed, option["acceleration"])
+    fastest, steady = min(fastest, option["exit_mps"]), min(steady, option["exit_mps"])
     slowest = math.sqrt(max(speed * speed - 2 * option["braking"] * option["length_m"], 0.0))
     least = max(option["min_speed_mps"], CRAWL_MPS)
     gains = fastest > speed + TINY
@@ -198,6 +216,8 @@ def _branch(skeleton: Skeleton, out: _Buffers, tail: int, index: int, speed_clas
         lowest = max(last - speed_class, slowest, min(last, least), math.sqrt(max(wanted, 0.0)))
         if phase == ACCELERATE:
             lowest = max(lowest, (speed + last) / 2)
+        if len(pull) and choice == ACCELERATE and last == option["exit_mps"]:
+            lowest = last  # A hill may have made a slower node first, and the curve needs its own.
         onward = _merged(out, head, last if exact else lowest, last, phase, exact, speed_class)
         _move(skeleton, out, index, onward, speed, cruise)
 
@@ -252,7 +272,12 @@ def _move(
     if option["length_m"] > 0:
         pieces = skeleton.pieces[edge["first_piece"] : edge["first_piece"] + option["pieces"]]
         speeds = (float(speed), cruise, last)
-        count = trace(pieces, speeds, option["acceleration"], option["braking"], knots)
+        if edge["end_pull"] > edge["first_pull"]:
+            pull = skeleton.pulls[edge["first_pull"] : edge["end_pull"]]
+            rates = option["acceleration"], option["braking"]
+            count = traction.trace(pieces, speeds, rates, pull, knots)
+        else:
+            count = trace(pieces, speeds, option["acceleration"], option["braking"], knots)
         duration = max(math.ceil(knots[count - 1]["time_s"] - TINY), 1)
         slack = duration - knots[count - 1]["time_s"]
         for piece in pieces:

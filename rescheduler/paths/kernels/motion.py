@@ -10,8 +10,9 @@ import numpy as np
 from rescheduler.jit import leaf
 from rescheduler.solver.graph import Records
 
-# A part of a stretch with one speed limit, which ends `end_m` from the stretch's start.
-PIECE = np.dtype([("end_m", "f8"), ("limit_mps", "f8")])
+# A part of a stretch with one speed limit, which ends `end_m` from the stretch's start. Only
+# `traction` heeds its `slope`, the acceleration that its gradient takes away.
+PIECE = np.dtype([("end_m", "f8"), ("limit_mps", "f8"), ("slope", "f8")])
 KNOT = np.dtype([("at_m", "f8"), ("speed_mps", "f8"), ("time_s", "f8")])
 KNOTS_PER_PIECE = 3
 TINY = 1e-6

@@ -72,7 +72,8 @@ class Interlocking:
             usual_mps = section.limit_mps(kind, forward=step.forward)
             limit_mps = min([usual_mps, kind.likely_mps(section), *limits])
             block = self.network.locking(section.id) == "block"
-            locked.append(LockedStep(step, section.length_m, limit_mps, block))
+            rise = section.rise_permille(forward=step.forward)
+            locked.append(LockedStep(step, section.length_m, limit_mps, block, rise))
         return locked
 
     def free(self, unit: Unit, locked: Iterable[LockedStep], now: int) -> None:

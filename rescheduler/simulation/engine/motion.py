@@ -5,7 +5,7 @@ from collections import deque
 from math import inf, sqrt
 from typing import NamedTuple
 
-from rescheduler.railway.layout import TrainType
+from rescheduler.railway.layout import CREEP_MPS, TrainType
 from rescheduler.railway.network import Step
 from rescheduler.simulation.engine.routes import OUTSIDE, TOUCHING_M
 
@@ -17,6 +17,7 @@ class LockedStep(NamedTuple):
     length_m: float
     limit_mps: float
     block: bool = False
+    rise_permille: float = 0
 
 
 class Motion:
@@ -117,8 +118,11 @@ class Motion:
         if self.position + speed / 2 >= stop_at - TOUCHING_M:
             self.position, self.speed = stop_at, 0.0
             return
+        rate = self.kind.rate_mps2(speed, self.track[self.head].rise_permille)
         self.speed = min(
-            speed + self.kind.acceleration_mps2 * self.performance,
+            speed + rate * self.performance
+            if rate > 0
+            else max(speed + rate, min(speed, CREEP_MPS)),
             max(min(self._limit * self.performance, cruise_mps), speed - braking),
         )
         # The second is taken as a whole, so a limit that begins within it binds at its end.

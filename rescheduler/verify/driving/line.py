@@ -1,5 +1,6 @@
 """A run's sections laid end to end: all that holds of them at whatever time they are run."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import accumulate, pairwise
@@ -17,6 +18,7 @@ from rescheduler.verify.driving.motion import (
     ceilings,
     run_phases,
 )
+from rescheduler.verify.driving.traction import pulled_phases
 
 # Plan after plan has trains of the same types on the same routes.
 LINES_KEPT = 512
@@ -86,6 +88,16 @@ class Line:
             limits.append(Limit(start_m, end_m + self.kind.length_m, speed))
         return limits
 
+    def gradients(self, start_m: float, end_m: float) -> list[tuple[float, float]]:
+        """Where each gradient of a stretch begins, and its rise. Outside the area it is level."""
+        first = max(bisect_right(self.edges, start_m) - 1, 0)
+        return [
+            (self.edges[n], self.sections[n].rise_permille(forward=self.steps[n].forward))
+            if n < len(self.steps)
+            else (self.edges[n], 0.0)
+            for n in range(first, bisect_left(self.edges, end_m))
+        ]
+
     def _routes(self, names: tuple[str, ...], block: range) -> list[Route] | None:
         """The listed routes that a block may be. None if its signal has no list."""
         listed = self.network.routes.get(self.network.signals[self.steps[block.start - 1]].id)
@@ -120,7 +132,12 @@ def fastest_move(
     if cruise_mps <= 0:
         raise Impossible("moves with no speed")
     pieces = ceilings(line.limits, start_m, end_m, min(cruise_mps, line.kind.max_speed_mps))
-    phases = run_phases(pieces, first_mps, last_mps, line.kind)
+    if line.kind.traction:
+        phases = pulled_phases(
+            pieces, line.gradients(start_m, end_m), first_mps, last_mps, line.kind
+        )
+    else:
+        phases = run_phases(pieces, first_mps, last_mps, line.kind)
     return Move(
         phases[-1].time_at(end_m) if phases else 0.0,
         tuple(phases),

@@ -22,6 +22,8 @@ from rescheduler.verify.times import NEVER, TOLERANCE_S, clock
 
 # A train that is only put off is driven as before, and so are many others of its type.
 PROFILES_KEPT = 512
+# A train that can hardly accelerate keeps the rounding error of its first speed for long.
+ROUNDED_SPEED_SHARE = 0.001
 
 Uncovered = tuple[str, float, float]  # a section, and from when until when it lacks a lock
 
@@ -68,7 +70,8 @@ class TimedRun:
                 raise Impossible(f"waits at {point.speed_mps:g} m/s at {clock(came)}")
         for index, needed in enumerate(self._profile.durations_s):
             given = self.arrivals[index + 1] - self.departures[index]
-            if not -TOLERANCE_S <= given - needed <= 1 + TOLERANCE_S:
+            slack_s = TOLERANCE_S + (ROUNDED_SPEED_SHARE * needed if self.kind.traction else 0)
+            if not -slack_s <= given - needed <= 1 + slack_s:
                 why = f"is given {given:g} s for a move that takes {needed:.1f} s"
                 raise self._impossible(why, index)
 
