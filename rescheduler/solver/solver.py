@@ -69,6 +69,7 @@ class Solver:
             run_interleaved(search if searches else None, dual, self.options.dual, finished)
         elif not finished():
             run_parallel(searches, dual, self.options.dual, finished, limits.deadline)
+        search.complete()
         if repaired:  # Otherwise the next solve is to find the same increase in cost.
             self._warm.keep_answer(prepared, incumbent.paths)
         return _solution(prepared, incumbent, dual)

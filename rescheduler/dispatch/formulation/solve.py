@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from rescheduler.dispatch.faults import PlanError, blaming
-from rescheduler.dispatch.formulation.costs import change_price_s, stay_cost
+from rescheduler.dispatch.formulation.costs import HELD_COST, change_price_s, stay_cost
 from rescheduler.dispatch.formulation.decode import bring_to_a_stand, follow_path
 from rescheduler.dispatch.formulation.dependencies import Dependencies, Dependency
 from rescheduler.dispatch.formulation.jobs import JobCache, Jobs, Window, cost_of, hint
@@ -17,6 +17,7 @@ from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Stage, Unit
 from rescheduler.dispatch.tracking import initial_states
 from rescheduler.dispatch.tracking.commitments import commit
+from rescheduler.dispatch.tracking.monitoring import halt_if_cancelled
 from rescheduler.dispatch.tracking.report_conflicts import resolve_conflicts
 from rescheduler.dispatch.tracking.reports import await_report
 from rescheduler.dispatch.tracking.restrictions import heed_timed
@@ -27,6 +28,8 @@ from rescheduler.solver.graph import FOREVER, NO_MARK
 MOST_ROUNDS = 12
 MOST_ROUNDS_FOR_STANDS = 3
 REPAIR_WORK = 200
+# Under a work limit, a train is not first held, unless that is proved, before so much more work.
+DEADLOCK_WORK = 3000
 MOST_PLACINGS = 6
 
 
@@ -50,6 +53,9 @@ def settle(traffic: Traffic) -> None:
     resolve_conflicts(traffic)
     while uncouple(traffic):
         resolve_conflicts(traffic)
+    for unit in traffic.in_plan():
+        if unit.stage is Stage.UNROUTED:  # It may have been halted before it was restarted.
+            halt_if_cancelled(unit, traffic)
 
 
 def build_trees(traffic: Traffic) -> None:
@@ -63,6 +69,12 @@ def build_trees(traffic: Traffic) -> None:
 def solve(traffic: Traffic, cache: JobCache, solver: Solver, limits: Limits) -> Outcome:
     """A join or split is given up if that frees a train which is held for no other cause."""
     outcome = _solve_presuming(traffic, cache, solver, limits)
+    newly_held = any(
+        unit.published.sections or not unit.published.trajectory for unit in stuck(traffic)
+    )
+    if newly_held and limits.deadline is None and outcome.gap > HELD_COST // 2:
+        harder = _solve_presuming(traffic, cache, solver, Limits(work=DEADLOCK_WORK))
+        outcome = harder._replace(gain=outcome.gain + harder.gain)
     couplings = couplings_of(stuck(traffic), traffic)
     for group in [[each] for each in couplings] + [couplings] * (len(couplings) > 1):
         if not (held := stuck(traffic)):

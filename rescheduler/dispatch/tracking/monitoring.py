@@ -61,7 +61,7 @@ def follow(unit: Unit, traffic: Traffic, changed_limits: frozenset[int] = frozen
         if stale or (unit.planned.outdated and not unit.keeps_off(traffic.unheeded(unit))):
             replan_from_here(unit, traffic)
         overstays.cancel_route(unit, traffic)
-    _halt(unit, traffic)
+    halt_if_cancelled(unit, traffic)
 
 
 def drop_if_lost(unit: Unit, traffic: Traffic) -> None:
@@ -182,7 +182,7 @@ def _may_run_over(unit: Unit, traffic: Traffic, sections: frozenset[int]) -> boo
     return turns or not sections.isdisjoint(ahead)
 
 
-def _halt(unit: Unit, traffic: Traffic) -> None:
+def halt_if_cancelled(unit: Unit, traffic: Traffic) -> None:
     """A cancelled train stops as soon as it can, and keeps only the track that it needs."""
     schedule, settings, seen = unit.schedule, traffic.area.settings, unit.observed.seen
     patience_s = SILENCES_HELD * settings.silence_s

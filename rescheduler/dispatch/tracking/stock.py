@@ -57,6 +57,7 @@ def _rework(unit: Unit, new: Working, traffic: Traffic) -> None:
         state = arriving.state if arriving and not beyond else seen.state
         seen = seen._replace(state=state._replace(visit=parting, standing=0))
         unit.observed = unit.observed._replace(seen=seen)
+    unit.observed = unit.observed._replace(deadline=None)
     unit.schedule, unit.cause = amended(unit, traffic), "its work is changed"
     if initial and initial.state.steps:
         state = (

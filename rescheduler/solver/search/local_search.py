@@ -111,6 +111,16 @@ class LocalSearch:
             else:
                 effort *= SEARCH.growth ** min(1, SEARCH.focus / jobs)
 
+    def complete(self) -> None:
+        """A late find may have left room for jobs that are still on their null paths."""
+        paths = self.incumbent.paths
+        stranded = self.prepared.alone.slots["finished"] & ~paths.slots["finished"]
+        if stranded.any() and self.incumbent.cost < UNFINISHED:
+            self.model.halt[0] = False
+            hints = Hints(paths, np.ones(len(stranded), bool))
+            if self._run(repair_hints, hints, self.prepared.sequence, REPAIR.yielding):
+                self.incumbent.offer(self.schedule.paths)
+
     def _increase(self, paths: Paths) -> Records:
         """How much more other jobs cost each one than they did in the last answer."""
         return (self.prepared.excess(paths) - self._last_excess).clip(min=0)

@@ -117,7 +117,10 @@ def _delays_s(told: TrainFacts) -> list[float]:
 
 
 def _may_be_withdrawn(situation: Situation, key: Key, journeys: Journeys) -> bool:
-    """It is cancelled, gone or unformed, its unit is beyond it, or it has long been unreported."""
+    """It is cancelled, gone or unformed, its unit is beyond it, or it has long been unreported.
+
+    Another train's newer report may show that it is not where it was, if the plan warns of that.
+    """
     services, now = situation.services, situation.now
     unit = services.unit(key)
     host = services[unit[0]].splits_from or "", key[1]
@@ -135,6 +138,11 @@ def _may_be_withdrawn(situation: Situation, key: Key, journeys: Journeys) -> boo
     silent_since = now - situation.allowances.silence_s
     if seen <= silent_since and (delays or start <= silent_since):
         return True
+    warned = any(w.startswith(f"{name}: ") for w in situation.plan.warnings for name, _ in unit)
+    if warned and situation.facts and seen > -NEVER:
+        reports = (told.positions for told in situation.facts.trains.values())
+        if any(seconds(own[0].time) > seen for own in reports if own):
+            return True
     later = unit[unit.index(key) + 1 :]
     if seen > -NEVER and any(service in journeys or service in situation.held for service in later):
         return True
