@@ -246,7 +246,7 @@ def _entry_order(traffic: Traffic) -> Iterator[Dependency]:
     for unit in traffic.in_plan():
         state, entry = unit.state, unit.schedule.itinerary.visits[0]
         outside = state and not state.steps and state.visit == 1 and entry.kind is VisitKind.ENTRY
-        if outside and unit.observed.overdue_since is None:
+        if outside and unit.observed.overdue_since is None and not unit.start.out_of_turn:
             for section in entry.sections:
                 queues[section].append(unit)
     for section, queue in queues.items():
@@ -284,7 +284,7 @@ def _connections(traffic: Traffic) -> Iterator[Dependency]:
                 found = traffic.partner(connection.train, booking.leaving)
                 if not (found and arrives_at(found[1], booking.place.id)):
                     continue
-                feeder = _coming(found[0], meeting(found[1], booking.place.id, arriving=True))
+                feeder = coming(found[0], meeting(found[1], booking.place.id, arriving=True))
                 then = Operation(unit, Action.DEPART, visit)
                 if connection.break_cost_s is not None:
                     then = Operation(unit, Action.KEEP, visit, booking.priced.index(connection))
@@ -329,7 +329,7 @@ def _couplings(traffic: Traffic) -> Iterator[Dependency]:
                 yield from _joining(pair)
 
 
-def _coming(unit: Unit, visit: int) -> Operation:
+def coming(unit: Unit, visit: int) -> Operation:
     """A unit that comes into the plan at a stop does not arrive there, but appears."""
     arrives = Operation(unit, Action.ARRIVE, visit)
     appears = visit == unit.start.visit and not arrives.marks and arrives.planned() is None
@@ -349,7 +349,7 @@ def _joining(pair: Coupling) -> Iterator[Dependency]:
     )
     why = f"it joins {pair.host_service.id}, which must be there first"
     yield Dependency(
-        _coming(pair.host, pair.host_visit),
+        coming(pair.host, pair.host_visit),
         arrives,
         0,
         why,
@@ -365,7 +365,7 @@ def _splitting(pair: Coupling, traffic: Traffic) -> Iterator[Dependency]:
     """The guest is there once the host is. It leaves when uncoupled, and the host after it."""
     guest, comes, coupling_s = (
         pair.guest,
-        _coming(pair.host, pair.host_visit),
+        coming(pair.host, pair.host_visit),
         pair.service.train.coupling_s,
     )
     why = f"it splits from {pair.host_service.id}"

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 from rescheduler.dispatch.faults import PlanError, blaming
 from rescheduler.dispatch.formulation.costs import HELD_COST, change_price_s, stay_cost
+from rescheduler.dispatch.formulation.deadlocks import relaxations, stuck
 from rescheduler.dispatch.formulation.decode import bring_to_a_stand, follow_path
 from rescheduler.dispatch.formulation.dependencies import Dependencies, Dependency
 from rescheduler.dispatch.formulation.jobs import JobCache, Jobs, Window, cost_of, hint
 from rescheduler.dispatch.formulation.truncation import Truncation
-from rescheduler.dispatch.formulation.uncoupling import couplings_of, give_up, stuck, uncouple
+from rescheduler.dispatch.formulation.uncoupling import uncouple
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Stage, Unit
 from rescheduler.dispatch.tracking import initial_states
@@ -67,24 +68,24 @@ def build_trees(traffic: Traffic) -> None:
 
 
 def solve(traffic: Traffic, cache: JobCache, solver: Solver, limits: Limits) -> Outcome:
-    """A join or split is given up if that frees a train which is held for no other cause."""
+    """What keeps a train held with no obstacle is given up, if that frees the train."""
     outcome = _solve_presuming(traffic, cache, solver, limits)
-    newly_held = any(
-        unit.published.sections or not unit.published.trajectory for unit in stuck(traffic)
-    )
-    if newly_held and limits.deadline is None and outcome.gap > HELD_COST // 2:
-        harder = _solve_presuming(traffic, cache, solver, Limits(work=DEADLOCK_WORK))
-        outcome = harder._replace(gain=outcome.gain + harder.gain)
-    couplings = couplings_of(stuck(traffic), traffic)
-    for group in [[each] for each in couplings] + [couplings] * (len(couplings) > 1):
+    newly = any(u.published.sections or not u.published.trajectory for u in stuck(traffic))
+    again = _for_repair(limits)
+    if newly and limits.deadline is None:
+        again = Limits(work=DEADLOCK_WORK)
+        if outcome.gap > HELD_COST // 2:
+            harder = _solve_presuming(traffic, cache, solver, again)
+            outcome = harder._replace(gain=outcome.gain + harder.gain)
+    for steps in relaxations(traffic):
         if not (held := stuck(traffic)):
             break
         before = {unit: unit.copy() for unit in traffic.units.values()}
-        for guest, visit in group:
-            give_up(guest, visit, traffic)
-        loosened = _solve_presuming(traffic, cache, solver, _for_repair(limits))
+        for relax in steps:
+            relax()
+        relaxed = _solve_presuming(traffic, cache, solver, again)
         if len(stuck(traffic)) < len(held):
-            outcome = loosened
+            outcome = relaxed
             continue
         for unit, copy in before.items():
             unit.revert(copy)

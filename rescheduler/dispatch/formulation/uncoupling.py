@@ -1,8 +1,13 @@
 """Gives up a join or a split that the facts have made impossible."""
 
-from collections.abc import Set
 
-from rescheduler.dispatch.formulation.dependencies import Coupling, Operation, coupling, lapsed
+from rescheduler.dispatch.formulation.dependencies import (
+    Coupling,
+    Operation,
+    coming,
+    coupling,
+    lapsed,
+)
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Unit
 from rescheduler.dispatch.tracking import initial_states
@@ -18,7 +23,8 @@ def uncouple(traffic: Traffic) -> bool:
     changed = False
     for unit in traffic.units.values():
         pair = coupling(unit, 0, traffic) if unit.withdrawn.startswith(NO_STOCK) else None
-        if pair and not lapsed(Operation(pair.host, Action.ARRIVE, pair.host_visit)):
+        formed = pair and not lapsed(Operation(pair.host, Action.ARRIVE, pair.host_visit))
+        if formed and unit.start.expected is not None:
             initial_states.restart_outside(unit, traffic)
     for unit in traffic.in_plan():
         for visit in unit.working.couplings:
@@ -29,7 +35,11 @@ def uncouple(traffic: Traffic) -> bool:
             if pair and unformed and lapsed(Operation(pair.host, Action.ARRIVE, pair.host_visit)):
                 reason = f"{NO_STOCK} {pair.host_service.id}, which is cancelled"
                 initial_states.withdraw(unit, traffic, reason)
-            elif visit not in unit.observed.alone and (pair is None or _impossible(pair, traffic)):
+            elif visit in unit.observed.alone:
+                continue
+            elif (
+                pair is None or not _can_wait_for_host(pair, traffic) or _impossible(pair, traffic)
+            ):
                 give_up(unit, visit, traffic)
                 changed = True
     return changed
@@ -41,22 +51,22 @@ def give_up(guest: Unit, visit: int, traffic: Traffic) -> None:
     initial_states.replan_from_here(guest, traffic)
 
 
-def stuck(traffic: Traffic) -> set[Unit]:
-    """The units that do not reach their ends, and would not even once all blockages were over."""
-    routed = (unit for unit in traffic.in_plan() if not (unit.held or unit.planned.presumed))
-    return {unit for unit in routed if unit.current and not unit.current.finished}
-
-
-def couplings_of(units: Set[Unit], traffic: Traffic) -> list[tuple[Unit, int]]:
-    """The guests and visits of the couplings that any of the units is yet to make."""
-    return [
-        (guest, visit)
-        for guest in (traffic.in_plan() if units else ())
-        for visit in guest.working.couplings
-        if visit not in guest.observed.alone and guest.state and not guest.held
-        if (pair := coupling(guest, visit, traffic)) and not units.isdisjoint((guest, pair.host))
-        if visit or not guest.state.steps
-    ]
+def _can_wait_for_host(pair: Coupling, traffic: Traffic) -> bool:
+    """If its host is now to come later, a guest that can stop gives back its route to join it."""
+    guest, tracks, state = pair.guest, traffic.area.tracks, pair.guest.state
+    if not (pair.joins and state and state.steps and pair.host.needs_path):
+        return True
+    leg = initial_states.leg_of(guest, traffic, state)
+    there = coming(pair.host, pair.host_visit).done()
+    if there or leg.last != pair.visit or leg.shared.isdisjoint(sections_of(state.steps)):
+        return True
+    if (initial := initial_states.presumed_state(guest, traffic)) is None:
+        return True
+    short = tracks.shortened(initial.state, leg.dynamics.braking_m(initial.speed_mps))
+    if not leg.shared.isdisjoint(sections_of(short.steps)):
+        return False
+    initial_states.restart(guest, traffic, initial._replace(state=short))
+    return True
 
 
 def _impossible(pair: Coupling, traffic: Traffic) -> bool:
@@ -86,9 +96,14 @@ def _impossible(pair: Coupling, traffic: Traffic) -> bool:
 
 
 def _meets_twice(pair: Coupling, traffic: Traffic) -> bool:
-    """Whether the guest's leg, on all of which it would lock no platform there, is a ring."""
+    """Whether the guest's leg, on all of which it would lock no platform there, may be a ring."""
     guest = pair.guest
     legs = traffic.legs(guest, guest.schedule.itinerary)
     leg, bookings = legs[-1 if pair.joins else 1], guest.working.bookings
     places = [booking.place for booking in bookings[leg.first - 1 : leg.last + 1]]
+    if guest.schedule.itinerary.via:
+        tracks = traffic.area.tracks
+        steps = tracks.steps_on(guest.working.visits[pair.visit].sections)
+        if any(step in tracks.reach(tracks.following[step]) for step in steps):
+            return True
     return places.count(bookings[pair.visit].place) > 1

@@ -255,10 +255,12 @@ def _broken(unit: Unit, traffic: Traffic) -> Iterator[BrokenConnection]:
         if pair := coupling(unit, visit, traffic):
             leaves = pair.host.times.get((Action.DEPART, pair.host_visit))
             ready = _time(Operation(unit, Action.ARRIVE, visit)) + pair.service.train.coupling_s
+            late = pair.joins and leaves and ready > leaves[0]
+            if not pair.joins and (gone := unit.times.get((Action.DEPART, 0))):
+                came = _time(Operation(pair.host, Action.ARRIVE, pair.host_visit))
+                late = came + pair.service.train.coupling_s > gone[0]
             ends = pair.host_visit + 1 == len(pair.host.working.visits)
-            if (visit in unit.observed.alone and not ends) or (
-                pair.joins and leaves and ready > leaves[0]
-            ):
+            if late or (visit in unit.observed.alone and not ends):
                 place = unit.working.bookings[visit].place.id
                 yield BrokenConnection(
                     pair.host_service.id, pair.service.date, pair.service.id, place

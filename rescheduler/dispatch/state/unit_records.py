@@ -33,13 +33,15 @@ class Start(NamedTuple):
     """The visit at which a unit comes into the plan, and when it is `expected` there.
 
     What it was to do before `assumed_before` is taken as done. At a boundary it is `queued` by
-    when it is expected, or by when it was last overdue.
+    when it is expected, or by when it was last overdue. It may come `out_of_turn` if it would be
+    held for good otherwise.
     """
 
     assumed_before: int
     visit: int = 0
     expected: int | None = None
     queued: int = 0
+    out_of_turn: bool = False
 
 
 class StepIndex(NamedTuple):

@@ -11,7 +11,7 @@ from rescheduler.verify.violation import Violation
 
 
 def pin_violations(situation: Situation, journeys: Journeys) -> Iterator[Violation]:
-    """A plan may give a pin up, if it warns of that and a train of the pin is under way."""
+    """A plan may give a pin up, if it warns of that and a train of it is under way or altered."""
     plan, facts = situation.plan, situation.facts
     standing = facts.standing_pins() if facts else list(plan.pins)
     for pin in plan.pins:
@@ -25,7 +25,7 @@ def pin_violations(situation: Situation, journeys: Journeys) -> Iterator[Violati
         for fault in _faults(pin, journey, journeys) if journey else ():
             assert journey is not None
             found = journey.violation(f"{fault.text}, against pin {pin.pin}", *fault.others)
-            excused = warned and not listed and _under_way(situation, found, journeys)
+            excused = warned and not listed and _may_be_overtaken(situation, found, journeys)
             if fault.over > situation.now and not excused:
                 yield found
 
@@ -38,10 +38,11 @@ def _pinned(pin: Pin, journeys: Journeys) -> Journey | None:
     return min(runs, key=lambda run: abs(_time(run, 0) - seconds(pin.time)), default=None)
 
 
-def _under_way(situation: Situation, violation: Violation, journeys: Journeys) -> bool:
+def _may_be_overtaken(situation: Situation, violation: Violation, journeys: Journeys) -> bool:
     units = (key for train in violation.trains for key in situation.services.unit(train))
     locks = (lock for key in units if key in journeys for lock in journeys[key].plan.locks)
-    return any(seconds(lock.since) <= situation.in_reach for lock in locks)
+    altered = any(map(situation.services.is_altered, violation.trains))
+    return altered or any(seconds(lock.since) <= situation.in_reach for lock in locks)
 
 
 def _time(journey: Journey, index: int) -> float:
