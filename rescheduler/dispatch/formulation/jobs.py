@@ -264,7 +264,8 @@ def _root_locks(unit: Unit, traffic: Traffic) -> set[int]:
 def taking(tree: Tree, traffic: Traffic, resources: Iterable[int]) -> tuple[int, ...]:
     """The marks of the moves that take any of the resources. A split takes nothing."""
     marks = tree.marks_onto({n for r in resources for n in traffic.area.tracks.lockers[r]})
-    return tuple(m for m in marks if tree.marks[m].towards or not tree.legs[0].shared)
+    splits = not tree.legs[0].shared.isdisjoint(tree.labelled.get((Action.APPEAR, 0), ()))
+    return tuple(m for m in marks if tree.marks[m].towards or not splits)
 
 
 def _job(key: str, terms: Terms) -> Job:

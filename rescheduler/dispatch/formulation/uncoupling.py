@@ -1,6 +1,5 @@
 """Gives up a join or a split that the facts have made impossible."""
 
-
 from rescheduler.dispatch.formulation.dependencies import (
     Coupling,
     Operation,

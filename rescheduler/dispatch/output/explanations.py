@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from msgspec.structs import replace
 
-from rescheduler.dispatch.formulation.dependencies import Dependency
+from rescheduler.dispatch.formulation.dependencies import Dependency, lapsed
 from rescheduler.dispatch.formulation.jobs import root_of, taking
 from rescheduler.dispatch.output.obstacles import Obstacle, Obstacles
 from rescheduler.dispatch.output.train_plans import runs_of
@@ -89,6 +89,8 @@ class Explainer:
                 dependency.then.unit is unit
                 and dependency.needed
                 and dependency.first.planned() is None
+                and dependency.first.done() is None
+                and not lapsed(dependency.first)
             ):
                 return f"{dependency.why}, and that train is held"
         return "no way through was found that leaves the other trains theirs"

@@ -145,7 +145,7 @@ def _resume(unit: Unit, traffic: Traffic, own: Sequence[tuple[Service, TrainPlan
     where = UNSEEN if enters else StepIndex(0, runs[0].first_step)
     unit.observed = unit.observed._replace(where=where)
     _recall_reports(unit, traffic, trajectory)
-    if enters and unit.observed.seen is None and trajectory.begin >= traffic.now:
+    if enters and unit.observed.seen is None and trajectory.begin >= traffic.moment:
         unit.resume(initial._replace(state=TrackState(visit + 1)), trajectory)
 
 
@@ -154,7 +154,10 @@ def _recall_reports(unit: Unit, traffic: Traffic, trajectory: Trajectory) -> Non
     newest, run = reports.newest_reports(unit, traffic), trajectory.runs[0]
     reports.await_report(unit, traffic)
     if newest and (time := seconds(newest[0].time)) <= traffic.now:
+        again = unit.copy()  # They may have been the last of several in their section.
+        again.observed = unit.observed._replace(reports=newest)
         match = match_reports(unit, traffic, newest)
+        match = match if match.fits else match_reports(again, traffic, newest)
         if match.fits or time <= run.points[0].arrival:
             where = match.where or StepIndex(0, run.first_step)
             reports.note(unit, traffic, newest, match._replace(where=where))

@@ -49,12 +49,13 @@ def dependency_faults(journey: Journey, journeys: Journeys, plan: Plan) -> Itera
 
 
 def _arrival(feeder: Journey, place: str) -> float:
-    """A call that has no time, though a later one has, was made before the plan began."""
+    """A call that has no time, though it has a track or a later one a time, was made before."""
     index = call_at(feeder, place, first=1)
     if index is None:
         return -NEVER
     beyond = min(feeder.arrivals[index:] + feeder.departures[index:])
-    return -NEVER if feeder.arrivals[index] == NEVER > beyond else feeder.arrivals[index]
+    made = beyond < NEVER or feeder.tracks[index] is not None
+    return -NEVER if feeder.arrivals[index] == NEVER and made else feeder.arrivals[index]
 
 
 def call_at(journey: Journey, place: str, first: int = 0) -> int | None:
