@@ -1,7 +1,9 @@
 """Blockages, trains that overstay or never come, and what a controller does about them."""
 
-from rescheduler.railway.events import Pin, TrainShortened
-from tests.dispatch.railways import sections
+from rescheduler.railway.events import Delay, Pin, SectionClosed, TrainCancelled, TrainShortened
+from rescheduler.railway.timetable import Connection
+from tests.builders import call, terminus, train
+from tests.dispatch.railways import LIMITS, Desk, flyer, fork, sections, times
 from tests.dispatch.recorded import Case
 
 
@@ -13,6 +15,47 @@ def test_a_train_runs_up_to_a_blockage_and_can_be_told_to_end_there():
     assert not case.held
     assert case["T1"].calls[-1].place == "B"
     assert {"Bb", "Bm", "Bn"}.isdisjoint(lock.section for lock in case["T1"].locks)
+
+
+def test_a_train_that_is_cut_off_waits_where_it_leaves_a_later_one_its_way():
+    calls = "Mid/1 08:03 08:04", "Mid/1 08:33 08:34"
+    trains = flyer("T", "N 08:01", calls[0], "X"), flyer("U", "S 08:31", calls[1], "Y")
+    desk = Desk(fork(), *trains)
+    desk.tell(SectionClosed, 0, section="X")
+    assert (list(desk.held), times(desk["T"], 1)[1]) == (["T"], None)
+    assert times(desk["T"], 1)[0] < 180
+    assert (desk["U"].delay_s, desk["U"].calls[1].platform) == (0, "2")
+    narrow = Desk(fork(stations={"Mid": "P1"}), *trains)
+    narrow.tell(SectionClosed, 0, section="P2")
+    narrow.tell(SectionClosed, 0, section="X")
+    assert (list(narrow.held), narrow["U"].delay_s) == (["T"], 0)
+
+
+def test_the_advice_stays_as_the_presumed_end_rolls_on():
+    case = Case("line-blocked", expect_positions=False).play()
+    first = case["T1"]
+    for minute in range(0, 50, 3):
+        case.advance(case.at(f"08:{minute:02}"))
+        case.replan(LIMITS)
+        assert (case["T1"].calls, case["T1"].locks) == (first.calls, first.locks)
+
+
+def test_a_unit_whose_later_service_waits_for_a_held_feeder_runs_its_earlier_one():
+    waits = call("End/1 - 08:20", connections=(Connection("Feeder"),))
+    desk = Desk(
+        terminus(),
+        flyer("In", "W 08:10", "End/1 08:12 -", becomes="Out"),
+        train("Out", waits, "W 08:22"),
+        flyer("Feeder", "W 08:01", "End/2 08:03 -"),
+        expect_positions=True,
+        silence_s=120,
+    )
+    desk.tell(Delay, 0, train="In", delay_s=1)
+    desk.wait(300)
+    assert sorted(desk.held) == ["Feeder", "Out"]
+    assert desk["In"].delay_s == 0
+    desk.tell(TrainCancelled, 310, train="Feeder")
+    assert not desk.held
 
 
 def test_the_route_of_a_train_that_overstays_is_cancelled_for_another():

@@ -11,15 +11,19 @@ from rescheduler.dispatch.state.unit import Unit
 Relaxation = Callable[[], None]
 
 
-def stuck(traffic: Traffic) -> set[Unit]:
-    """The units that do not reach their ends, and would not even once all blockages were over."""
-    routed = (unit for unit in traffic.in_plan() if not (unit.held or unit.planned.presumed))
+def unfinished(traffic: Traffic) -> set[Unit]:
+    """The units that may run on, and whose paths end short."""
+    routed = (unit for unit in traffic.in_plan() if not unit.held)
     return {unit for unit in routed if unit.current and not unit.current.finished}
 
 
-def relaxations(traffic: Traffic) -> list[list[Relaxation]]:
+def stuck(traffic: Traffic, cut_off: Set[Unit]) -> set[Unit]:
+    """Those of them that would not reach their ends even once all blockages were over."""
+    return {unit for unit in unfinished(traffic) - cut_off if not unit.planned.presumed}
+
+
+def relaxations(units: Set[Unit], traffic: Traffic) -> list[list[Relaxation]]:
     """What to try, the mildest first: the order of entry, each join or split, and all at once."""
-    units = stuck(traffic)
     outside = [u for u in units if u.state and not u.state.steps and not u.start.out_of_turn]
     each: list[Relaxation] = [partial(_leave_queue, outside)] if outside else []
     each += _uncouplings(units, traffic)

@@ -214,7 +214,8 @@ def _platform(operation: Operation) -> int:
         leg = tree.legs[state.visit]
         stands = state.standing and state.visit == operation.visit + 1
         steps = state.steps if stands else leg.ahead(state) if leg.last == operation.visit else ()
-        platforms = operation.unit.working.visits[operation.visit].sections
+        place, numbers = operation.unit.working.bookings[operation.visit].place, leg.tracks.numbers
+        platforms = {numbers[track.section] for track in place.tracks}
         if found := [section_of(step) for step in steps if section_of(step) in platforms]:
             return found[0]
     return (operation.done() or (0, NO_SECTION))[1]

@@ -2,13 +2,14 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Set
+from collections.abc import Mapping, Set
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from rescheduler.dispatch.faults import PlanError, blaming
 from rescheduler.dispatch.formulation.costs import HELD_COST, change_price_s, stay_cost
-from rescheduler.dispatch.formulation.deadlocks import relaxations, stuck
+from rescheduler.dispatch.formulation.deadlocks import relaxations, stuck, unfinished
 from rescheduler.dispatch.formulation.decode import bring_to_a_stand, follow_path
 from rescheduler.dispatch.formulation.dependencies import Dependencies, Dependency
 from rescheduler.dispatch.formulation.jobs import JobCache, Jobs, Window, cost_of, hint
@@ -46,6 +47,7 @@ class Outcome(NamedTuple):
     dependencies: list[Dependency]
     solved_at: float
     gap: int = 0
+    cut_off: Set[Unit] = frozenset()
 
 
 def settle(traffic: Traffic) -> None:
@@ -70,43 +72,76 @@ def build_trees(traffic: Traffic) -> None:
 def solve(traffic: Traffic, cache: JobCache, solver: Solver, limits: Limits) -> Outcome:
     """What keeps a train held with no obstacle is given up, if that frees the train."""
     outcome = _solve_presuming(traffic, cache, solver, limits)
-    newly = any(u.published.sections or not u.published.trajectory for u in stuck(traffic))
+    newly = any(
+        u.published.sections or not u.published.trajectory for u in stuck(traffic, outcome.cut_off)
+    )
     again = _for_repair(limits)
     if newly and limits.deadline is None:
         again = Limits(work=DEADLOCK_WORK)
         if outcome.gap > HELD_COST // 2:
             harder = _solve_presuming(traffic, cache, solver, again)
             outcome = harder._replace(gain=outcome.gain + harder.gain)
-    for steps in relaxations(traffic):
-        if not (held := stuck(traffic)):
+    for steps in relaxations(stuck(traffic, outcome.cut_off), traffic):
+        if not (held := stuck(traffic, outcome.cut_off)):
             break
-        before = {unit: unit.copy() for unit in traffic.units.values()}
+        before = _copies(traffic)
         for relax in steps:
             relax()
         relaxed = _solve_presuming(traffic, cache, solver, again)
-        if len(stuck(traffic)) < len(held):
+        if len(stuck(traffic, relaxed.cut_off)) < len(held):
             outcome = relaxed
-            continue
-        for unit, copy in before.items():
-            unit.revert(copy)
+        else:
+            _revert(before)
     for unit in traffic.in_plan():
         await_report(unit, traffic)
     return outcome
 
 
 def _solve_presuming(traffic: Traffic, cache: JobCache, solver: Solver, limits: Limits) -> Outcome:
-    """If a unit that is cut off could not stop short, all is solved again with no presumed end."""
+    """Units that are cut off run up to the blockage, as long as that holds no other.
+
+    If it does, and the other has no way round them, all is solved again with no presumed end. So
+    it is if one of them could not stop short.
+    """
     settle(traffic)
     cache.keep_only(traffic.in_plan())
     lasting = any(unit.held for unit in traffic.units.values()) or traffic.closures()
-    before = {unit: unit.copy() for unit in traffic.units.values()} if lasting else {}
+    before = _copies(traffic) if lasting else {}
+    plainly = partial(
+        _solve_in_rounds, traffic, cache, solver, _for_repair(limits), presuming=False
+    )
     outcome = _solve_in_rounds(traffic, cache, solver, limits, presuming=True)
     if outcome is None:
-        for unit, copy in before.items():
-            unit.revert(copy)
-        outcome = _solve_in_rounds(traffic, cache, solver, _for_repair(limits), presuming=False)
+        _revert(before)
+        outcome = plainly()
     assert outcome is not None
-    return outcome
+    held, cut_off = unfinished(traffic), outcome.cut_off
+    if not any(unit.planned.presumed for unit in held - cut_off):
+        return outcome
+    run_up = _copies(traffic)
+    for unit in held:
+        unit.presume(None)
+    other = _solve_in_rounds(traffic, cache, solver, Limits(work=0), presuming=False)
+    if len(unfinished(traffic)) >= len(held):
+        _revert(run_up)
+        return outcome
+    if all(unit.current is run_up[unit].current for unit in unfinished(traffic)):
+        for unit in unfinished(traffic):
+            unit.presume(run_up[unit].planned.presumed)
+    else:
+        _revert(before)
+        other = plainly()
+    assert other is not None
+    return other._replace(cut_off=cut_off, gain=0)
+
+
+def _copies(traffic: Traffic) -> dict[Unit, Unit]:
+    return {unit: unit.copy() for unit in traffic.units.values()}
+
+
+def _revert(copies: Mapping[Unit, Unit]) -> None:
+    for unit, copy in copies.items():
+        unit.revert(copy)
 
 
 def _solve_in_rounds(
@@ -123,8 +158,8 @@ def _solve_in_rounds(
         presumed = bool(cut_off) or any(unit.observed.overdue_since for unit in maker.units)
         cost, lower_bound, gain = _solve_with_couplings(maker, dependencies, solver, limits)
         if afresh:  # The solver's bound does not hold for paths that it lacks, or for presumptions.
-            partial = presumed or bool(traffic.outdated())
-            bound = _unavoidable_cost(traffic, cache, cut_off) if partial else lower_bound
+            trivial = presumed or bool(traffic.outdated())
+            bound = _unavoidable_cost(traffic, cache, cut_off) if trivial else lower_bound
         if not number:
             gained, gap = gain, cost - (bound if traffic.outdated() else lower_bound)
         solved_at, limits = min(limits.deadline or 0.0, time.monotonic()), _for_repair(limits)
@@ -144,7 +179,7 @@ def _solve_in_rounds(
         if not _give_back_routes(traffic):
             if presumed:
                 cost = total_cost(traffic, cache) + _change_cost(traffic, cache)
-            return Outcome(cost, bound, gained, dependencies.dependencies, solved_at, gap)
+            return Outcome(cost, bound, gained, dependencies.dependencies, solved_at, gap, cut_off)
         dependencies = None
     raise PlanError(f"no plan was settled in {MOST_ROUNDS} rounds")
 
@@ -196,8 +231,7 @@ def _place_couplings(
     for arriving in False, True:
         later = defaultdict(list, {unit: list(own) for unit, own in windows.items()})
         gained = 0
-        for unit, copy in before.items():
-            unit.revert(copy)
+        _revert(before)
         for placing in range(MOST_PLACINGS):
             forward = dependencies.forward_precedences
             gained += _solve(maker, later, forward, solver, Limits(work=0))[2]

@@ -85,10 +85,10 @@ def _impossible(pair: Coupling, traffic: Traffic) -> bool:
         return True
     if host.schedule.itinerary.visits[pair.host_visit].guest:  # It has no platform to share.
         return True
-    if host.state is None:
-        return bool(using) or not host.held
     if Operation(host, Action.DEPART, pair.host_visit).done():
         return True
+    if host.state is None:
+        return bool(using) or not host.held or bool(coming(host, pair.host_visit).done())
     there = host.state.visit == pair.host_visit + 1
     there = there or initial_states.leg_of(host, traffic, host.state).last == pair.host_visit
     return bool(using) and not (there and using <= set(sections_of(host.state.steps)))

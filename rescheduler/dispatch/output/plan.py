@@ -97,7 +97,12 @@ def write_plan(traffic: Traffic, outcome: Outcome, previous: Plan | None) -> Wri
             for _, extra in sorted(traffic.facts.added.items())
             if (extra.train.id, extra.date) in listed
         ),
-        broken_connections=tuple(b for unit in parts for b in _broken(unit, traffic)),
+        broken_connections=tuple(
+            b
+            for unit in traffic.units.values()
+            if unit in parts or unit.in_plan
+            for b in _broken(unit, traffic)
+        ),
         shortened=tuple(event for _, event in sorted(traffic.facts.shortened.items())),
         stock=tuple(event for _, event in sorted(traffic.facts.stock.items())),
     )
@@ -289,6 +294,7 @@ def _broken_pins(unit: Unit, parts: Parts, traffic: Traffic) -> Iterator[Pin]:
         call = part.calls[pin_visit(pin, service) - service.first]
         time = call.departure or call.arrival
         used = unit.planned.used | {numbers[name] for run in part.runs for name in run.sections}
+        used |= {numbers[lock.section] for lock in part.locks}
         strays = part.calls[-1].arrival and not used.issuperset(numbers[name] for name in pin.via)
         elsewhere = pin.platform and call.platform not in (None, pin.platform)
         early = pin.hold_until and call.departure and call.departure < pin.hold_until

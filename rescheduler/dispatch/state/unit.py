@@ -130,6 +130,9 @@ class Unit:
         if moves != self._planned.committed:
             self._planned = self._planned._replace(committed=moves)
 
+    def presume(self, trajectory: Trajectory | None) -> None:
+        self._planned = self._planned._replace(presumed=trajectory)
+
     def stand_before(self, taking: tuple[int, int] | None) -> None:
         self._planned = self._planned._replace(stands_before=taking)
 

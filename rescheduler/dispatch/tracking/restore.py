@@ -69,6 +69,7 @@ def restore(traffic: Traffic, plan: Plan) -> list[tuple[Working, Exception]]:
             continue
         try:
             unit = traffic.add(working, -FOREVER)
+            unit.observed = unit.observed._replace(alone=_given_up(working, plan))
             own = [(s, p) for s in working.services if (p := parts.get((s.id, s.date))) and p.runs]
             if own:
                 _resume(unit, traffic, own)
@@ -90,6 +91,17 @@ def _as_planned(facts: Facts, plan: Plan) -> Facts:
         },
         shortened={run_key(e.train, e.date): e for e in plan.shortened if e.date},
         stock={run_key(e.train, e.date): e for e in plan.stock if e.date},
+    )
+
+
+def _given_up(working: Working, plan: Plan) -> frozenset[int]:
+    """The visits at which the plan has the unit do without its join or split."""
+    broken = {(c.train, c.date, c.feeder) for c in plan.broken_connections}
+    guests = ((visit, working.bookings[visit].arriving) for visit in working.couplings)
+    return frozenset(
+        visit
+        for visit, own in guests
+        if (own.train.joins if visit else own.train.splits_from, own.date, own.id) in broken
     )
 
 

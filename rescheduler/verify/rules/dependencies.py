@@ -14,7 +14,7 @@ TOO_LATE_TO_WAIT_S = 120
 
 
 def dependency_faults(journey: Journey, journeys: Journeys, plan: Plan) -> Iterator[Fault]:
-    """A dependency on a train that is not in the plan binds nothing here."""
+    """A dependency on a train that has no runs in the plan binds nothing here."""
     train, day = journey.train, journey.plan.date
     check: Callable[[Journey, Journey], Iterator[Fault]]
     for name, check in (
@@ -26,12 +26,13 @@ def dependency_faults(journey: Journey, journeys: Journeys, plan: Plan) -> Itera
             (broken.train, broken.date, broken.feeder) == (name, day, train.id)
             for broken in (plan.broken_connections if name != train.becomes else ())
         )
-        if name and not given_up and (other := journeys.get((name, day))):
+        other = journeys.get((name, day)) if name and not given_up else None
+        if other and (other.runs or name == train.becomes):
             yield from (fault._replace(others=(other.key,)) for fault in check(journey, other))
     for index, call in enumerate(train.calls):
         for connection in call.connections:
             feeder, departure = journeys.get((connection.train, day)), journey.departures[index]
-            if feeder is None or departure == NEVER:
+            if feeder is None or not feeder.runs or departure == NEVER:
                 continue
             arrival = _arrival(feeder, call.place)
             skips = call_at(feeder, call.place, first=1) in feeder.skipped

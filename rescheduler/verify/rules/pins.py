@@ -60,7 +60,9 @@ def _faults(pin: Pin, journey: Journey, journeys: Journeys) -> Iterator[Fault]:
         journey.finishes and journey.runs and journey.runs[0].start <= journey.departures[0] < NEVER
     )
     for section in pin.via if whole else ():
-        if all(section not in run.sections for run in journey.plan.runs):
+        if section not in journey.locks and all(
+            section not in r.sections for r in journey.plan.runs
+        ):
             yield Fault(f"does not run over {section}", journey.arrivals[-1])
     other = journeys.get((pin.before, journey.plan.date)) if pin.before else None
     if other and not pin.place:
