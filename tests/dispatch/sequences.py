@@ -25,6 +25,7 @@ class Sequence(RandomTraffic):
         scenario, chance = random_scenario(seed), random.Random(-seed)
         start = scenario.start + timedelta(seconds=chance.choice([0, chance.randrange(900)]))
         super().__init__(scenario, seed, start, wildness=chance.choice([0.2, 0.5]))
+        self.unknown = random.Random(f"unknown {seed}").choice([0, 0, 0.15])
         self.steps_s = chance.choice([self.steps_s, [5, 20, 40, 60, 90]])
         self.restart_chance = 0.04
 
