@@ -9,7 +9,13 @@ import pytest
 from rescheduler.dispatch import Dispatcher
 from rescheduler.dispatch.formulation.time_budget import TimeBudget
 from rescheduler.formats import load_scenario
-from rescheduler.railway.events import Delay, SectionClosed, SpeedRestriction
+from rescheduler.railway.events import (
+    Delay,
+    Position,
+    SectionClosed,
+    SpeedRestriction,
+    TrainCancelled,
+)
 from rescheduler.solver import Limits
 from rescheduler.solver.search.prepared_problem import PreparedProblem
 from rescheduler.verify import Checker
@@ -112,3 +118,14 @@ def test_a_solve_leaves_no_arrays_for_the_collector():
         assert not any(type(thing) is PreparedProblem for thing in gc.get_objects())
     finally:
         gc.enable()
+
+
+def test_a_cancelled_train_whose_tree_is_outdated_still_halts(monkeypatch):
+    monkeypatch.setattr(TimeBudget, "trees", lambda *_: 0)
+    desk = Desk(fork(), flyer("T", "N 08:01", "Mid/1 08:03 08:04", "X"))
+    desk.tell(Position, "08:01:05", train="T", section="N", offset_m=100, speed_mps=20)
+    desk.tell(SpeedRestriction, "08:01:05", section="P2", max_speed_mps=5)
+    monkeypatch.undo()
+    desk.apply(TrainCancelled(time=at("08:01:06"), train="T"))
+    desk.replan(LIMITS)
+    assert desk.held["T"].startswith("it is cancelled")
