@@ -70,6 +70,8 @@ def import_gtfs(
     runs.sort(key=lambda run: (run.train.start_s, run.train.id))
     runs = _without_faults(list(with_calendars(named(runs), network.places)), layout, notes)
     if not runs:
+        if known := {date for trip in trips for date in trip.dates}:
+            notes.add("trips call here on dates", f"from {min(known)} to {max(known)}")
         raise InputError(f"{path}: no trip is left", *notes.summary())
     days = {day for run in runs for day in run.trip.dates}
     if day or layout.start.date() not in days:
@@ -101,10 +103,12 @@ def _ways(
 
 
 def _usable(trip: Trip, day: dt.date | None, route_types: Container[int]) -> Trip:
-    if trip.route_type not in route_types:
+    if trip.route_type is not None and trip.route_type not in route_types:
         raise NoWay(f"route_type {trip.route_type} is not among --route-types")
     if not trip.dates or (day and day not in trip.dates):
         raise NoWay(f"they do not run on {day or 'any date'}")
+    if trip.fault:
+        raise NoWay(f"the feed has a fault ({trip.fault})")
     if len(trip.calls) < 2:
         raise NoWay("they have only one stop, or no time at their first or last")
     return trip._replace(dates=frozenset([day])) if day else trip

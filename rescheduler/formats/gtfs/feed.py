@@ -10,6 +10,7 @@ from rescheduler.formats.io import dates
 from rescheduler.formats.io.cells import DAYS
 from rescheduler.formats.io.geography import Location
 from rescheduler.formats.io.gtfs_files import Tables, clock_s
+from rescheduler.formats.io.station_names import without_platform
 from rescheduler.railway.errors import InputError
 
 ADDED, NOT_AVAILABLE = "1", "1"
@@ -38,10 +39,11 @@ class Trip(NamedTuple):
 
     id: str
     name: str
-    route_type: int
+    route_type: int | None
     block: str
     dates: frozenset[dt.date]
     calls: tuple[StopTime, ...]
+    fault: str
 
 
 def read_stops(tables: Tables) -> dict[str, Stop]:
@@ -51,7 +53,8 @@ def read_stops(tables: Tables) -> dict[str, Stop]:
         if row.get("location_type", "") in ("", "0", "1"):
             placed = row.get("stop_lat") and row.get("stop_lon")
             location = (float(row["stop_lat"]), float(row["stop_lon"])) if placed else None
-            name, platform = row.get("stop_name", ""), row.get("platform_code", "")
+            name, code = row.get("stop_name", ""), row.get("platform_code", "")
+            platform = without_platform(code)[1] or code
             stops[row["stop_id"]] = Stop(row["stop_id"], name, location, platform)
             parents[row["stop_id"]] = row.get("parent_station", "")
     if not stops:
@@ -74,15 +77,12 @@ def read_trips(
     columns = ("stop_times.txt", "trip_id", "stop_id", "stop_sequence")
     wanted = {row["trip_id"] for row in tables.rows(*columns) if row["stop_id"] in ours}
     calls: dict[str, dict[int, _Untimed]] = defaultdict(dict)
+    faults: dict[str, str] = {}
     for row in (row for row in tables.rows(*columns) if row["trip_id"] in wanted):
-        if row["stop_id"] not in stops:
-            raise ValueError(f"the stop {row['stop_id']!r} is not in stops.txt")
-        arrival_s, departure_s = (
-            clock_s(row.get(f"{n}_time", "")) for n in ("arrival", "departure")
-        )
-        passes = row.get("pickup_type") == row.get("drop_off_type") == NOT_AVAILABLE
-        call = stops[row["stop_id"]], arrival_s, departure_s, passes
-        calls[row["trip_id"]][int(row["stop_sequence"])] = call
+        try:
+            calls[row["trip_id"]][int(row["stop_sequence"])] = _untimed(row, stops)
+        except ValueError as error:
+            faults.setdefault(row["trip_id"], f"{tables.name}, line {tables.line}: {error}")
     routes = {
         row["route_id"]: (
             row.get("route_short_name") or row.get("route_long_name"),
@@ -90,23 +90,36 @@ def read_trips(
         )
         for row in tables.rows("routes.txt", "route_id", "route_type")
     }
-    services, starts = _services(tables), _frequencies(tables)
-    trips, others = list[Trip](), 0
+    rows, others = [], 0
     for row in tables.rows("trips.txt", "route_id", "service_id", "trip_id"):
-        if (key := row["trip_id"]) not in wanted:
+        if row["trip_id"] in wanted:
+            rows.append(row)
+        else:
             others += 1
-            continue
-        if row["route_id"] not in routes:
-            raise ValueError(f"the route {row['route_id']!r} is not in routes.txt")
-        line, kind = routes[row["route_id"]]
+    services = _services(tables, {row["service_id"] for row in rows})
+    starts, trips = _frequencies(tables), list[Trip]()
+    for row in rows:
+        key, route = row["trip_id"], row["route_id"]
+        if route not in routes:
+            faults[key] = f"the route {route!r} is not in routes.txt"
+        line, kind = routes.get(route, (None, None))
         name, days = row.get("trip_short_name") or line or key, services.get(row["service_id"])
-        timed = _timed([call for _, call in sorted(calls[key].items())])
-        trip = Trip(key, name, kind, row.get("block_id", ""), days or frozenset(), timed)
+        timed = () if key in faults else _timed([call for _, call in sorted(calls[key].items())])
+        block, fault = row.get("block_id", ""), faults.get(key, "")
+        trip = Trip(key, name, kind, block, days or frozenset(), timed, fault)
         trips += _repeated(trip, starts[key]) if timed and key in starts else [trip]
     return trips, others
 
 
 _Untimed = tuple[Stop, int | None, int | None, bool]
+
+
+def _untimed(row: dict[str, str], stops: dict[str, Stop]) -> _Untimed:
+    if row["stop_id"] not in stops:
+        raise ValueError(f"the stop {row['stop_id']!r} is not in stops.txt")
+    arrival_s, departure_s = (clock_s(row.get(f"{n}_time", "")) for n in ("arrival", "departure"))
+    passes = row.get("pickup_type") == row.get("drop_off_type") == NOT_AVAILABLE
+    return stops[row["stop_id"]], arrival_s, departure_s, passes
 
 
 def _timed(calls: list[_Untimed]) -> tuple[StopTime, ...]:
@@ -122,19 +135,20 @@ def _timed(calls: list[_Untimed]) -> tuple[StopTime, ...]:
     return tuple(StopTime(c[0], times[n][0], times[n][-1], c[3]) for n, c in enumerate(calls))
 
 
-def _services(tables: Tables) -> dict[str, frozenset[dt.date]]:
+def _services(tables: Tables, wanted: Container[str]) -> dict[str, frozenset[dt.date]]:
     services: dict[str, set[dt.date]] = defaultdict(set)
     for row in tables.rows("calendar.txt", "service_id", *DAYS, "start_date", "end_date"):
+        if row["service_id"] not in wanted:
+            continue
         first, last = (dt.date.fromisoformat(row[end]) for end in ("start_date", "end_date"))
         span = (
             first + dt.timedelta(n) for n in range(min(last - first, LONGEST_CALENDAR).days + 1)
         )
         services[row["service_id"]].update(day for day in span if row[DAYS[day.weekday()]] == "1")
     for row in tables.rows("calendar_dates.txt", "service_id", "date", "exception_type"):
-        days = services[row["service_id"]]
-        (days.add if row["exception_type"] == ADDED else days.discard)(
-            dt.date.fromisoformat(row["date"])
-        )
+        if row["service_id"] in wanted:
+            days, day = services[row["service_id"]], dt.date.fromisoformat(row["date"])
+            (days.add if row["exception_type"] == ADDED else days.discard)(day)
     return {
         key: frozenset(day for day in days if day.year in dates.YEARS)
         for key, days in services.items()

@@ -8,8 +8,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from rescheduler.formats.gtfs.feed import Stop, StopTime
-from rescheduler.formats.gtfs.stops import same_name
 from rescheduler.formats.io.geography import offset_m, turn
+from rescheduler.formats.io.station_names import same_name
 from rescheduler.railway.layout import Place, TrainType
 from rescheduler.railway.network import Network, Step
 

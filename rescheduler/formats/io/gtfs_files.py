@@ -13,14 +13,16 @@ from typing import IO
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.timetable import HOUR_S, MINUTE_S
 
-_CLOCK = re.compile(r"(\d{1,3}):([0-5]\d):([0-5]\d)")
-_UNREADABLE = (ValueError, KeyError, EOFError, csv.Error, zipfile.BadZipFile, zlib.error)
+_CLOCK = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?")
+# A zip file with a password, or a rare compression, raises RuntimeError.
+_UNPACKING = (EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
+_UNREADABLE = (ValueError, KeyError, csv.Error, *_UNPACKING)
 
 
 def clock_s(text: str) -> int | None:
     """None for no time. Raises ValueError."""
     if found := _CLOCK.fullmatch(text):
-        return int(found[1]) * HOUR_S + int(found[2]) * MINUTE_S + int(found[3])
+        return int(found[1]) * HOUR_S + int(found[2]) * MINUTE_S + int(found[3] or 0)
     if text:
         raise ValueError(f"{text!r:.40} is not a time such as 25:10:00")
     return None

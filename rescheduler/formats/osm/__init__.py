@@ -1,7 +1,7 @@
 """Drafts a layout from OpenStreetMap.
 
-`extract` reads the file, and `lines` finds which track joins which. `features` finds what lies
-along it, and `sections`, `places` and `routes` make our parts of that.
+`extract` reads the file, and `lines` finds which track joins which. `stops` and `features` find
+what lies along it, and `sections`, `places` and `routes` make our parts of that.
 """
 
 import re
@@ -17,11 +17,12 @@ from rescheduler.formats.io.notes import Notes
 from rescheduler.formats.io.text import faults_in
 from rescheduler.formats.native.layout import layout_faults
 from rescheduler.formats.osm.extract import Box, read_extract
-from rescheduler.formats.osm.features import prune, stop_nodes
+from rescheduler.formats.osm.features import prune
 from rescheduler.formats.osm.lines import TrackMap
 from rescheduler.formats.osm.places import places
 from rescheduler.formats.osm.routes import main_routes
 from rescheduler.formats.osm.sections import ELECTRIC, Sections
+from rescheduler.formats.osm.stops import stop_positions
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.layout import LAYOUT_VERSION, Layout, TrainType
 from rescheduler.railway.network import Network
@@ -43,8 +44,9 @@ def import_osm(
     Raises InputError. The area takes its id from the file's name.
     """
     path, notes = Path(file), Notes()
-    track = TrackMap(read_extract(path, box, kinds), notes)
-    stops = stop_nodes(track, notes)
+    extract = read_extract(path, box, kinds)
+    stops = stop_positions(extract, notes)
+    track = TrackMap(extract, notes)
     prune(track, stops, notes)
     if not track.lines:
         raise InputError(f"{path}: none of its track runs between platforms or open ends")
@@ -61,6 +63,8 @@ def import_osm(
         description=CREDIT,
     )
     layout = replace(layout, routes=tuple(main_routes(Network(layout), sections.against)))
+    if not sections.platforms:
+        notes.add("the map has no stop position or station on this track", "it has no platforms")
     for what, assumption in (
         ("sections", "they end at signals, switches, platforms and changes of speed"),
         ("routes", "each is the quickest way from a signal to a next one"),

@@ -1,9 +1,11 @@
 """The railway in an OpenStreetMap file."""
 
 import re
+from codecs import BOM_UTF8
 from collections.abc import Collection, Iterator
 from itertools import pairwise
 from pathlib import Path
+from statistics import fmean
 from typing import Any, NamedTuple
 
 from rescheduler.formats.io.geography import Location, offset_m
@@ -11,7 +13,9 @@ from rescheduler.railway.errors import InputError, missing_extra
 
 Tags = dict[str, str]
 _SPEED = re.compile(r"(\d+(?:\.\d+)?)\s*(mph|km/h)?")
-_STATIONS = (("railway", "station"), ("railway", "halt"))
+_STATIONS = ("station", "halt")
+# The largest stations have a third as many. A map with more is of a region.
+MOST_JUNCTIONS = 3000
 
 
 class Box(NamedTuple):
@@ -96,6 +100,11 @@ def read_extract(path: Path, box: Box | None, kinds: Collection[str]) -> Extract
     if not extract.track:
         where = " within --bbox" if box else ""
         raise InputError(f"{path}: it has no way with railway={' or '.join(kinds)}{where}")
+    if (count := sum(len(legs) > 2 for legs in extract.track.values())) > MOST_JUNCTIONS:
+        raise InputError(
+            f"{path}: it has {count:,} switches and crossings, and an area may have "
+            f"{MOST_JUNCTIONS:,}; choose a part with --bbox"
+        )
     return extract
 
 
@@ -112,21 +121,42 @@ def _read(
         raise missing_extra("import osm", "osmium", "osm") from None
 
     def objects(kind: Any, wanted: Any) -> Iterator[Any]:
-        items: Any = osmium.FileProcessor(path, kind).with_filter(wanted)
-        for item in items:
+        items: Any = osmium.FileProcessor(osmium.io.File(path, _format(path)), kind)
+        for item in items.with_filter(wanted):
             deleted = item.deleted or not item.visible
             if not deleted and (kind != osmium.osm.NODE or item.location.valid()):
                 yield item
 
     tagged = osmium.filter.TagFilter
-    railways = objects(osmium.osm.WAY, tagged(*(("railway", kind) for kind in kinds)))
-    ways = sorted((w.id, dict(w.tags), [node.ref for node in w.nodes]) for w in railways)
-    wanted = {ref for *_, refs in ways for ref in refs}
+    values = (("railway", value) for value in (*kinds, *_STATIONS))
+    listed = {
+        way.id: (dict(way.tags), [node.ref for node in way.nodes])
+        for way in objects(osmium.osm.WAY, tagged(*values))
+    }
+    ways = [listed[number] for number in sorted(listed)]
+    wanted = {ref for _, refs in ways for ref in refs}
     # An editor gives new nodes negative ids, which osmium's filter does not take.
     by_id = osmium.filter.IdFilter(wanted) if min(wanted, default=0) >= 0 else None
-    nodes = objects(osmium.osm.NODE, by_id or osmium.filter.EntityFilter(osmium.osm.NODE))
-    found = {n.id: ((n.lat, n.lon), dict(n.tags)) for n in nodes if n.id in wanted}
-    stations = [
-        ((n.lat, n.lon), dict(n.tags)) for n in objects(osmium.osm.NODE, tagged(*_STATIONS))
-    ]
-    return [(tags, refs) for _, tags, refs in ways], found, stations
+    found: dict[int, _Found] = {}
+    for node in objects(osmium.osm.NODE, by_id or osmium.filter.EntityFilter(osmium.osm.NODE)):
+        # Overpass lists a node a second time, without its tags.
+        if node.id in wanted and (node.id not in found or len(node.tags)):
+            found[node.id] = (node.lat, node.lon), dict(node.tags)
+    if ways and not found:
+        raise ValueError("its ways have no nodes; in Overpass, end with (._;>;); out body;")
+    nodes = objects(osmium.osm.NODE, tagged(*(("railway", value) for value in _STATIONS)))
+    stations = [((node.lat, node.lon), dict(node.tags)) for node in nodes]
+    for tags, refs in ways:
+        if tags["railway"] in _STATIONS and (outline := [found[n][0] for n in refs if n in found]):
+            latitudes, longitudes = zip(*outline, strict=True)
+            stations.append(((fmean(latitudes), fmean(longitudes)), tags))
+    return [way for way in ways if way[0]["railway"] in kinds], found, stations
+
+
+def _format(path: Path) -> str:
+    """By its content, since a download may have any name. Osmium tells others by the name."""
+    with path.open("rb") as file:
+        start = file.read(64).lstrip(BOM_UTF8).lstrip()
+    if start.startswith(b"{"):
+        raise ValueError("it is JSON; in Overpass, ask for [out:xml]")
+    return "osm" if start.startswith(b"<") else "pbf" if b"OSMHeader" in start else ""

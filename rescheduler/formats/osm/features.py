@@ -1,18 +1,14 @@
 """What lies along the lines: stops, main signals, and ways out of the area."""
 
-import re
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from rescheduler.formats.io.notes import Notes
-from rescheduler.formats.osm.extract import Node, Tags
 from rescheduler.formats.osm.lines import Line, TrackMap
+from rescheduler.formats.osm.stops import STATION_M, YARDS, Stops
 
 MAIN_SIGNALS = ("railway:signal:main", "railway:signal:combined")
-YARDS = ("yard", "spur")
-# Where a station has no stop positions, its platforms are the tracks this near to its node.
-STATION_REACH_M = 60
-MAPPED_STATION_M = 500
+# With no other tags of its kind than these, the map does not say what a signal is for.
+SIGNAL_SITE = {f"railway:signal:{key}" for key in ("direction", "position", "catenary_mast")}
 # An end this near to a stop is the end of a bay, unless the station's buffer stops are mapped.
 BAY_END_M = 250
 
@@ -31,79 +27,37 @@ class Post(NamedTuple):
     forward: bool
 
 
-def stop_nodes(track: TrackMap, notes: Notes) -> dict[int, Tags]:
-    """The nodes at which trains stop, with the tags that name their station and track."""
-    stations = [s for s in track.extract.stations if "name" in s.tags]
-    stops = {}
-    for number in track.track:
-        node = track.nodes[number]
-        kind = node.tags.get("railway")
-        positioned = node.tags.get("public_transport") == "stop_position"
-        if kind in ("stop", "halt", "station") or (positioned and node.tags.get("train") != "no"):
-            near = [s for s in stations if abs(s.point - node.point) < MAPPED_STATION_M]
-            nearest = min(near, key=lambda s: abs(s.point - node.point), default=node)
-            if name := node.tags.get("name") or nearest.tags.get("name"):
-                stops[number] = node.tags | {"name": name}
-            else:
-                notes.add("a stop position with no name is left out", f"node {number}")
-    mapped = [track.nodes[number].point for number in stops]
-    for station in stations:
-        other_mode = station.tags.get("station") in (
-            "subway",
-            "light_rail",
-            "monorail",
-            "funicular",
-        )
-        if not other_mode and all(abs(station.point - p) > MAPPED_STATION_M for p in mapped):
-            for number in _beside(station, track):
-                stops[number] = {"name": station.tags["name"]}
-                notes.add(
-                    f"with no stop positions, the tracks within {STATION_REACH_M} m are platforms",
-                    station.tags["name"],
-                )
-    return stops
-
-
-def _beside(station: Node, track: TrackMap) -> Iterator[int]:
-    """On each line that runs past a station, the nearest node."""
-    for line in track.lines:
-        points = [track.nodes[number].point - station.point for number in line.nodes]
-        for index, segment in enumerate(line.segments):
-            start, along = points[index], points[index + 1] - points[index]
-            share = -(start / along).real if along else -1
-            passes = 0 <= share <= 1 and abs(start + share * along) <= STATION_REACH_M
-            if passes and segment.tags.get("service") not in (*YARDS, "crossover"):
-                if inner := range(1, len(points) - 1):
-                    yield line.nodes[min(inner, key=lambda n: abs(points[n]))]
-                break
-
-
-def stops_on(line: Line, stops: dict[int, Tags]) -> list[Stop]:
+def stops_on(line: Line, stops: Stops) -> list[Stop]:
     found = []
     for index, number in enumerate(line.nodes):
-        if tags := stops.get(number):
+        if stop := stops.get(number):
             way = line.segments[min(index, len(line.segments) - 1)].tags
-            # `ref` is often the station's code, or a stop's number in a national register.
-            ref = (
-                tags.get("ref", "")
-                if re.fullmatch(r"\d{1,3}\s?\w?|\w", tags.get("ref", ""))
-                else ""
-            )
-            name = tags.get("local_ref") or ref or way.get("railway:track_ref", "")
-            found.append(Stop(tags["name"], name, line.at_m[index]))
+            name = stop.track or way.get("railway:track_ref", "")
+            found.append(Stop(stop.station, name, line.at_m[index]))
     return found
 
 
-def posts_on(line: Line, track: TrackMap, notes: Notes) -> list[Post]:
+def names_main_signals(track: TrackMap) -> bool:
+    return any(key in node.tags for node in track.nodes.values() for key in MAIN_SIGNALS)
+
+
+def posts_on(line: Line, track: TrackMap, notes: Notes, *, any_kind: bool) -> list[Post]:
+    """With `any_kind`, a signal whose kind is not stated is a main one."""
     posts: list[Post] = []
     for index, number in enumerate(line.nodes):
         tags = track.nodes[number].tags
         keys = [key for key in MAIN_SIGNALS if tags.get(key, "no") != "no"]
-        if tags.get("railway") != "signal" or not keys:
+        plain = SIGNAL_SITE.issuperset(key for key in tags if key.startswith("railway:signal:"))
+        if tags.get("railway") != "signal" or not (keys or plain):
             continue
         name, facing = tags.get("ref", ""), tags.get("railway:signal:direction")
         alongs = {segment.along for segment in line.segments[max(index - 1, 0) : index + 1]}
-        if all(tags.get(f"{key}:deactivated") == "yes" for key in keys):
+        if plain:
+            fate = "taken as a main one" if any_kind else "left out"
+            notes.add(f"a signal of no stated kind is {fate}", name or f"node {number}")
+            if not any_kind:
+                continue
+        if keys and all(tags.get(f"{key}:deactivated") == "yes" for key in keys):
             notes.add("a signal that is out of use is left out", name or f"node {number}")
         elif facing == "both":
             posts += (Post(name, line.at_m[index], forward) for forward in (True, False))
@@ -116,7 +70,7 @@ def posts_on(line: Line, track: TrackMap, notes: Notes) -> list[Post]:
     return posts
 
 
-def leads_out(line: Line, forward: bool, track: TrackMap, stops: dict[int, Tags]) -> bool:
+def leads_out(line: Line, forward: bool, track: TrackMap, stops: Stops) -> bool:
     """Whether a line's end is a way out of the area, rather than a buffer stop."""
     node, neighbour = line.leg(forward)
     end, legs = track.nodes[node], track.extract.track[node]
@@ -129,11 +83,11 @@ def leads_out(line: Line, forward: bool, track: TrackMap, stops: dict[int, Tags]
     if any(key in end.tags for key in MAIN_SIGNALS):
         return True
     if any(abs(s.at_m - line.length_m * forward) < BAY_END_M for s in stops_on(line, stops)):
-        return any(abs(buffers - end.point) < MAPPED_STATION_M for buffers in track.buffer_stops)
+        return any(abs(buffers - end.point) < STATION_M for buffers in track.buffer_stops)
     return "service" not in legs[neighbour].tags
 
 
-def prune(track: TrackMap, stops: dict[int, Tags], notes: Notes) -> None:
+def prune(track: TrackMap, stops: Stops, notes: Notes) -> None:
     """Leaves only the track on which a train can run between platforms and boundaries."""
 
     def drop(lines: list[Line], why: str) -> None:
@@ -160,7 +114,7 @@ def prune(track: TrackMap, stops: dict[int, Tags], notes: Notes) -> None:
     drop(_apart(track, stops), "track that is not joined to any station is left out")
 
 
-def _apart(track: TrackMap, stops: dict[int, Tags]) -> list[Line]:
+def _apart(track: TrackMap, stops: Stops) -> list[Line]:
     joined = [line for line in track.lines if stops_on(line, stops)]
     seen = set(joined)
     for line in joined:

@@ -1,11 +1,11 @@
 """Stations from their platforms, and boundaries from the ways out."""
 
-import re
 from collections.abc import Iterator
 from itertools import count
 from statistics import fmean
 
 from rescheduler.formats.io.geography import Location, moved, turn
+from rescheduler.formats.io.station_names import natural_order
 from rescheduler.formats.osm.sections import Exit, Platform, Sections
 from rescheduler.railway.layout import Place, Track
 
@@ -45,7 +45,7 @@ def _station(name: str, platforms: list[Platform], sections: Sections) -> Place:
         if not stop.track:
             sections.notes.add("a platform with no number is named after its section", section)
         tracks.append(Track(_free(stop.track or section, taken), section))
-    tracks.sort(key=lambda track: re.sub(r"\d+", lambda digits: digits[0].zfill(4), track.id))
+    tracks.sort(key=lambda track: natural_order(track.id))
     return Place(name, tuple(tracks), location=_location(sections, [p.node for p in platforms]))
 
 

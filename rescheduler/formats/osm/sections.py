@@ -11,8 +11,16 @@ from typing import NamedTuple
 from rescheduler.formats.io.geography import turn
 from rescheduler.formats.io.notes import Notes
 from rescheduler.formats.osm.extract import Segment, Tags
-from rescheduler.formats.osm.features import Post, Stop, leads_out, posts_on, stops_on
+from rescheduler.formats.osm.features import (
+    Post,
+    Stop,
+    leads_out,
+    names_main_signals,
+    posts_on,
+    stops_on,
+)
 from rescheduler.formats.osm.lines import Joint, Line, TrackMap
+from rescheduler.formats.osm.stops import Stops
 from rescheduler.railway.layout import Direction, Section, Signal, SpeedLimit
 from rescheduler.railway.network import Step
 
@@ -73,7 +81,7 @@ class Piece:
 class Sections:
     """`against` has the steps that run against their line's usual direction."""
 
-    def __init__(self, track: TrackMap, stops: dict[int, Tags], notes: Notes) -> None:
+    def __init__(self, track: TrackMap, stops: Stops, notes: Notes) -> None:
         self.track, self.stops, self.notes = track, stops, notes
         self.pieces: list[Piece] = []
         self.signals: list[Signal] = []
@@ -82,8 +90,9 @@ class Sections:
         self.against: set[Step] = set()
         self._names: dict[str, Counter[str]] = {"section": Counter(), "signal": Counter()}
         self._tips: dict[tuple[int, int], tuple[Piece, bool]] = {}
-        sizes = Counter(tags["name"] for tags in stops.values())
+        sizes = Counter(stop.station for stop in stops.values())
         self._codes = _codes([name for name, _ in sizes.most_common()])
+        self._any_kind = not names_main_signals(track)
         self._face_east(sizes)
         for line in track.lines:
             self._cut(line)
@@ -109,7 +118,7 @@ class Sections:
                 (0, -1) if at is None else (max(at - 1, 0), min(at + 1, len(line.segments)))
             )
             heading = track.nodes[line.nodes[last]].point - track.nodes[line.nodes[first]].point
-            headings[line] = heading, 0 if at is None else sizes[self.stops[line.nodes[at]]["name"]]
+            headings[line] = heading, 0 if at is None else sizes[self.stops[line.nodes[at]].station]
         axis = max(headings.values(), key=lambda pair: pair[1], default=(1 + 0j, 0))[0]
         for line, (heading, _) in headings.items():
             if (abs(turn(axis, heading)) > 90) == (axis.real >= 0):
@@ -128,7 +137,7 @@ class Sections:
         end = line.length_m - (self._reach_m(line.nodes[-1]) if joined[True] else 0.0)
         posts = [
             post._replace(at_m=min(max(post.at_m, start), end))
-            for post in posts_on(line, track, self.notes)
+            for post in posts_on(line, track, self.notes, any_kind=self._any_kind)
         ]
         stops = [s._replace(at_m=min(max(s.at_m, start), end)) for s in stops_on(line, self.stops)]
         only = None if stops else _only_direction(line, posts)
@@ -268,7 +277,7 @@ def _codes(stations: list[str]) -> dict[str, str]:
     for station in stations:
         *words, last = re.findall(r"\w+", station) or [station]
         initials = "".join(word[0] for word in words)
-        longer = (initials + last[:size] for size in range(1, len(last)))
+        longer = (initials + last[:size] for size in range(1 if words else 2, len(last)))
         codes[station] = next((c for c in longer if c not in codes.values()), initials + last)
     return codes
 

@@ -5,8 +5,8 @@ import pytest
 from rescheduler.formats import load_scenario, write_scenario
 from rescheduler.formats.feeds.names import read_names
 from rescheduler.formats.gtfs import import_gtfs
-from rescheduler.formats.gtfs.stops import same_name
 from rescheduler.formats.io.cells import clock
+from rescheduler.formats.io.station_names import same_name
 from rescheduler.formats.osm import import_osm
 from rescheduler.railway.errors import InputError
 from tests.builders import DAY, loop, scenario
@@ -139,13 +139,28 @@ def test_a_layout_with_no_locations_is_matched_by_name_and_must_be_told_its_boun
 
 def test_names():
     assert same_name("Köln Hbf", "KOLN Hauptbahnhof")
+    assert same_name("Brakerøya stasjon", "Brakerøya")
+    assert same_name("Ely Rail Station, Platform 1", "Ely")
     assert not same_name("Köln West", "Köln Süd")
     assert not same_name("Köln", "Köln West")
 
 
+def test_a_faulty_trip_costs_only_itself(mill, tmp_path):
+    faulty = ("t2,r,week,12,", "w 8:00", "m 8:10", "x 8:20"), ("t3,x,week,13,", "w 8:00", "m 8:10")
+    area, _, notes = import_gtfs(write_feed(tmp_path, EASTWARD, *faulty), mill)
+    assert [train.id for train in area.trains] == ["11"]
+    assert "line 7: the stop 'x' is not in stops.txt): 12 (trip t2)" in str(notes.summary())
+    assert "the route 'x' is not in routes.txt): 13 (trip t3)" in str(notes.summary())
+
+
+def test_a_date_outside_the_feed_is_told_those_within(mill, tmp_path):
+    with pytest.raises(InputError, match="from 2026-03-02 to 2026-03-27"):
+        import_gtfs(write_feed(tmp_path, EASTWARD), mill, day=dt.date(2025, 1, 1))
+
+
 def test_bad_input_is_named(mill, tmp_path):
     feed = write_feed(tmp_path / "feed", ("t,r,week,,", "w 8h00", "m 8:10"))
-    with pytest.raises(InputError, match=r"stop_times\.txt, line 2: .* '8h00:00' is not a time"):
+    with pytest.raises(InputError, match=r"stop_times\.txt, line 2: '8h00:00' is not a time"):
         import_gtfs(feed, mill)
     with pytest.raises(InputError, match="not a GTFS feed"):
         import_gtfs(feed / "stops.txt", mill)

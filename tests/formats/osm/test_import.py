@@ -1,8 +1,9 @@
+import re
 import sys
 
 import pytest
 
-from rescheduler.formats.osm import import_osm
+from rescheduler.formats.osm import extract, import_osm
 from rescheduler.formats.osm.extract import Box
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.network import Network, Step
@@ -102,6 +103,63 @@ def test_a_station_with_no_stop_positions_has_the_tracks_beside_it(file):
     layout, notes = import_osm(station(file, nodes=nodes))
     assert (layout.places[0].id, len(layout.places[0].tracks)) == ("Mill", 2)
     assert noted(notes, "no stop positions")
+
+
+NO_STOPS = {(0, 0): {}, (0, 10): {}}
+MILL = {"railway": "station", "name": "Mill"}
+
+
+@pytest.mark.parametrize(
+    ("nodes", "ways"),
+    [
+        ({(0, 0): MILL}, []),
+        ({}, [([(60, 90), (90, 90), (90, 99), (60, 90)], MILL)]),
+        ({(90, 30): MILL, (95, 30): MILL | {"name": "Tube", "station": "subway"}}, []),
+    ],
+    ids=["on one track", "as a building", "beside a subway"],
+)
+def test_a_station_as_it_may_be_mapped(file, nodes, ways):
+    layout, _ = import_osm(station(file, nodes=NO_STOPS | nodes, ways=ways))
+    assert [(p.id, len(p.tracks)) for p in layout.places if not p.boundary] == [("Mill", 2)]
+
+
+def test_a_terminus_that_is_mapped_beyond_its_buffers(file):
+    ways = [([(-2000, 0), (-400, 0), (0, 0)], {}), ([(-400, 0), (-300, 9), (0, 9)], {})]
+    nodes = {(-400, 0): SWITCH, (0, 0): BUFFERS, (0, 9): BUFFERS, (40, 4): MILL}
+    layout, _ = import_osm(write_map(file, ways, nodes))
+    assert [(place.id, len(place.tracks)) for place in layout.places] == [("Mill", 2), ("West", 1)]
+
+
+@pytest.mark.parametrize("name", ["Mühle Hbf, Gleis 2", "Mühle Hbf (Platform 2)", "Gleis 2", "2"])
+def test_stop_positions_with_other_names_are_one_station(file, name):
+    layout, _ = import_osm(station(file, nodes={(0, 10): {"railway": "stop", "name": name}}))
+    assert layout == import_osm(station(file))[0]
+
+
+def test_signals_of_no_kind_are_main_ones_if_the_map_has_no_others(file):
+    layout, _ = import_osm(station(file))
+    file.write_text(file.read_text("utf-8").replace("railway:signal:main", "note"), "utf-8")
+    assert import_osm(file)[0] == layout
+    other, notes = import_osm(station(file, nodes={(800, 0): {"railway": "signal", "ref": "F"}}))
+    assert noted(notes, "no stated kind is left out") == ["F"]
+    assert "F" not in [signal.id for signal in other.signals]
+
+
+def test_a_download_from_overpass(file):
+    layout, text = import_osm(station(file))[0], file.read_text("utf-8")
+    bare = "".join(f"{node}</node>" for node in re.findall("<node [^>]*>", text))
+    (download := file.with_suffix("")).write_text(text.replace("</osm>", f"{bare}</osm>"), "utf-8")
+    assert import_osm(download)[0] == layout
+    for content, cause in (("{}", "it is JSON"), (re.sub("<node.*</node>", "", text), "no nodes")):
+        download.write_text(content, "utf-8")
+        with pytest.raises(InputError, match=cause):
+            import_osm(download)
+
+
+def test_a_region_is_refused(file, monkeypatch):
+    monkeypatch.setattr(extract, "MOST_JUNCTIONS", 1)
+    with pytest.raises(InputError, match=r"2 switches and crossings.*--bbox"):
+        import_osm(station(file))
 
 
 def test_bad_input_is_named(file, monkeypatch):
