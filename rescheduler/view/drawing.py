@@ -5,15 +5,18 @@ from collections.abc import Iterator, Sequence
 from html import escape
 from itertools import pairwise
 
+from rescheduler.formats.io.station_names import natural_order
 from rescheduler.formats.native.warnings import Warned
 from rescheduler.railway.layout import Place, Section, Signal
 from rescheduler.railway.network import Network, Step
 from rescheduler.view.page import asset, content_policy
-from rescheduler.view.schematic import ROW, Point, Polyline
+from rescheduler.view.schematic import PLATFORM, ROW, Point, Polyline
 from rescheduler.view.track_diagram import DrawnSection, track_diagram
 
-MARGIN = 130
+# Beside the track, for the names of boundaries.
+MARGIN, MARGIN_SHARE = 130, 0.05
 BRIDGE_GAP = 7
+TITLE_RISE = 25
 LETTER_WIDTH = 5.5
 Segment = tuple[Point, Point]
 
@@ -22,6 +25,7 @@ def drawing_page(network: Network, warnings: Sequence[Warned]) -> str:
     """Every name is escaped, and the page may run and fetch nothing but its own script."""
     script, style = asset("drawing/drawing.js"), asset("drawing/drawing.css")
     drawing = _Drawing(network)
+    signals = sorted(network.signals.items(), key=lambda pair: natural_order(pair[1].id))
     return asset("drawing/drawing.html").format(
         policy=content_policy(script, style),
         style=style,
@@ -31,7 +35,7 @@ def drawing_page(network: Network, warnings: Sequence[Warned]) -> str:
         svg=drawing.svg(warnings),
         warnings="".join(drawing.item(w.text, w.sections) for w in warnings) or "None.",
         places="".join(map(drawing.place_item, network.places.values())),
-        signals="".join(drawing.signal_item(*pair) for pair in network.signals.items()),
+        signals="".join(drawing.signal_item(*pair) for pair in signals),
     )
 
 
@@ -103,9 +107,14 @@ class _Drawing:
     def svg(self, warnings: Sequence[Warned]) -> str:
         points = [p for s in self.drawn.values() for line in s.lines for p in line] or [(0, 0)]
         xs, ys = zip(*points, strict=True)
-        box = min(xs) - MARGIN, min(ys) - 2 * ROW, max(xs) - min(xs) + 2 * MARGIN
+        margin = max(MARGIN, MARGIN_SHARE * (max(xs) - min(xs)))
+        box = min(xs) - margin, min(ys) - 2 * ROW, max(xs) - min(xs) + 2 * margin
         warned = {name for warning in warnings for name in warning.sections}
-        places = [shape for place in self.network.places.values() for shape in self._place(place)]
+        places = [
+            shape
+            for place in self.network.places.values()
+            for shape in (self._boundary if place.boundary else self._station)(place)
+        ]
         parts = [
             *(shape for shape in places if shape.startswith("<path")),
             *(self._section(s, s.id in warned) for s in self.network.sections.values()),
@@ -135,7 +144,8 @@ class _Drawing:
                 parts.append(f"<path {mark} {_at(line[0], _angle(*line[:2]))}/>")
         if ends := self._longest(name):
             small = math.dist(*ends) < LETTER_WIDTH * len(name)
-            parts.append(_text("name small" if small else "name", _between(*ends), name, 5))
+            small = small or ends[0][1] != ends[1][1]
+            parts.append(_text("name small" if small else "name", _between(*ends), name, 4))
             allowed = [self.network.allowed(Step(name, forward)) for forward in (True, False)]
             if not all(allowed):
                 angle = _angle(*ends) + math.pi * allowed[1]
@@ -178,24 +188,33 @@ class _Drawing:
     def _signal_key(self, step: Step) -> str:
         return f"g{self.numbers[step.section]}{'f' if step.forward else 'b'}"
 
-    def _place(self, place: Place) -> list[str]:
-        parts, middles = [], []
-        for track in place.tracks:
-            section, title = track.section, place.name or place.id
-            if place.boundary:
-                outward = (Step(section, forward) for forward in (True, False))
-                for step in (step for step in outward if not self.network.linked(step)):
-                    if tip := self._tip(step):
-                        (x, y), ahead = tip[0], 1 if math.cos(tip[1]) >= 0 else -1
-                        side = "boundary " + ("leftwards" if ahead > 0 else "rightwards")
-                        parts.append(_text(side, (x + 8 * ahead, y), place.id, -4))
-            elif ends := self._longest(section):
-                middles.append(middle := _between(*ends))
-                parts.append(f'<path class="platform" d="{_path([ends])}"/>')
-                parts.append(_text("track", middle, track.id, -16))
+    def _boundary(self, place: Place) -> Iterator[str]:
+        ends = (Step(track.section, forward) for track in place.tracks for forward in (True, False))
+        for step in (step for step in ends if not self.network.linked(step)):
+            if tip := self._tip(step):
+                (x, y), ahead = tip[0], 1 if math.cos(tip[1]) >= 0 else -1
+                side = "leftwards" if ahead > 0 else "rightwards"
+                yield _text(f"boundary {side}", (x + 8 * ahead, y), place.id, -4)
+                if place.name not in ("", place.id):
+                    yield _text(f"name {side}", (x + 8 * ahead, y), place.name, -15)
+
+    def _station(self, place: Place) -> Iterator[str]:
+        """Platforms that lie abreast are drawn over the stretch that they share."""
+        drawn = {track: ends for track in place.tracks if (ends := self._longest(track.section))}
+        spans = {ends: (min(ends)[0], max(ends)[0]) for ends in drawn.values()}
+        middles = []
+        for track, ends in drawn.items():
+            left, right = spans[ends]
+            for low, high in spans.values() if ends[0][1] == ends[1][1] else ():
+                if min(right, high) - max(left, low) >= PLATFORM:
+                    left, right = max(left, low), min(right, high)
+                    ends = (left, ends[0][1]), (right, ends[0][1])
+            middles.append(middle := _between(*ends))
+            yield f'<path class="platform" d="{_path([ends])}"/>'
+            yield _text("track", middle, track.id, -18)
         if middles:
-            parts.append(_text("place", min(middles, key=lambda point: point[1]), title, 17))
-        return parts
+            top = min(middles, key=lambda point: point[1])
+            yield _text("place", top, place.name or place.id, TITLE_RISE)
 
     def _markers(self, warnings: Sequence[Warned]) -> Iterator[str]:
         taken: dict[str, int] = {}

@@ -27,6 +27,8 @@ class Link(NamedTuple):
 ROW = 40
 NARROWEST, WIDEST, PLATFORM = 10, 90, 160
 WIDTH_PER_ROOT_M = 2.5
+# The room for a signal, and for each letter of its name.
+SIGNAL, LETTER = 20, 5
 NARROWEST_GAP, GAP_PER_ROW, WIDEST_GAP = 20, 30, 90
 # A section this short between two switches is drawn as a link, with no row of its own.
 CONNECTOR_M = 150
@@ -173,13 +175,16 @@ class _Schematic:
                     yield from zip(self._beyond(one), self._beyond(other), strict=False)
 
     def _spans(self, edges: list[Edge]) -> dict[int, tuple[float, float]]:
-        """Where each column begins and ends. Long sections and steep links get more room."""
+        """Where each column begins and ends. Long sections, signals and steep links get room."""
         widths: dict[int, float] = defaultdict(lambda: NARROWEST)
         gaps: dict[int, float] = defaultdict(lambda: NARROWEST_GAP)
+        signals = self.network.signals
         platforms = {name for names in self.platforms for name in names}
         for name in self.node:
             section = self.network.sections[name]
             width = min(10 * round(WIDTH_PER_ROOT_M * math.sqrt(section.length_m) / 10), WIDEST)
+            if names := [signals[end].id for end in _ends(name) if end in signals]:
+                width = max(width, min(SIGNAL + LETTER * max(map(len, names)), PLATFORM))
             number = self.column[self.node[name]]
             widths[number] = max(widths[number], PLATFORM if name in platforms else width)
         for left, right in edges:

@@ -73,6 +73,17 @@ def test_the_page_shows_warnings_in_place_and_a_signals_routes(page, tmp_path):
     expect(page.locator(".lit")).to_have_count(6)
 
 
+def test_a_large_area_shows_its_places_from_afar_and_its_sections_from_near(page, tmp_path):
+    run = " ".join(f"S{n}" for n in range(80))
+    write_scenario(scenario(layout(run, stations={"Mid": "S40"})), tmp_path)
+    assert rescheduler("draw", tmp_path, "--out", tmp_path / "page.html").returncode == 0
+    page.goto((tmp_path / "page.html").as_uri())
+    expect(page.locator("#s40 .name")).to_be_hidden()
+    assert page.locator(".place").bounding_box()["height"] > 10
+    page.get_by_role("button", name="Mid (tracks 1)").click()
+    expect(page.locator("#s40 .name")).to_be_in_viewport()
+
+
 def test_it_needs_no_timetable_and_names_stay_text(page, tmp_path):
     name = "<img/src=x>"
     write_scenario(scenario(layout(f"W {name} E", boundaries="W E", area=name)), tmp_path)

@@ -3,6 +3,15 @@ const view = svg.viewBox.baseVal;
 const whole = { x: view.x, y: view.y, width: view.width, height: view.height };
 const LEAST_WIDTH = 1500;
 const LEAST_HEIGHT = 500;
+const FAR_UNITS_PER_PIXEL = 2;
+
+/** From afar, the names of places stay legible, and those too small to read are hidden. */
+function rescale() {
+  const pixel = Math.max(view.width / svg.clientWidth, view.height / svg.clientHeight);
+  svg.style.setProperty("--pixel", pixel);
+  svg.classList.toggle("far", pixel > FAR_UNITS_PER_PIXEL);
+}
+new ResizeObserver(rescale).observe(svg);
 
 function pointAt({ clientX, clientY }) {
   return new DOMPoint(clientX, clientY).matrixTransform(svg.getScreenCTM().inverse());
@@ -14,7 +23,7 @@ function light(item, { move }) {
   const numbers = item.dataset.sections.split(" ").filter(Boolean);
   const sections = numbers.map((number) => document.getElementById(`s${number}`));
   for (const section of sections) section.classList.add("lit");
-  if (!move || !sections.length || whole.width < 2 * LEAST_WIDTH) return;
+  if (!move || !sections.length || whole.width < 1.5 * LEAST_WIDTH) return;
   const boxes = sections.map((section) => section.getBBox());
   for (const [start, size, least] of [["x", "width", LEAST_WIDTH], ["y", "height", LEAST_HEIGHT]]) {
     const low = Math.min(...boxes.map((box) => box[start]));
@@ -34,6 +43,7 @@ svg.addEventListener("wheel", (event) => {
     width: view.width * factor,
     height: view.height * factor,
   });
+  rescale();
 }, { passive: false });
 
 let held = null;
@@ -58,4 +68,5 @@ document.addEventListener("click", ({ target }) => {
   } else if (target.id === "whole") {
     Object.assign(view, whole);
   }
+  rescale();
 });
