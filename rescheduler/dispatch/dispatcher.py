@@ -312,11 +312,10 @@ class Dispatcher:
 
             return self._verified(*self._draft(REPAIR_ONLY, amend=amend))
 
-        admitted = self._traffic.draft()
-        with suppress(Exception):
-            self._pipeline.admit(admitted, self._news)
-        others = [unit.working for unit in admitted.units.values()]
-        others += containment.named(error, admitted)
+        others = containment.candidates(
+            self._traffic, lambda draft: self._pipeline.admit(draft, self._news)
+        )
+        others += containment.named(error, self._traffic)
         suspects = [*aside, *(w for w in others if w.key in self._news)]
         return containment.isolate(error, suspects, others, without)
 

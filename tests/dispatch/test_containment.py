@@ -5,7 +5,7 @@ import pytest
 from rescheduler.dispatch import Dispatcher, PlanError
 from rescheduler.dispatch.state.area import Area
 from rescheduler.dispatch.tracking import initial_states, monitoring
-from rescheduler.railway.events import Delay, Position, TrainLeft
+from rescheduler.railway.events import Delay, Position, TrainCancelled, TrainLeft
 from rescheduler.solver import Solver
 from tests.builders import at, line, scenario
 from tests.dispatch.railways import LIMITS, Desk, flyer, fork, locks
@@ -58,11 +58,12 @@ def test_a_unit_that_raises_is_set_aside_and_comes_back_when_it_no_longer_does(
     assert (desk.plan.warnings, desk.held, desk["T3"].delay_s) == ((), {}, 60)
 
 
-def test_a_unit_that_cannot_be_admitted_is_set_aside(monkeypatch):
+def test_units_that_cannot_be_admitted_are_set_aside(monkeypatch):
+    break_for(monkeypatch, "T2", Area, "due_times")
     break_for(monkeypatch, "T5", Area, "due_times")
     desk = two_lines()
-    assert_only_aside(desk.plan, "T5")
-    assert_only_aside(restarted(desk).replan(LIMITS) or desk.plan, "T5")
+    assert_only_aside(desk.plan, "T2", "T5")
+    assert_only_aside(restarted(desk).replan(LIMITS) or desk.plan, "T2", "T5")
 
 
 def test_a_unit_that_is_set_aside_keeps_its_track_through_a_restart_until_it_leaves(monkeypatch):
@@ -76,6 +77,23 @@ def test_a_unit_that_is_set_aside_keeps_its_track_through_a_restart_until_it_lea
         assert not any(locks(part, "P1") for name, part in parts.items() if name != "T0")
     desk.tell(TrainLeft, 220, train="T0")
     assert (desk.plan.warnings, desk.withdrawn) == ((), {"T0": "it has left"})
+
+
+@pytest.mark.parametrize("cancelled", [False, True])
+def test_a_unit_that_is_put_back_long_after_its_last_report_keeps_its_track(monkeypatch, cancelled):
+    desk = two_lines(expect_positions=not cancelled)
+    desk.tell(Position, 200, train="T0", section="P1", speed_mps=0)
+    with monkeypatch.context() as patch:
+        break_for(patch, "T0", initial_states, "build_tree")
+        if cancelled:
+            desk.tell(TrainCancelled, 201, train="T0")
+        else:
+            desk.tell(Position, 300, train="T0", section="P1", speed_mps=0)
+        desk.wait(2400)
+        assert_only_aside(desk.plan, "T0")
+    desk.wait(2500)
+    assert desk.held["T0"].startswith("it is cancelled" if cancelled else "it has not been")
+    assert locks(desk["T0"], "P1")[-1][1] is None
 
 
 class Faulty(Solver):

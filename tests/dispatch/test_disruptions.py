@@ -1,5 +1,8 @@
 """Blockages, trains that overstay or never come, and what a controller does about them."""
 
+import pytest
+
+from rescheduler.railway.errors import EventError
 from rescheduler.railway.events import Delay, Pin, SectionClosed, TrainCancelled, TrainShortened
 from rescheduler.railway.timetable import Connection
 from tests.builders import call, terminus, train
@@ -75,6 +78,14 @@ def test_a_pin_can_put_a_train_before_one_with_which_it_shares_only_track():
         next(lock for lock in case[name].locks if lock.section == "S24") for name in ("F5", "E3")
     )
     assert first.until <= then.since
+
+
+def test_a_pin_cannot_put_a_train_before_one_that_has_run_over_the_track():
+    trains = flyer("T", "N 08:01", "Mid/1 08:03 08:10", "X"), flyer("U", "S 08:06", "Y")
+    desk = Desk(fork(), *trains)
+    desk.wait(240)
+    with pytest.raises(EventError, match="T has already run over A"):
+        desk.tell(Pin, 240, train="U", pin="p", before="T", via=("A",))
 
 
 def test_a_train_that_never_comes_yields_its_turn_and_causes_few_plans():

@@ -100,9 +100,13 @@ def _meets_twice(pair: Coupling, traffic: Traffic) -> bool:
     legs = traffic.legs(guest, guest.schedule.itinerary)
     leg, bookings = legs[-1 if pair.joins else 1], guest.working.bookings
     places = [booking.place for booking in bookings[leg.first - 1 : leg.last + 1]]
-    if guest.schedule.itinerary.via:
-        tracks = traffic.area.tracks
-        steps = tracks.steps_on(guest.working.visits[pair.visit].sections)
-        if any(step in tracks.reach(tracks.following[step]) for step in steps):
+    tracks, visits = traffic.area.tracks, guest.working.visits
+    steps = tracks.steps_on(visits[pair.visit].sections)
+    if guest.schedule.itinerary.via and any(s in tracks.reach(tracks.following[s]) for s in steps):
+        return True
+    for visit in range(leg.first, leg.last + 1) if leg.first < leg.last else ():
+        start, end = (tracks.steps_on(visits[n].sections) for n in (visit - 1, visit))
+        elsewhere = pair.visit not in (visit - 1, visit)
+        if elsewhere and tracks.reach(start, avoiding=steps).isdisjoint(end):
             return True
     return places.count(bookings[pair.visit].place) > 1

@@ -41,8 +41,12 @@ def amended(unit: Unit, traffic: Traffic) -> AmendedSchedule:
     for visit in unit.observed.alone.intersection(range(len(visits))):
         visits[visit] = visits[visit]._replace(guest=False)
     unpinned = Itinerary(tuple(visits))
-    itinerary = unpinned
-    for pin, service in pins_of(working, traffic):
+    itinerary, pins = unpinned, pins_of(working, traffic)
+    if any(pin.platform and not pin_visit(pin, service) for pin, service in pins):
+        tracks = working.bookings[0].place.tracks  # A pin may move the start off its booked track.
+        sections = tuple(traffic.area.tracks.numbers[track.section] for track in tracks)
+        itinerary = Itinerary((visits[0]._replace(sections=sections), *visits[1:]))
+    for pin, service in pins:
         itinerary = _pinned(itinerary, pin, service, working, traffic)
         if pin.hold_until:
             key = (Action.DEPART, pin_visit(pin, service))
@@ -96,9 +100,8 @@ def _pinned(
     index = pin_visit(pin, service)
     if pin.platform and index < len(visits):
         tracks = working.bookings[index].place.tracks
-        sections = tuple(numbers[track.section] for track in tracks if track.id == pin.platform)
-        if index:
-            sections = tuple(section for section in sections if section in visits[index].sections)
+        own = (numbers[track.section] for track in tracks if track.id == pin.platform)
+        sections = tuple(section for section in own if section in visits[index].sections)
         visits[index] = visits[index]._replace(sections=sections)
     via = {Via(numbers[name], service.first + 1, service.last) for name in pin.via}
     return Itinerary(tuple(visits), itinerary.via | via)

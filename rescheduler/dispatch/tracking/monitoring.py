@@ -17,6 +17,7 @@ from rescheduler.dispatch.tracking.initial_states import (
     withdraw,
 )
 from rescheduler.dispatch.tracking.position_matching import match_reports
+from rescheduler.dispatch.tracking.surplus import SURPLUS
 from rescheduler.paths import Action, VisitKind
 from rescheduler.paths.steps import sections_of
 from rescheduler.solver.graph import FOREVER
@@ -138,6 +139,7 @@ def due(unit: Unit) -> tuple[int, int | None]:
         if booking.departure is None or visit.kind is VisitKind.PASS:
             continue
         departure = earliest.time if earliest else booking.departure
+        departure = max(departure, booking.departure) if index else departure
         if departure >= unit.start.assumed_before:
             if visit.kind is VisitKind.ENTRY:
                 return index, departure
@@ -187,7 +189,7 @@ def halt_if_cancelled(unit: Unit, traffic: Traffic) -> None:
     schedule, settings, seen = unit.schedule, traffic.area.settings, unit.observed.seen
     patience_s = SILENCES_HELD * settings.silence_s
     if unit.stage is Stage.MISSING and traffic.now - reports.due_to_leave(unit) > patience_s:
-        withdraw(unit, traffic, "it was never reported")
+        withdraw(unit, traffic, SURPLUS if unit.held == SURPLUS else "it was never reported")
     if not schedule.halts or unit.stage in (Stage.FINISHED, Stage.WITHDRAWN, Stage.DISPLACED):
         return
     initial = presumed_state(unit, traffic)

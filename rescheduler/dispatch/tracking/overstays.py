@@ -56,7 +56,9 @@ def can_give_way(unit: Unit, section: int, traffic: Traffic) -> bool:
 def give_way(order: TrackOrder, traffic: Traffic) -> None:
     """Take back the route of a standing train, which a pin gives to another."""
     (unit, _, section), seen = order.then, order.then.unit.observed.seen
-    waiting = order.first.marks and order.first.unit.in_plan and not order.first.unit.held
+    first = order.first
+    waiting = first.marks and first.unit.in_plan and not first.unit.held
+    waiting = waiting and (first.taken is None or first.taken >= traffic.moment)
     if not (seen and waiting and unit.in_plan and (state := unit.state)):
         return
     if section in leg_of(unit, traffic, state).locked(state) and can_give_way(

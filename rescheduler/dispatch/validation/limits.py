@@ -1,6 +1,6 @@
 """Refuses news that would let the facts grow beyond what any railway brings."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.railway.errors import EventError
@@ -16,48 +16,44 @@ MOST_REMEMBERED = 10_000
 def check_room_for_train(extra: AddedTrain, traffic: Traffic) -> None:
     added = traffic.facts.added
 
-    def of_its_date() -> int:
-        return sum(other.date == extra.date for other in added.values())
+    def of_its_date() -> set[str]:
+        return {key for key, other in added.items() if other.date == extra.date}
 
     key = run_key(extra.train.id, extra.date)
     _check("added trains", key, added, of_its_date, f"run on {extra.date}")
 
 
 def check_room(event: Event, traffic: Traffic) -> None:
-    """What replaces or ends something that is known always has room."""
+    """What replaces or ends something that stands always has room."""
     facts = traffic.facts
     if isinstance(event, Pin | PinLifted):
-        standing = sum(isinstance(pin, Pin) for pin in facts.pins.values())
-        grows = isinstance(event, Pin) and not isinstance(facts.pins.get(event.pin), Pin)
-        if grows and standing >= MOST_STANDING:
-            raise _full("pins", MOST_STANDING, "stand")
-        _check("pins", event.pin, facts.pins, lambda: 0)
+
+        def pins() -> set[str]:
+            return {pin.pin for pin in facts.standing_pins() if isinstance(event, Pin)}
+
+        _check("pins", event.pin, facts.pins, pins, "stand")
     elif isinstance(event, SectionEvent) and event.start:
         slows = isinstance(event, SpeedRestriction)
         events = facts.standing_restrictions if slows else facts.standing_closures
 
-        def to_come() -> int:
-            ends = [each.until for each in ([] if is_lifting(event) else events())]
-            return sum(end is None or end > facts.time for end in ends)
+        def to_come() -> set[str]:
+            standing = [] if is_lifting(event) else events()
+            return {section_key(e) for e in standing if e.until is None or e.until > facts.time}
 
         kind, table = (
             ("restrictions", facts.restrictions) if slows else ("closures", facts.closures)
         )
-        _check(kind, section_key(event), table, to_come)
+        _check(kind, section_key(event), table, to_come, "are not yet over")
 
 
 def _check(
-    kind: str,
-    key: str,
-    table: Mapping[str, object],
-    standing: Callable[[], int],
-    state: str = "are not yet over",
+    kind: str, key: str, table: Mapping[str, object], standing: Callable[[], Set[str]], state: str
 ) -> None:
-    if key in table or len(table) < MOST_STANDING:
+    if len(table) < MOST_STANDING:
         return
-    if len(table) >= MOST_REMEMBERED:
+    if key not in table and len(table) >= MOST_REMEMBERED:
         raise _full(kind, MOST_REMEMBERED, "are remembered")
-    if standing() >= MOST_STANDING:
+    if len(keys := standing()) >= MOST_STANDING and key not in keys:
         raise _full(kind, MOST_STANDING, state)
 
 

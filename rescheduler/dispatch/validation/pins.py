@@ -14,6 +14,7 @@ from rescheduler.dispatch.tracking.amendments import amended, pin_visit
 from rescheduler.dispatch.tracking.commitments import commit_begun
 from rescheduler.dispatch.tracking.monitoring import follow
 from rescheduler.dispatch.tracking.overstays import can_give_way
+from rescheduler.dispatch.tracking.track_orders import Claimant
 from rescheduler.dispatch.validation.events import check_call, check_section
 from rescheduler.paths import Action, TrackState, VisitKind
 from rescheduler.paths.steps import sections_of
@@ -51,8 +52,8 @@ def checked_pin(pin: Pin, working: Working, traffic: Traffic) -> Pin:
     if other and pin.place:
         check_call(other[1], pin.place)
         _check_can_wait(pin, *other)
-    elif other and not can_give_way(other[0], traffic.area.tracks.numbers[pin.via[0]], traffic):
-        raise EventError(f"{pin.before} can no longer be stopped short of {pin.via[0]}")
+    elif other:
+        _check_can_give_way(pin, Claimant(*other, traffic.area.tracks.numbers[pin.via[0]]), traffic)
     if other:
         _check_no_cycle(pin, traffic)
     return pin
@@ -209,6 +210,13 @@ def _check_can_wait(pin: Pin, unit: Unit, service: Service) -> None:
         raise EventError(f"{service.id} has already left {pin.place}, or is about to")
     if not can_wait(unit, action, visit):
         raise EventError(f"{service.id} can no longer be stopped short of {pin.place}")
+
+
+def _check_can_give_way(pin: Pin, other: Claimant, traffic: Traffic) -> None:
+    if other.section in other.unit.planned.used and not other.marks:
+        raise EventError(f"{pin.before} has already run over {pin.via[0]}")
+    if not can_give_way(other.unit, other.section, traffic):
+        raise EventError(f"{pin.before} can no longer be stopped short of {pin.via[0]}")
 
 
 def _check_no_cycle(pin: Pin, traffic: Traffic) -> None:

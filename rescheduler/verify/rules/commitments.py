@@ -71,6 +71,8 @@ def _may_give_back(situation: Situation, journey: Journey) -> bool:
     unseen = run.first_m == 0 or situation.last_seen(journey.key) == -NEVER
     if unseen and _may_be_elsewhere(situation, journey.key):
         return True
+    if journey.train.joins and len(journey.runs) == 1 and _route_led_to_end(situation, journey):
+        return True
     if run.points[0].speed_mps:
         return False
     if journey.train.splits_from or not situation.held.isdisjoint(unit):
@@ -83,6 +85,12 @@ def _may_give_back(situation: Situation, journey: Journey) -> bool:
         if leaves and track and track.section in run.under(run.first_m) and call.departure_s:
             return journey.timetabled(call.departure_s) + cancel_s <= situation.now
     return True
+
+
+def _route_led_to_end(situation: Situation, journey: Journey) -> bool:
+    """The route to a join is given back if the host is now to come later."""
+    old = situation.last_parts[journey.key]
+    return all(seconds(lock.since) <= situation.open_from for lock in old.locks)
 
 
 def _given_up(

@@ -65,6 +65,8 @@ def test_ending_one_makes_room_for_another(desk, monkeypatch, kind, ending):
     desk.apply(FLOODS[kind](3))
     with pytest.raises(EventError, match=f"3 {kind}"):
         desk.apply(FLOODS[kind](4))
+    with pytest.raises(EventError, match=f"3 {kind}"):
+        desk.apply(replace(FLOODS[kind](0), time=at(2)))
 
 
 def test_what_is_over_is_remembered_only_up_to_a_limit(desk, monkeypatch):

@@ -61,3 +61,9 @@ def test_growing_memory_is_a_breach():
     trial.note_memory(trial.script.start + 3 * 86_400, 221)
     trial.check_memory()
     assert "from 200 MB" in trial.log.faults[0]
+
+
+@pytest.mark.parametrize("seed", [102, 133])
+def test_a_soak_in_which_a_portion_that_should_couple_is_cancelled_is_clean(seed):
+    budget = SolveBudget(work=100, seed=seed)
+    assert soak(RunLog(load_scenario("terminus")), 3 * 3600, budget).faults == ()
