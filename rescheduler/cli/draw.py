@@ -9,7 +9,6 @@ from rescheduler.cli.common import JsonOption, ScenarioArgument, out, print_json
 from rescheduler.formats.io.text import write_text
 from rescheduler.formats.native.scenario import load_layout, warnings_or_faults
 from rescheduler.railway.network import Network
-from rescheduler.view.drawing import drawing_page
 
 
 def draw(
@@ -18,6 +17,8 @@ def draw(
     as_json: JsonOption = False,
 ) -> None:
     """Draw the layout, with its signals, routes and warnings. It needs no timetable."""
+    from rescheduler.view.drawing import drawing_page
+
     layout = load_layout(scenario)
     warnings = warnings_or_faults(scenario, layout)
     write_text(file, drawing_page(Network(layout), warnings))

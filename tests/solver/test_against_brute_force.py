@@ -1,5 +1,6 @@
 import math
 import time
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 from rescheduler.solver import Limits, Options, Solver, Turns
 from rescheduler.solver.bound import decomposition
+from rescheduler.solver.core.arrays import Halted
 from rescheduler.solver.parameters import BOUND
 from tests.solver.reference import brute_force, cost_of, random_problem
 
@@ -76,6 +78,20 @@ def test_any_turns_are_repaired_into_a_valid_answer():
             answered += 1
             assert optimum(seed) <= cost_of(problem, solution) == solution.cost, seed
     assert answered > 80
+
+
+def test_a_search_that_is_halted_within_a_step_gives_an_answer_free_of_conflict(monkeypatch):
+    def halted(search, dual, *_):
+        search.model.halt[0] = True
+        with suppress(Halted):
+            for _ in zip(range(20), search.improve(dual.open_jobs), strict=False):
+                pass
+
+    monkeypatch.setattr("rescheduler.solver.solver.run_interleaved", halted)
+    for seed in SEEDS:
+        problem = random_problem(seed)
+        if (solution := Solver().solve(problem, AMPLE)).paths:
+            assert cost_of(problem, solution) == solution.cost, seed
 
 
 def test_two_threads_reach_the_same_optimum():

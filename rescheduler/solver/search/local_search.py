@@ -116,7 +116,9 @@ class LocalSearch:
         paths = self.incumbent.paths
         stranded = self.prepared.alone.slots["finished"] & ~paths.slots["finished"]
         if stranded.any() and self.incumbent.cost < UNFINISHED:
-            self.model.halt[0] = False
+            if self.model.halt[0]:  # A kernel that was halted has left its schedule half changed.
+                self.model.halt[0] = False
+                self._allocate(self._capacity)
             hints = Hints(paths, np.ones(len(stranded), bool))
             if self._run(repair_hints, hints, self.prepared.sequence, REPAIR.yielding):
                 self.incumbent.offer(self.schedule.paths)
