@@ -17,7 +17,6 @@ from rescheduler.cli.common import (
 from rescheduler.formats import load_scenario, read_plan
 from rescheduler.formats.native.scenario import check_scenario
 from rescheduler.railway.scenario import Scenario
-from rescheduler.verify import Checker
 
 
 def contents(scenario: Scenario) -> dict[str, int]:
@@ -52,6 +51,8 @@ def check(
         counts, faults = contents(loaded), []
         warnings = [warning.text for warning in found]
     else:
+        from rescheduler.verify import Checker
+
         checker, published = Checker(load_scenario(scenario, timetable)), read_plan(plan)
         counts, faults = {"trains": len(published.trains)}, checker.check(published)
     warn(warnings)

@@ -1,5 +1,6 @@
 """What commands share: exit statuses, options and output."""
 
+import gc
 import math
 import sys
 import threading
@@ -17,6 +18,7 @@ from rescheduler.formats.io.text import write_text
 BAD_FINDING = 1
 BAD_INPUT = 2
 SLOW_LOAD_S = 4
+OBJECTS_PER_COLLECTION = 500_000  # while kernels load; Python's own number is 700
 
 # Names come from users' files and feeds, so brackets in them are never markup.
 out = Console(markup=False, highlight=False, emoji=False)
@@ -41,21 +43,28 @@ TimetableOption = Annotated[
 
 @contextmanager
 def compiling() -> Iterator[None]:
-    """Say what is going on, if loading the kernels takes long enough to mean compiling them."""
+    """Say what is going on, if loading the kernels takes long enough to mean compiling them.
+
+    What is loaded lasts, so the garbage collector leaves it alone: now, later and at the exit.
+    """
     message = "Compiling the solver for this machine. This happens once, and takes a minute or two."
     timer = threading.Timer(SLOW_LOAD_S, err.print, [message])
     timer.start()
+    thresholds = gc.get_threshold()
+    gc.set_threshold(OBJECTS_PER_COLLECTION)
     try:
         yield
     finally:
         timer.cancel()
+        gc.freeze()
+        gc.set_threshold(*thresholds)
 
 
 def load_kernels() -> None:
     """All that a dispatcher needs, so that no budget is spent on it."""
-    from rescheduler.dispatch import compile_kernels
-
     with compiling():
+        from rescheduler.dispatch import compile_kernels
+
         compile_kernels()
 
 

@@ -29,7 +29,6 @@ from rescheduler.railway.errors import InputError
 from rescheduler.railway.layout import Layout
 from rescheduler.railway.network import Network
 from rescheduler.railway.scenario import Scenario
-from rescheduler.view.schematic import schematic
 
 NAMES_FILE, NAMES_COLUMNS = "names.csv", ("kind", "feed", "ours")
 
@@ -55,6 +54,8 @@ def osm(
     as_json: JsonOption = False,
 ) -> None:
     """Draft a layout from OpenStreetMap. Check it against the signalling plan."""
+    from rescheduler.view.schematic import schematic
+
     box = Box.parse(bbox) if bbox else None
     layout, notes = import_osm(file, box, kinds=railway.split(","), time_zone=time_zone)
     drawings = schematic(Network(layout), surveyed=True)

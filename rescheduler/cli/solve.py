@@ -90,11 +90,11 @@ def _solve_instance(path: Path, budget: float, target: Path | None, as_json: boo
 def _solve_scenario(
     source: str, timetable: Path | None, budget: float, target: Path | None, as_json: bool
 ) -> None:
-    from rescheduler.dispatch import PlanError, plan_timetable, windows
-    from rescheduler.solver import Limits
-
     scenario = load_scenario(source, timetable)
     load_kernels()
+
+    from rescheduler.dispatch import PlanError, plan_timetable, windows
+    from rescheduler.solver import Limits
 
     def shares(count: int, end: float) -> Generator[Limits, None, None]:
         quiet = count == 1 or not err.is_terminal

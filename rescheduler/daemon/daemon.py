@@ -35,7 +35,7 @@ from rescheduler.daemon.store.journal import Entry
 from rescheduler.daemon.store.state_folder import Snapshot, StateFolder
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.scenario import Scenario
-from rescheduler.view import LiveView
+from rescheduler.view.live import LiveView
 
 WATCH_S = 0.25
 STUCK_S = 60.0

@@ -1,6 +1,7 @@
 """All that events have told us. The same events give the same facts, in any order."""
 
 import datetime as dt
+from functools import lru_cache
 from typing import TypeVar
 
 import msgspec
@@ -32,6 +33,7 @@ from rescheduler.railway.timetable import Train
 FACTS_VERSION = 1
 # A train may be reported in several short sections within one second.
 MOST_POSITIONS = 8
+RUN_KEYS_KEPT = 2048  # Writing a date is slow, and each plan asks for the same keys many times.
 _LONG_AGO = dt.datetime.fromtimestamp(0, dt.UTC)
 _TABLES = "trains", "added", "closures", "restrictions", "lifted", "pins", "shortened", "stock"
 
@@ -174,6 +176,7 @@ class Facts(Struct, kw_only=True):
         return end is not None and end.date() < before
 
 
+@lru_cache(RUN_KEYS_KEPT)
 def run_key(train: str, date: dt.date) -> str:
     return f"{date}/{train}"
 

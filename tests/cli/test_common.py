@@ -19,7 +19,7 @@ def test_every_command_takes_json(command):
 
 
 def test_starting_loads_neither_the_solver_nor_the_daemon():
-    code = "import sys, rescheduler.cli; sys.exit(bool({'numba', 'aiohttp'} & set(sys.modules)))"
+    code = "import sys, rescheduler.cli; sys.exit(bool({'numpy', 'aiohttp'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=False).returncode == 0
 
 

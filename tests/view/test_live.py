@@ -5,7 +5,7 @@ from aiohttp import web
 from aiohttp.test_utils import TestClient, TestServer
 from msgspec.structs import replace
 
-from rescheduler.view import LiveView
+from rescheduler.view.live import LiveView
 from rescheduler.view.frames import TrainEncoder
 from rescheduler.view.live import ADVICE_KEPT, PLANS_KEPT
 from tests.view.plans import AREA, plans_for

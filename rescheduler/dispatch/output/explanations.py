@@ -147,9 +147,10 @@ class Explainer:
         """Whether a reason that names track is true at some time between two."""
         if (resource := self._named(reason)) is None:
             return True
+        train = reason.removesuffix(HOLDS + self.traffic.area.resource_names[resource])
         return any(
             self._says(obstacle, time) == reason
-            for obstacle in self.obstacles.during(unit, resource, since, until)
+            for obstacle in self.obstacles.during(unit, resource, since, until, train)
             for time in (obstacle.since, obstacle.until - 1)
         )
 

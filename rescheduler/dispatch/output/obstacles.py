@@ -56,13 +56,20 @@ class Obstacles:
         self._owners = np.repeat(np.arange(len(tables)), sizes)[self._order]
         self._firsts = np.cumsum(sizes) - sizes
 
-    def during(self, unit: Unit, resource: int, since: int, until: int) -> Iterator[Obstacle]:
-        """What keeps a resource from the unit between two times, the first to end first."""
+    def during(
+        self, unit: Unit, resource: int, since: int, until: int, train: str | None = None
+    ) -> Iterator[Obstacle]:
+        """What keeps a resource from the unit between two times, the first to end first.
+
+        With a `train`, the locks of units that do not form it are left out.
+        """
         ends, sinces, owners = self._ends.data, self._sinces.data, self._owners.data
         own = self._owner_of.get(unit)
+        among = None if train is None else self._owners_forming.get(train, [BARRIERS])
         place = bisect_right(ends, resource * STRIDE_S + min(since, STRIDE_S - 2))
         while place < len(ends) and ends[place] // STRIDE_S == resource:
-            if sinces[place] < until and owners[place] != own:
+            owner = owners[place]
+            if (among is None or owner in among) and sinces[place] < until and owner != own:
                 yield self._at(place)
             place += 1
 
@@ -93,6 +100,14 @@ class Obstacles:
             for lock in trajectory.locks
         )
         return [obstacle for obstacle in (*self._barriers, *kept) if obstacle.until >= FOREVER]
+
+    @cached_property
+    def _owners_forming(self) -> dict[str, list[int]]:
+        owners: dict[str, list[int]] = {}
+        for unit, owner in self._owner_of.items():
+            for service in unit.working.services:
+                owners.setdefault(service.id, [BARRIERS]).append(owner)
+        return owners
 
     def _at(self, place: int) -> Obstacle:
         owner = int(self._owners[place])
