@@ -249,7 +249,9 @@ class Dispatcher:
         started = time.monotonic()
         draft, outcome = twin._draft(limits)
         plan = _timed(
-            twin._checked(twin._pipeline.write(draft, outcome, self._plan).plan), limits, started
+            twin._checked(twin._pipeline.write(draft, outcome, self._plan).plan, draft),
+            limits,
+            started,
         )
         return replace(plan, seq=self._plan.seq if self._plan else 0)
 
@@ -323,12 +325,12 @@ class Dispatcher:
         plan, shares = self._pipeline.write(draft, outcome, self._plan)
         if self._plan and same_advice(plan, self._plan):
             return Verified(draft, outcome, Written(self._plan, shares))
-        return Verified(draft, outcome, Written(self._checked(plan), shares))
+        return Verified(draft, outcome, Written(self._checked(plan, draft), shares))
 
-    def _checked(self, plan: Plan) -> Plan:
+    def _checked(self, plan: Plan, draft: Traffic) -> Plan:
         positions = (name for _, name in sorted(self._reports.items()) if name)
         plan = replace(plan, cause=(*self._causes, *positions))
-        return self._pipeline.check(plan, self._traffic.facts, self._plan)
+        return self._pipeline.check(plan, self._traffic.facts, self._plan, draft.check_preempted)
 
     def _adopt(self, verified: Verified, limits: Limits, started: float) -> Plan | None:
         draft, outcome, (plan, shares) = verified

@@ -3,7 +3,7 @@
 The dispatcher, the rolling day and the planner's studies all go through these.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from rescheduler.dispatch.faults import PlanError, blaming
 from rescheduler.dispatch.formulation.jobs import JobCache
@@ -79,9 +79,15 @@ class Pipeline:
     def write(self, traffic: Traffic, outcome: Outcome, previous: Plan | None = None) -> Written:
         return write_plan(traffic, outcome, previous)
 
-    def check(self, plan: Plan, facts: Facts, previous: Plan | None = None) -> Plan:
+    def check(
+        self,
+        plan: Plan,
+        facts: Facts,
+        previous: Plan | None = None,
+        pause: Callable[[], None] = lambda: None,
+    ) -> Plan:
         """The plan, if it passes the checker. Otherwise PlanError names the trains at fault."""
-        if violations := self._checker.violations(plan, previous, facts):
+        if violations := self._checker.violations(plan, previous, facts, pause):
             runs = (run_key(*key) for violation in violations for key in violation.trains)
             raise PlanError("; ".join(violation.text for violation in violations), runs)
         return plan

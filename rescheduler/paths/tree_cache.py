@@ -22,6 +22,7 @@ class TreeCache:
         self.detail = detail
         self._goal = cache(partial(Goal, tracks))
         self._barred = cache(tracks.barred)
+        self._targets = lru_cache(LASTING)(self._target_steps)
         self._usual_leg = lru_cache(LASTING)(self._leg)
         self._restricted_leg = lru_cache(2 * PASSING)(self._leg)
         self._usual_tree = lru_cache(LASTING)(self._tree)
@@ -70,7 +71,7 @@ class TreeCache:
         )
         return TreeBuilder(itinerary, legs, self.detail).halt(root, speed_mps)
 
-    def _targets(self, visit: Visit) -> frozenset[int]:
+    def _target_steps(self, visit: Visit) -> frozenset[int]:
         steps = self.tracks.steps_on(visit.sections)
         return frozenset(
             s for s in steps if visit.kind is VisitKind.STOP or not self.tracks.linked[s]

@@ -1,6 +1,6 @@
 """The whole check of a plan."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from rescheduler.railway.facts import Facts
@@ -59,21 +59,28 @@ class Checker:
         return [violation.text for violation in self.violations(plan, previous, facts)]
 
     def violations(
-        self, plan: Plan, previous: Plan | None = None, facts: Facts | None = None
+        self,
+        plan: Plan,
+        previous: Plan | None = None,
+        facts: Facts | None = None,
+        pause: Callable[[], None] = lambda: None,
     ) -> list[Violation]:
-        """Every broken rule. Without `facts`, the plan's own account of them is taken."""
+        """Every broken rule. Without `facts`, the plan's own account of them is taken.
+
+        `pause` is called between trains, and may raise an exception to give up.
+        """
         if plan.area != self._layout.area:
             return [Violation(f"the plan is for area {plan.area}, not {self._layout.area}")]
         altered, day = alterations(plan, previous, facts), plan.time.date()
         if (altered, day) != (self._services.alterations, self._day):
             self._services, self._day = Services(self._timetable, altered, self._time_zone), day
         situation = Situation(plan, previous, facts, self._services, self._allowances)
-        return list(dict.fromkeys(self._violations(situation)))
+        return list(dict.fromkeys(self._violations(situation, pause)))
 
-    def _violations(self, situation: Situation) -> Iterator[Violation]:
+    def _violations(self, situation: Situation, pause: Callable[[], None]) -> Iterator[Violation]:
         plan = situation.plan
         yield from map(Violation, _header_faults(plan, situation.previous))
-        yield from (unknown := self._judge_trains(situation))
+        yield from (unknown := self._judge_trains(situation, pause))
         verdicts = self._verdicts.values()
         journeys = {key: verdict.journey for key, verdict in self._verdicts.items()}
         yield from self._zones.violations([*journeys.values()], [v.rows for v in verdicts])
@@ -94,7 +101,7 @@ class Checker:
             cost = cost_range(situation, self._layout, journeys, running)
             yield from cost_violations(situation, cost)
 
-    def _judge_trains(self, situation: Situation) -> list[Violation]:
+    def _judge_trains(self, situation: Situation, pause: Callable[[], None]) -> list[Violation]:
         """Brings the verdicts up to date. Returns why any train cannot be judged at all."""
         unknown, verdicts = [], {}
         for part in situation.plan.trains:
@@ -108,6 +115,7 @@ class Checker:
                 text = f"{part.id} is not a train of the timetable, with that type and calls"
                 unknown.append(Violation(text, (key,)))
             else:
+                pause()
                 limits = situation.restrictions
                 journey = Journey(self._network, self._time_zone, part, train, limits)
                 verdicts[key] = Verdict(

@@ -5,9 +5,8 @@ from aiohttp import web
 from aiohttp.test_utils import TestClient, TestServer
 from msgspec.structs import replace
 
-from rescheduler.view.live import LiveView
 from rescheduler.view.frames import TrainEncoder
-from rescheduler.view.live import ADVICE_KEPT, PLANS_KEPT
+from rescheduler.view.live import ADVICE_KEPT, PLANS_KEPT, LiveView
 from tests.view.plans import AREA, plans_for
 
 T1, T2 = "2026-03-02/T1", "2026-03-02/T2"

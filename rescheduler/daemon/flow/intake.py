@@ -81,8 +81,7 @@ class Intake:
                 if self._clearing is None or self._clearing.done():
                     self._clearing = asyncio.create_task(self._clear_backlog())
             else:
-                for message in messages:
-                    client.acknowledge(message)
+                client.acknowledge(*messages)
             self._report_dropped(client)
             await asyncio.sleep(0)  # a flood must not keep plans from being published
 
@@ -101,8 +100,7 @@ class Intake:
             await self._commit(await asyncio.to_thread(self._events, fed))
             for client, messages in batches:
                 self._backlog.popleft()
-                for message in messages:
-                    client.acknowledge(message)
+                client.acknowledge(*messages)
 
     def _events(self, messages: list[Message]) -> list[tuple[Event, Message]]:
         return [(event, message) for message in messages for event in self._read(message)]

@@ -1,9 +1,10 @@
-"""The client of an MQTT broker. No other module knows of aiomqtt or paho."""
+"""The client of an MQTT broker. No other folder knows of aiomqtt or paho."""
 
 import asyncio
 import contextlib
 import math
 import socket
+import struct
 import sys
 import time
 from collections import deque
@@ -11,9 +12,10 @@ from collections.abc import AsyncIterator
 from typing import Any, NamedTuple
 
 import aiomqtt
-from paho.mqtt.client import MQTTMessage, topic_matches_sub
+from paho.mqtt.client import PUBACK, MQTTMessage, topic_matches_sub
 
 from rescheduler.daemon.mqtt.endpoint import Endpoint
+from rescheduler.daemon.mqtt.read_ahead import ReadAhead
 
 AT_LEAST_ONCE = 1
 REFUSED = 0x80
@@ -57,6 +59,7 @@ class BrokerClient:
         # aiomqtt offers neither late acknowledgement nor messages in batches; paho does.
         self._paho = client._client
         self._paho.on_message = self._on_message
+        ReadAhead(self._paho)
 
     async def subscribe(self, *patterns: str, qos: int = AT_LEAST_ONCE) -> None:
         async with self._awaiting_broker():
@@ -79,9 +82,11 @@ class BrokerClient:
             await self._wakeup.wait()
         return [self._queue.popleft() for _ in range(min(len(self._queue), MAX_BATCH))]
 
-    def acknowledge(self, message: Message) -> None:
-        """In a persistent session, let the broker forget a message."""
-        self._paho.ack(message.packet, message.qos)
+    def acknowledge(self, *messages: Message) -> None:
+        """In a persistent session, let the broker forget messages. All go in one write."""
+        packets = [struct.pack("!BBH", PUBACK, 2, m.packet) for m in messages if m.qos]
+        if packets and self._paho._manual_ack:
+            self._paho._packet_queue(PUBACK, b"".join(packets), 0, AT_LEAST_ONCE)
 
     async def retained(self, *patterns: str) -> dict[str, bytes]:
         """What the broker has stored under some topics, to which we are not subscribed."""

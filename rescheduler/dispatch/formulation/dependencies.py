@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Set
+from itertools import chain
 from typing import NamedTuple
 
 from rescheduler.dispatch.formulation.jobs import Jobs, Window, can_wait
@@ -36,7 +37,7 @@ class Operation(NamedTuple):
 
     @property
     def marks(self) -> tuple[int, ...]:
-        return tuple(mark for marks in self.choices.values() for mark in marks)
+        return tuple(chain(*self.choices.values()))
 
     def planned(self) -> int | None:
         """When the unit's trajectory has it done."""

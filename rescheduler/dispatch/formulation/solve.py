@@ -264,6 +264,7 @@ def _solve(
     for unit, job, path, old in zip(units, jobs, solution.paths, hints, strict=True):
         kept = isinstance(old, Path) and _same(path, old)
         if unit.planned.tree and unit.stage is not Stage.HALTED and not kept:
+            traffic.check_preempted()
             gain += cost_of(job, old) - path.cost if isinstance(old, Path) else 0
             with blaming(unit.working):
                 follow_path(unit, path)

@@ -57,6 +57,8 @@ class Calendar:
 
     def altered(self, date: dt.date, facts: Facts) -> tuple[AlteredDay, dict[str, Working]] | None:
         """The day as events have altered it, if any has, and the new workings by their trains."""
+        if not (facts.shortened or facts.stock):
+            return None
         shortenings = tuple(event for event in facts.shortened.values() if event.date == date)
         stock = tuple(event for event in facts.stock.values() if event.date == date)
         if not (shortenings or stock):
@@ -137,9 +139,11 @@ class Calendar:
 
     def runs_of_number(self, number: str, date: dt.date | None, time: int) -> list[Service]:
         """The runs of a number that runs twice in a day, the nearest to a time first."""
+        if number in self.trains:
+            return []
         today = self.date_of(time)
         dates = [date] if date else [today + dt.timedelta(n) for n in range(-2, 2)]
-        trains = () if number in self.trains else self.trains.numbered(number)
+        trains = self.trains.numbered(number)
         runs = [Service(t, day, 0, 0) for t in trains for day in dates if t.runs_on(day)]
 
         def distance_s(run: Service) -> int:

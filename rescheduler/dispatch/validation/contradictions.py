@@ -91,14 +91,13 @@ def _is_further_on(
     older: Position, newer: Position, working: Working, service: Service, traffic: Traffic
 ) -> bool:
     """Whether the older report lies beyond the newer, for a service that runs one way only."""
+    ahead_s, settings = (newer.time - older.time).total_seconds(), traffic.area.settings
+    if not settings.tolerance_s < ahead_s <= settings.silence_s or older.section == newer.section:
+        return False
     tracks, unit = traffic.area.tracks, traffic.units.get(working.key)
     visits = working.visits[service.first : service.last + 1]
     turned = unit and unit.observed.seen and unit.observed.seen.state.visit > service.last
-    ahead_s = (newer.time - older.time).total_seconds()
-    settings = traffic.area.settings
     if turned or any(visit.reverse for visit in visits[1:-1]):
-        return False
-    if not settings.tolerance_s < ahead_s <= settings.silence_s or older.section == newer.section:
         return False
     way = tracks.reach(tracks.steps_on(visits[0].sections))
     way &= tracks.reach(tracks.steps_on(visits[-1].sections), backward=True)

@@ -78,10 +78,11 @@ def checked_event(event: Event, traffic: Traffic) -> tuple[Event, Working | None
     working = calendar.find(event.train, date, traffic.facts)
     assert working is not None
     service = working.service(event.train)
-    if isinstance(event, Position) and event.offset_m is not None:
+    if isinstance(event, Position):
         length_m = traffic.area.tracks.network.sections[event.section].length_m
-        if event.offset_m > length_m + OFFSET_SLACK_M:
+        if event.offset_m is not None and event.offset_m > length_m + OFFSET_SLACK_M:
             raise EventError(f"{event.section} is {length_m:g} m long, not {event.offset_m:g} m")
+        return replace(event, date=date), working
     if isinstance(event, Delay) and event.calls:
         _check_order(booked_service(service, traffic), [call.place for call in event.calls])
     if isinstance(event, Delay | StopSkipped | StopReinstated) and event.place:

@@ -30,6 +30,21 @@ async def test_messages_come_again_until_they_are_acknowledged(mosquitto):
         assert [int(message.payload) for message in await take(client, 6)] == [4, 5, 6, 7, 8, 9]
 
 
+async def test_a_burst_of_any_sizes_comes_whole_and_is_acknowledged_at_once(mosquitto):
+    payloads = [bytes([n]) * size for n, size in enumerate([1, 127, 128, 70_000, 3] * 20)]
+    async with connect(mosquitto.url, session="reader") as client:
+        await client.subscribe("news")
+    async with connect(mosquitto.url) as sender:
+        for payload in payloads:
+            await sender.publish("news", payload)
+    async with connect(mosquitto.url, session="reader") as client:
+        messages = await take(client, len(payloads))
+        assert [message.payload for message in messages] == payloads
+        client.acknowledge(*messages[:-1])
+    async with connect(mosquitto.url, session="reader") as client:
+        assert [message.payload for message in await take(client, 1)] == payloads[-1:]
+
+
 async def test_a_full_queue_leaves_the_rest_with_the_broker(mosquitto):
     async with connect(mosquitto.url, session="reader", capacity=3) as client:
         await client.subscribe("news")
