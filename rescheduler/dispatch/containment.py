@@ -10,10 +10,10 @@ from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Stage, Unit
 from rescheduler.dispatch.state.unit_records import Published, ReportDeadline
 from rescheduler.dispatch.state.workings import Working
-from rescheduler.dispatch.tracking.monitoring import has_left
 from rescheduler.dispatch.tracking import reports
 from rescheduler.dispatch.tracking.amendments import amended
 from rescheduler.dispatch.tracking.initial_states import restart
+from rescheduler.dispatch.tracking.monitoring import has_left
 from rescheduler.dispatch.tracking.position_matching import match_reports
 from rescheduler.paths.steps import sections_of
 from rescheduler.railway.plan import INTERNAL_FAULT, Plan, TrainPlan
