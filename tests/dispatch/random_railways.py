@@ -4,6 +4,7 @@ W ─ L0 ─ a0 ┬ S0p0 ┬ b0 ─ L1 ─ a1 ┬ S1p0 ┬ b1 ─ ... ─ E, or 
             └ S0p1 ┘              └ S1p1 ┘
 
 Some have a branch from N into the first station, and some a line R from the last back to it.
+From the seed `DETAILED`, they have overlaps, limits, hills, restricted track and changes of length.
 """
 
 import random
@@ -14,8 +15,10 @@ from rescheduler.formats.native.consistency import timetable_faults
 from rescheduler.railway.layout import Signalling, TrainType
 from rescheduler.railway.timetable import Call, Connection, Train
 from tests.builders import UNIT, layout, scenario
+from tests.railway.described import changed, in_detail
 
 EIGHT = 8 * 3600
+DETAILED = 10_000
 HEAVY = TrainType("heavy", length_m=240, max_speed_mps=16, acceleration_mps2=0.4, braking_mps2=0.5)
 
 
@@ -157,4 +160,32 @@ def random_scenario(seed):
     for _ in range(40):
         if len(timetabler.trains) < wanted:
             timetabler.add()
-    return scenario(timetabler.layout, *timetabler.trains)
+    area = scenario(timetabler.layout, *timetabler.trains)
+    return detailed(area, chance) if seed >= DETAILED else area
+
+
+def detailed(area, chance):
+    """Each change is kept if it leaves the timetable sound."""
+
+    def if_sound(other):
+        return area if timetable_faults(other) else other
+
+    area = in_detail(area, chance.random())
+    platforms = [section.id for section in area.layout.sections if "p" in section.id]
+    for rule in {"one_way": chance.choice(["forward", "backward"])}, {"only_for": ("unit",)}:
+        area = if_sound(changed(area, **{chance.choice(platforms): rule}))
+    for guest in area.trains:
+        place = guest.calls[-1 if guest.joins else 0].place
+        length_m = chance.choice([200, 250] if guest.joins else [50, 80])
+        trains = (
+            replace(host, calls=tuple(with_length(host.calls, place, length_m)))
+            if host.id in (guest.joins, guest.splits_from)
+            else host
+            for host in area.trains
+        )
+        area = if_sound(replace(area, trains=tuple(trains)))
+    return area
+
+
+def with_length(calls, place, length_m):
+    return (replace(c, length_m=length_m) if c.place == place and c.stop else c for c in calls)

@@ -52,6 +52,7 @@ class RandomTraffic:
         self.dispatcher = Dispatcher(scenario, self.settings, start=start)
         self.lengths = {section.id: section.length_m for section in scenario.layout.sections}
         self.steps_s, self.restart_chance = [1, 5, 10, 10, 25], 0.01
+        self.restricted_types = []
         self.lasting = []
         self.log = []
         self.plans = []
@@ -155,12 +156,10 @@ class RandomTraffic:
                 )
                 self.lasting.append(events.SectionReopened(time=now, section=section))
             case 8:
-                yield events.SpeedRestriction(
-                    time=now, section=section, max_speed_mps=chance.choice([2, 8])
-                )
-                self.lasting.append(
-                    events.SpeedRestriction(time=now, section=section, max_speed_mps=None)
-                )
+                kind = chance.choice(self.restricted_types) if self.restricted_types else None
+                where = {"time": now, "section": section, "train_type": kind}
+                yield events.SpeedRestriction(**where, max_speed_mps=chance.choice([2, 8]))
+                self.lasting.append(events.SpeedRestriction(**where, max_speed_mps=None))
             case 9:
                 yield chance.choice([events.TrainCancelled, events.TrainLeft])(**train)
             case 10:

@@ -9,7 +9,7 @@ from datetime import timedelta
 
 from rescheduler.railway import events
 from rescheduler.railway.plan import INTERNAL_FAULT
-from tests.dispatch.random_railways import random_scenario
+from tests.dispatch.random_railways import DETAILED, random_scenario
 from tests.dispatch.random_traffic import RandomTraffic
 
 TICKS = 30
@@ -28,6 +28,7 @@ class Sequence(RandomTraffic):
         self.unknown = random.Random(f"unknown {seed}").choice([0, 0, 0.15])
         self.steps_s = chance.choice([self.steps_s, [5, 20, 40, 60, 90]])
         self.restart_chance = 0.04
+        self.restricted_types = [None, "unit", "heavy"] * (seed >= DETAILED)
 
     def play(self):
         self.run(TICKS)

@@ -2,13 +2,14 @@
 
 import pytest
 
+from tests.dispatch.random_railways import DETAILED
 from tests.dispatch.sequences import Sequence
 
 # Seeds on which the dispatcher or the checker was once wrong, each for another cause.
 FOUND = [10, 11, 40, 47, 73, 75, 92, 142, 165, 218, 256, 277, 335, 339, 341, 356, 389, 709, 935]
-FOUND += [969, 1056, 1137, 1201, 1247, 1344, 1358, 1387, 1670, 1684, 1749, 1775]
+FOUND += [969, 1056, 1137, 1201, 1247, 1344, 1358, 1387, 1670, 1684, 1749, 1775, 10041]
 
 
-@pytest.mark.parametrize("seed", [*range(10), *FOUND])
+@pytest.mark.parametrize("seed", [*range(10), *range(DETAILED, DETAILED + 6), *FOUND])
 def test_a_verified_plan_always_comes_and_no_train_is_lost_or_held_without_cause(seed):
     Sequence(seed).play()

@@ -72,6 +72,10 @@ def _impossible(pair: Coupling, traffic: Traffic) -> bool:
     """Whether the host will not be there, or is not on the platform that the guest is using."""
     guest, host, state = pair.guest, pair.host, pair.guest.state
     assert state is not None
+    if not pair.joins and (host.needs_path or host.state is None):
+        # What the guest is committed to takes it off the platform, but the host may go first.
+        present = initial_states.presumed_state(guest, traffic)
+        state = present.state if present and present.state.steps else state
     leg = initial_states.leg_of(guest, traffic, state)
     near = leg.last == pair.visit if pair.joins else leg.first == 1
     platforms = guest.working.visits[pair.visit].sections
