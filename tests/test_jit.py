@@ -2,8 +2,12 @@ import os
 import shutil
 import subprocess
 import sys
+from typing import NamedTuple
 
+import numpy as np
 import pytest
+
+from rescheduler.jit import by_reference, inner, kernel, leaf
 
 # In a process of its own, since other tests would have compiled what the warm-up leaves out.
 UNCOMPILED = """
@@ -86,3 +90,44 @@ def test_a_damaged_cache_file_is_replaced(site):
 def test_a_kernel_runs_where_no_cache_can_be_written(site):
     (site.parent / "cache").write_text("a file in the folder's place")
     assert start(site) == (1, "compiled")
+
+
+@by_reference
+class Account(NamedTuple):
+    entries: np.ndarray
+    rate: int
+
+
+@by_reference
+class Transfer(NamedTuple):
+    source: Account
+    target: Account
+
+
+@inner
+def _add(account, index, amount):
+    account.entries[index] += account.rate * amount
+
+
+def _transfer(transfer, amount):
+    _add(transfer.source, 0, -amount)
+    _add(transfer.target, 1, amount)
+
+
+@pytest.mark.parametrize("decorator", [kernel, leaf])
+def test_tuples_by_reference_are_read_afresh_in_each_call_and_then_let_go(
+    decorator, monkeypatch, tmp_path
+):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    compiled, one, other = decorator(_transfer), np.zeros(2, np.int64), np.zeros(2, np.int64)
+    references = sys.getrefcount(one)
+    compiled(Transfer(Account(one, 2), Account(other, 3)), 5)
+    compiled(Transfer(Account(other, 1), Account(one, 10)), 4)
+    assert (one.tolist(), other.tolist()) == ([-10, 40], [-4, 15])
+    assert sys.getrefcount(one) == references
+    assert len(compiled.signatures) == len(_add.signatures) == 1
+
+
+def test_python_cannot_call_an_inner_function():
+    with pytest.raises(TypeError, match="only a kernel can call _add"):
+        _add(Account(np.zeros(2, np.int64), 1), 0, 1)

@@ -35,7 +35,6 @@ services:
     ports: ["127.0.0.1:8642:8642"]
     volumes:
       - junction:/var/lib/rescheduler
-      - kernels:/var/cache/rescheduler
     read_only: true
     tmpfs: [/tmp]
     cap_drop: [ALL]
@@ -48,4 +47,3 @@ secrets:
 volumes:
   broker:
   junction:
-  kernels:

@@ -47,7 +47,7 @@ def compiling() -> Iterator[None]:
 
     What is loaded lasts, so the garbage collector leaves it alone: now, later and at the exit.
     """
-    message = "Compiling the solver for this machine. This happens once, and takes a minute or two."
+    message = "Compiling the solver for this machine. This happens once, and takes about a minute."
     timer = threading.Timer(SLOW_LOAD_S, err.print, [message])
     timer.start()
     thresholds = gc.get_threshold()

@@ -19,7 +19,7 @@ CLASH = record(resource="i8", time="i8", length="i8", load="f8", leader="i8", sh
 @kernel
 def _sorted(uses: Records) -> Records:
     """By resource, and then by beginning."""
-    order = np.argsort(uses["begin"].copy())
+    order = np.argsort(uses["begin"].copy(), kind="mergesort")
     return uses[order[np.argsort(uses["resource"][order], kind="mergesort")]]
 
 

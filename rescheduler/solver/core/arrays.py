@@ -8,10 +8,9 @@ import numpy as np
 
 from rescheduler.solver.graph import Records
 
-# A kernel is compiled once more for each literal, or narrower integer, that it is called with.
-# Passing arguments through these avoids that.
+# A kernel is compiled once more for each narrower integer that it is called with. Passing an
+# argument through this avoids that.
 int64 = cast(Callable[[int], int], np.int64)
-boolean = cast(Callable[[bool], bool], np.bool_)
 
 # An index of this type spares a hot loop the test for one that counts from the end.
 unsigned = cast(Callable[[int], int], np.uint64)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescheduler.jit import inlined, inner
+from rescheduler.jit import by_reference, inlined, inner
 from rescheduler.solver.core.arrays import MUST_FINISH, OPENS, concatenate, int64, record, unsigned
 from rescheduler.solver.core.graph_store import GraphStore
 from rescheduler.solver.graph import FOREVER, LOCK, Record, Records
@@ -29,6 +29,7 @@ JOB = record(
 TERM = record(due="i8", rate="i8", step="i8")
 
 
+@by_reference
 class Model(NamedTuple):
     """Mark k has the terms from term_index[k] to term_index[k + 1], and precedences likewise.
 

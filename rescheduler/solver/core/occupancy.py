@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescheduler.jit import inlined, inner, leaf
+from rescheduler.jit import by_reference, inlined, inner, leaf
 from rescheduler.solver.core.arrays import NONE, Full, record, unsigned
 from rescheduler.solver.graph import Record, Records
 
@@ -15,6 +15,7 @@ BAN = record(resource="i8", begin="i8", end="i8", job="i8", reserved="?")
 ENTRY = record(begin="i8", end="i8", position="i8", owner="i4", step="i4", price="f8")
 
 
+@by_reference
 class Bans(NamedTuple):
     """Resource r has the bans from firsts[r] to firsts[r + 1]."""
 
@@ -22,6 +23,7 @@ class Bans(NamedTuple):
     items: Records
 
 
+@by_reference
 class Table(NamedTuple):
     """Resource r has the entries rows[r, :counts[r]], which are in time order and never overlap."""
 

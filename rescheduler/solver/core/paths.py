@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescheduler.jit import inlined, inner, leaf
+from rescheduler.jit import by_reference, inlined, inner, leaf
 from rescheduler.solver.core.arrays import NONE, UNFINISHED, record
 from rescheduler.solver.core.model import Model, View
 from rescheduler.solver.core.path_eval import SPAN, STEP, cost_of, write_spans
@@ -14,6 +14,7 @@ from rescheduler.solver.graph import FOREVER, Records
 SLOT = record(steps="i8", spans="i8", cost="f8", begins="i8", finished="?")
 
 
+@by_reference
 class Paths(NamedTuple):
     """A path for each job. Its steps and spans start where the model's job record says."""
 

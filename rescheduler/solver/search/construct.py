@@ -3,7 +3,7 @@
 import numpy as np
 
 from rescheduler.jit import inner, leaf
-from rescheduler.solver.core.arrays import NONE, UNFINISHED, boolean, int64
+from rescheduler.solver.core.arrays import NONE, UNFINISHED
 from rescheduler.solver.core.cost_to_go import least_cost
 from rescheduler.solver.core.model import Model, View, view_of
 from rescheduler.solver.core.paths import Paths, copy_path, evaluate, total_cost
@@ -45,10 +45,10 @@ def construct(model: Model, schedule: Schedule, sequence: Records, asides: int) 
     """
     clear(model, schedule)
     for job in sequence:
-        evaluate(model, view_of(model, job), schedule.paths, int64(0), schedule.newest_span)
+        evaluate(model, view_of(model, job), schedule.paths, 0, schedule.newest_span)
         book(model, schedule, job)
     for aside in range(asides + 1):
-        while complete_paths(model, schedule, sequence, boolean(True)):
+        while complete_paths(model, schedule, sequence, True):
             pass
         stuck, count = NONE, 0
         for job in sequence:
@@ -58,7 +58,7 @@ def construct(model: Model, schedule: Schedule, sequence: Records, asides: int) 
         if stuck == NONE or aside == asides:
             break
         _move_aside(model, schedule, stuck)
-    complete_paths(model, schedule, sequence, boolean(False))
+    complete_paths(model, schedule, sequence, False)
     for job in sequence:
         slot = schedule.paths.slots[job]
         if not slot.finished and not insert_cheapest(model, schedule, job, np.inf):

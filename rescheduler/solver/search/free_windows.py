@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescheduler.jit import inlined
+from rescheduler.jit import by_reference, inlined
 from rescheduler.solver.core.arrays import NONE, record, unsigned
 from rescheduler.solver.core.model import Model, View, precedences_of
 from rescheduler.solver.core.occupancy import Bans, Table, applies_to, first_after
@@ -22,6 +22,7 @@ GAP = record(begin="i8", end="i8", query="i8")
 POSITION = record(first="i8", last="i8", precedence="?")
 
 
+@by_reference
 class Obstacles(NamedTuple):
     bans: Bans
     table: Table

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rescheduler.jit import leaf
-from rescheduler.solver.core.arrays import NONE, boolean
+from rescheduler.solver.core.arrays import NONE
 from rescheduler.solver.core.model import Model, view_of
 from rescheduler.solver.core.occupancy import banned
 from rescheduler.solver.core.path_eval import cost_of, is_path
@@ -77,7 +77,7 @@ def repair_hints(
         if hints.valid[job] and fits(model, schedule, job):
             book(model, schedule, job)
     placed = insert_in_order(model, schedule, policy, np.inf)
-    while placed and complete_paths(model, schedule, sequence, boolean(False)):
+    while placed and complete_paths(model, schedule, sequence, False):
         pass
     finish(schedule)
     return placed

@@ -5,7 +5,7 @@ less work than pricing. The table keeps the old times until all the shifts are k
 """
 
 from rescheduler.jit import inlined, inner
-from rescheduler.solver.core.arrays import NONE, int64
+from rescheduler.solver.core.arrays import NONE
 from rescheduler.solver.core.model import Model, View, move_cost, view_of, window
 from rescheduler.solver.core.occupancy import applies_to, banned, first_after
 from rescheduler.solver.core.paths import evaluate, job_path
@@ -31,7 +31,7 @@ def left_shift(model: Model, schedule: Schedule, allowance: float) -> bool:
     for job in schedule.touched[: schedule.totals[0].touched]:
         wake(schedule, job)
         _wake_behind(model, schedule, job)
-    pulled = retime(model, schedule, NONE, int64(0), allowance - cost_delta(schedule))
+    pulled = retime(model, schedule, NONE, 0, allowance - cost_delta(schedule))
     return pulled and cost_delta(schedule) <= allowance
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescheduler.jit import inlined, inner
+from rescheduler.jit import by_reference, inlined, inner
 from rescheduler.solver.core.arrays import NONE, record
 from rescheduler.solver.core.model import Model
 from rescheduler.solver.core.occupancy import Bans, empty_table, first_owner, insert, remove
@@ -32,6 +32,7 @@ STATUS = record(
 TOTALS = record(touched="i8", retimed="i8", cost="f8", work="i8")
 
 
+@by_reference
 class Schedule(NamedTuple):
     paths: Paths
     saved: Paths

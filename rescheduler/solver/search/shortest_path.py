@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescheduler.jit import inlined, inner
+from rescheduler.jit import by_reference, inlined, inner
 from rescheduler.solver.core.arrays import NONE, Full, Halted, int64, record, scratch, unsigned
 from rescheduler.solver.core.cost_to_go import least_cost
 from rescheduler.solver.core.model import Model, View, move_cost, window
@@ -30,6 +30,7 @@ SEARCH_STATE = record(labels="i8", candidates="i8", best="i8", cost="f8", stay="
 CANDIDATE = record(bound="f8", lost="i8", time="i8", label="i4", move="i4")
 
 
+@by_reference
 class Workspace(NamedTuple):
     """One thread's arrays for A*. `newest` has the last label of each node."""
 

@@ -1,4 +1,4 @@
-"""The one way in which kernels are compiled and cached.
+"""Machine code on disk.
 
 Numba notices an edit to a kernel's own file, but not to a function or constant that it compiles
 in. So a module's cache folder is named after its source and all that it imports from its package.
@@ -14,51 +14,18 @@ from collections.abc import Callable
 from contextlib import suppress
 from importlib.util import resolve_name
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numba
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-
 # Parsing every file would take many times as long. A false match only makes the key cover more.
 _IMPORT = re.compile(r"^ *(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
-_LEAF = {"_nrt": False, "no_cfunc_wrapper": True}
-_INNER = {"error_model": "numpy", "no_cpython_wrapper": True, **_LEAF}
 
 
-def kernel(function: Function) -> Function:
-    """Compile a function on first use, release the GIL in it, and keep its machine code."""
-    return _compile(function)
-
-
-def leaf(function: Function) -> Function:
-    """A kernel that allocates nothing and returns no array, so it need not count references.
-
-    Counting is atomic, and would otherwise take most of the time of a small function.
-    """
-    return _compile(function, **_LEAF)
-
-
-def inner(function: Function) -> Function:
-    """A leaf that only other leaves call. With no way in from Python, it compiles much faster."""
-    return cast(Function, numba.njit(**_INNER)(function))
-
-
-def inlined(function: Function) -> Function:
-    """An inner function of a hot loop. A call would copy every array of its named tuples."""
-    return cast(Function, numba.njit(forceinline=True, **_INNER)(function))
-
-
-def _compile(function: Function, **options: Any) -> Function:
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    compiled._cache = _Cache(function)
-    return cast(Function, compiled)
-
-
-class _Cache(NullCache):  # type: ignore[misc]
+class KernelCache(NullCache):  # type: ignore[misc]
     """One file for each signature of a kernel: a checksum, and then the machine code.
 
     A file that is missing, damaged or half written is compiled again. Numba's own cache would run
