@@ -57,8 +57,11 @@ def write_plan(traffic: Traffic, outcome: Outcome, previous: Plan | None) -> Wri
     for unit in traffic.units.values():
         traffic.check_preempted()
         with blaming(unit.working):
-            shares[unit] = _share(unit, traffic, reasons, before)
-            absences += _absences(unit, shares[unit].parts, traffic, reasons, before)
+            share = _share(unit, traffic, reasons, before)
+            absent = list(_absences(unit, share.parts, traffic, reasons, before))
+        # A unit that the plan does not name has no route to stray from, should it come back.
+        shares[unit] = share if share.parts or absent else share._replace(sections=frozenset())
+        absences += absent
     parts = {unit: share.parts for unit, share in shares.items() if share.parts}
     trains = [part for own in parts.values() for part in own]
     held = [entry for entry in absences if isinstance(entry, Held)]

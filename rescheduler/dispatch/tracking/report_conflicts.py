@@ -148,12 +148,14 @@ def _before(unit: Unit, traffic: Traffic, resource: int) -> InitialState | None:
 
 
 def _run_on(unit: Unit, winner: Unit, traffic: Traffic, resource: int) -> bool:
-    """A moving train whose report is the older one is taken to have cleared the resource."""
+    """A moving train whose report is the older one is taken to have run on along its path."""
     seen, newer, trajectory = unit.observed.seen, winner.observed.seen, unit.planned.trajectory
     if not (seen and newer and trajectory and seen.speed_mps):
         return False
-    there = section_of(traffic.area.tracks.head_step(seen.state)) == resource
-    if there and newer.time - seen.time <= traffic.area.settings.tolerance_s:
+    head = section_of(traffic.area.tracks.head_step(seen.state))
+    if head not in trajectory.sections:
+        return False
+    if head == resource and newer.time - seen.time <= traffic.area.settings.tolerance_s:
         return False
     locks = (h for h in trajectory.locks if h.resource == resource and h.since < traffic.moment)
     cleared = max((lock.until for lock in locks), default=None)

@@ -167,10 +167,13 @@ def test_a_recording_may_have_them(tmp_path):
     assert check_scenario(tmp_path)[0].trains == (STOPPER,)
 
 
-@pytest.mark.parametrize("name", ["junction", "terminus", "single-line"])
-def test_random_ones_among_other_mishaps_give_sound_plans(name):
+@pytest.mark.parametrize(
+    ("name", "seed"), [("junction", 2), ("junction", 7), ("terminus", 8), ("single-line", 10)]
+)
+def test_random_ones_among_other_mishaps_give_sound_plans(name, seed):
+    """Some are reported off their routes in another's way, and some come back after leaving."""
     railway = load_scenario(name)
-    plans = RandomTraffic(railway, 1, unknown=0.4).run(50)
+    plans = RandomTraffic(railway, seed, wildness=0.1, unknown=0.5).run(60)
     warnings = {text for plan in plans for text in plan.warnings}
     assert sum("is not in the timetable" in text for text in warnings) > 1
     assert not any(text.startswith(INTERNAL_FAULT) for text in warnings)
