@@ -17,7 +17,7 @@ import time
 from pathlib import Path
 
 import msgspec
-from live import START, Live, disturbance, liverpool_street, print_header, print_row
+from live import START, Live, disturbance, liverpool_street, print_header, print_row, served
 
 from rescheduler.daemon.store.journal import read_entries
 from rescheduler.formats import write_scenario
@@ -77,7 +77,7 @@ async def measure(data: Path, reloads: int, rate: float, seed: int) -> None:
         *("In budget", "Median ms", "99% ms", "Worst ms"),
     )
     chance, sent, took_s = random.Random(seed), [], []
-    async with liverpool_street(data, START, dispatch_expect_positions="false") as live:
+    async with served(liverpool_street(data), START, dispatch_expect_positions="false") as live:
         feeding = asyncio.create_task(feed(live, sent, rate, seed))
         for count in range(1, reloads + 1):
             took_s.append(await reload(live, edited(live.scenario, chance)))
