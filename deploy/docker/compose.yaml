@@ -6,6 +6,8 @@
 #   echo "feed-junction:YOUR-PASSWORD" >> secrets/passwords
 #   mosquitto_passwd -U secrets/passwords && chmod 644 secrets/*
 #   docker compose up --build
+#
+# `--profile pair` adds the neighbours west and east, which need passwords made in the same way.
 
 services:
   broker:
@@ -21,12 +23,12 @@ services:
     secrets:
       - { source: passwords, target: /etc/mosquitto/passwords }
 
-  junction:
+  junction: &daemon
     build: { context: ../.., dockerfile: deploy/docker/Dockerfile }
     command: [serve, junction]
     restart: unless-stopped
     depends_on: [broker]
-    environment:
+    environment: &settings
       RESCHEDULER_BROKER_URL: mqtt://broker:1883
       RESCHEDULER_BROKER_USERNAME: rescheduler-junction
       RESCHEDULER_BROKER_PASSWORD_FILE: /run/secrets/junction
@@ -40,10 +42,42 @@ services:
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
 
+  west:
+    <<: *daemon
+    profiles: [pair]
+    command: [serve, west, --config, /etc/rescheduler.toml]
+    environment:
+      <<: *settings
+      RESCHEDULER_BROKER_USERNAME: rescheduler-west
+      RESCHEDULER_BROKER_PASSWORD_FILE: /run/secrets/west
+    secrets: [west]
+    ports: ["127.0.0.1:8643:8642"]
+    volumes:
+      - ../../scenarios/west/rescheduler.toml:/etc/rescheduler.toml:ro
+      - west:/var/lib/rescheduler
+
+  east:
+    <<: *daemon
+    profiles: [pair]
+    command: [serve, east, --config, /etc/rescheduler.toml]
+    environment:
+      <<: *settings
+      RESCHEDULER_BROKER_USERNAME: rescheduler-east
+      RESCHEDULER_BROKER_PASSWORD_FILE: /run/secrets/east
+    secrets: [east]
+    ports: ["127.0.0.1:8644:8642"]
+    volumes:
+      - ../../scenarios/east/rescheduler.toml:/etc/rescheduler.toml:ro
+      - east:/var/lib/rescheduler
+
 secrets:
   junction: { file: secrets/junction }
+  west: { file: secrets/west }
+  east: { file: secrets/east }
   passwords: { file: secrets/passwords }
 
 volumes:
   broker:
   junction:
+  west:
+  east:

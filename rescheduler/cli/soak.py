@@ -29,6 +29,9 @@ from rescheduler.railway.errors import InputError
 WORK = 300
 DAEMON_BUDGET_S = 0.1
 DAEMON_HELP = "Drive a real `serve` process through a Mosquitto that the soak starts."
+WITH_HELP = "Another area to run beside it, with a dispatcher of its own. May be repeated."
+UNLINKED_HELP = "With --with: the areas hand nothing over."
+KILLS_HELP = "Times to kill a daemon. For one area, implies --daemon."
 BUDGET_HELP = f"Seconds for each plan, in place of --work. With --daemon, {DAEMON_BUDGET_S}."
 
 
@@ -44,24 +47,50 @@ def soak(
     ] = WORK,
     budget: Annotated[float | None, typer.Option(callback=above_zero, help=BUDGET_HELP)] = None,
     daemon: Annotated[bool, typer.Option("--daemon", help=DAEMON_HELP)] = False,
-    kills: Annotated[
-        int, typer.Option(min=0, max=100_000, help="Times to kill the daemon. Implies --daemon.")
-    ] = 0,
+    kills: Annotated[int, typer.Option(min=0, max=100_000, help=KILLS_HELP)] = 0,
     restarts: Annotated[
         int, typer.Option(min=0, max=100_000, help="Times to restart the broker. Implies --daemon.")
     ] = 0,
+    neighbours: Annotated[
+        list[str] | None, typer.Option("--with", metavar="SCENARIO", help=WITH_HELP)
+    ] = None,
+    unlinked: Annotated[bool, typer.Option("--unlinked", help=UNLINKED_HELP)] = False,
     unannounced: UnannouncedOption = False,
     regret: RegretOption = "none",
     as_json: JsonOption = False,
 ) -> None:
     """Simulate seeded days of trouble, and exit with 1 if an invariant is broken."""
+    from rescheduler.simulation.inputs.areas import Areas
     from rescheduler.simulation.live import crash_test
     from rescheduler.simulation.results.run_folder import REPORT_FILE, recording_to
     from rescheduler.simulation.results.run_log import RunLog
     from rescheduler.simulation.runs import soak as soaking
     from rescheduler.simulation.runs.closed_loop import SolveBudget
+    from rescheduler.simulation.runs.linked_soak import LinkedSoak
 
     loaded, duration_s = load_scenario(scenario), whole_seconds(hours)
+    effort = SolveBudget(budget, None, seed) if budget else SolveBudget(work=work, seed=seed)
+    if unlinked and not neighbours:
+        raise typer.BadParameter("it needs --with", param_hint="--unlinked")
+    if neighbours and (daemon or restarts or out or regret != "none"):
+        flags = "--daemon, --restarts, --out or --regret"
+        raise typer.BadParameter(f"it cannot go with {flags}", param_hint="--with")
+    if neighbours:
+        areas = Areas([loaded, *map(load_scenario, neighbours)])
+        load_kernels()
+        with showing_progress() as progress:
+            together = LinkedSoak(
+                areas,
+                duration_s,
+                effort,
+                linked=not unlinked,
+                kills=kills,
+                unannounced=unannounced,
+                progress=progress,
+            )
+            summary = together.summary(together.run())
+        finish(summary, as_json=as_json)
+        return
     live = daemon or bool(kills or restarts)
     if live and regret != "none":
         raise typer.BadParameter("it cannot go with --daemon", param_hint="--regret")
@@ -80,9 +109,6 @@ def soak(
                 summary = asyncio.run(crash_test.soak_daemon(trial, crashes))
             else:
                 load_kernels()
-                effort = (
-                    SolveBudget(budget, None, seed) if budget else SolveBudget(work=work, seed=seed)
-                )
                 summary = soaking.soak(
                     log, duration_s, effort, unannounced=unannounced, regret=regret
                 )

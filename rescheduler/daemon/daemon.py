@@ -33,6 +33,7 @@ from rescheduler.daemon.runtime.health import Health
 from rescheduler.daemon.store.dedup import REMEMBERED_EVENTS, Deduplicator
 from rescheduler.daemon.store.journal import Entry
 from rescheduler.daemon.store.state_folder import Snapshot, StateFolder
+from rescheduler.dispatch import check_neighbours
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.scenario import Scenario
 from rescheduler.view.live import LiveView
@@ -40,6 +41,7 @@ from rescheduler.view.live import LiveView
 WATCH_S = 0.25
 STUCK_S = 60.0
 STOPPING_S = 3.0
+MOST_WARNINGS = 100
 WORKER_THREAD = "dispatcher"
 
 log = structlog.get_logger()
@@ -69,6 +71,8 @@ class Daemon:
         self._inbox = Inbox()
         feeds = make_feeds(scenario, config)
         _check_topics(feeds, self._topics)
+        check_neighbours(config.neighbours, scenario.layout)
+        self._warnings: tuple[str, ...] = ()
         self._state_folder: StateFolder | None = None
         self._unapplied: list[Entry] = []
         snapshot, deduplicator = self._recover()
@@ -134,6 +138,7 @@ class Daemon:
             counts=self._health.counts(),
             unknown_fields=dict(self._intake.ignored.counts),
             reload=self._reloader.latest,
+            warnings=self._warnings,
         )
 
     def _now(self) -> dt.datetime:
@@ -203,7 +208,17 @@ class Daemon:
                 reason = f"overrun: still planning after the budget of {budget_s:g} s"
                 self._health.fault("overrun", reason, TRANSIENT_FAULT_S)
             self._notice_readiness()
+            self._notice_neighbours()
             await asyncio.sleep(WATCH_S)
+
+    def _notice_neighbours(self) -> None:
+        doubts = (warning for link in self._worker.links for warning in link.warnings)
+        warnings = (*self._intake.neighbours.warnings(), *doubts)[:MOST_WARNINGS]
+        for warning in (warning for warning in warnings if warning not in self._warnings):
+            log.warning("neighbour", warning=warning)
+        if warnings != self._warnings:
+            self._warnings = warnings
+            self._session.status_changed.set()
 
     def _on_connect(self, foreign_seq: int) -> None:
         self.metrics.connections.inc()

@@ -9,6 +9,8 @@ from rescheduler.dispatch.faults import PlanError
 from rescheduler.dispatch.formulation.costs import HELD_COST
 from rescheduler.dispatch.formulation.dependencies import Dependencies, Dependency, Operation
 from rescheduler.dispatch.formulation.solve import REPAIR_WORK
+from rescheduler.dispatch.hand_over.boundaries import Neighbour, check_neighbours
+from rescheduler.dispatch.hand_over.link import Link
 from rescheduler.dispatch.offline import OfflineProblem
 from rescheduler.dispatch.reloading.changeover import Carried, Changeover
 from rescheduler.dispatch.rolling_day import WARM_UP_S, plan_timetable, windows
@@ -35,6 +37,8 @@ __all__ = [
     "Dependency",
     "Dispatcher",
     "Facts",
+    "Link",
+    "Neighbour",
     "OfflineProblem",
     "Operation",
     "PlanError",
@@ -43,6 +47,7 @@ __all__ = [
     "Traffic",
     "Unit",
     "Working",
+    "check_neighbours",
     "clock_span",
     "compile_kernels",
     "plan_timetable",

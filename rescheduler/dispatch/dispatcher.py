@@ -26,10 +26,10 @@ from rescheduler.dispatch.state.settings import Settings
 from rescheduler.dispatch.state.times import seconds, seconds_or_never, span
 from rescheduler.dispatch.state.traffic import Preempted, Traffic
 from rescheduler.dispatch.state.unit import Stage
-from rescheduler.dispatch.state.workings import Working
+from rescheduler.dispatch.state.workings import Service, Working
 from rescheduler.dispatch.tracking import horizon, monitoring, reports
 from rescheduler.dispatch.tracking.restore import restore
-from rescheduler.dispatch.validation import unknown_trains
+from rescheduler.dispatch.validation import hand_overs, unknown_trains
 from rescheduler.dispatch.validation.alterations import check_alteration
 from rescheduler.dispatch.validation.contradictions import overrule
 from rescheduler.dispatch.validation.events import added_train, checked_event
@@ -39,6 +39,8 @@ from rescheduler.paths import TreeCache
 from rescheduler.railway.errors import EventError, InputError
 from rescheduler.railway.events import (
     Event,
+    Exit,
+    HandOver,
     Pin,
     PinLifted,
     Position,
@@ -129,6 +131,21 @@ class Dispatcher:
         """A copy of all that events have told."""
         return self._traffic.facts.in_order()
 
+    def handed_over(self, boundary: str) -> HandOver | None:
+        """The latest word from beyond a boundary."""
+        return self._traffic.facts.hand_overs.get(boundary)
+
+    def told(self, train: str, date: dt.date) -> TrainFacts:
+        return self._traffic.facts.of(train, date)
+
+    def working(self, train: str, date: dt.date) -> Working | None:
+        """The working that includes a train, as events have left it."""
+        return self.area.calendar.find(train, date, self._traffic.facts)
+
+    def entering(self, train: Exit, boundary: str) -> Service | None:
+        """The run that a neighbour's train goes on as."""
+        return hand_overs.entering(train, boundary, self._traffic)
+
     def prepare(self) -> None:
         """Build the trees of a day ahead of need. A fault is left for a plan to find."""
         area = self._traffic.area
@@ -145,6 +162,7 @@ class Dispatcher:
         """Take in an event, or raise EventError and change nothing.
 
         Without `now`, the clock follows the feed: an accepted event moves it on to its own time.
+        A neighbour's hand-over does not, since that goes by another feed.
         """
         settings = self.settings
         limit_s = settings.future_limit_s if now else settings.feed_jump_limit_s
@@ -152,12 +170,19 @@ class Dispatcher:
             raise EventError(
                 f"its time is {span(int(ahead_s))} ahead; the limit is {span(limit_s)}"
             )
+        if isinstance(event, HandOver):
+            changes = hand_overs.take(event, self._traffic)
+            self.advance(now or self.now)
+            self._note_hand_over(changes, event.id)
+            return
         working, news = self._record(event, max(self.now, now or event.time))
         self.advance(now or event.time)
         if not news:
             return
         if working:
             self._news[working.key] = self._unchecked[working.key] = working
+        if isinstance(event, TrainAdded):
+            self._note_hand_over(hand_overs.take_again(self._traffic), None)
         self._stale |= working is None or isinstance(
             event, Pin | TrainAdded | TrainNamed | TrainShortened | StockChanged
         )
@@ -165,6 +190,13 @@ class Dispatcher:
             self._reports[working.key] = event.id or ""
         elif event.id and len(self._causes) < MOST_CAUSES:
             self._causes[event.id] = None
+
+    def _note_hand_over(self, changes: list[hand_overs.Change], name: str | None) -> None:
+        for working, eased in changes:
+            self._news[working.key] = self._unchecked[working.key] = working
+            self._stale |= eased
+        if changes and name and len(self._causes) < MOST_CAUSES:
+            self._causes[name] = None
 
     def review(self) -> bool:
         """Take in the news that fits the plan. Returns whether a new plan is needed."""

@@ -1,7 +1,7 @@
 """What the outside world tells us. Unknown fields are ignored."""
 
 import datetime as dt
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field
 
@@ -162,6 +162,42 @@ class Heartbeat(BaseEvent, frozen=True, kw_only=True, tag="heartbeat"):
     """The feed is alive, and has nothing to report. It moves a feed clock."""
 
 
+class Exit(Struct, frozen=True, omit_defaults=True):
+    """A train that is `due` to leave the sender's area, and is planned to at `time`, on `track`.
+
+    The time of a train that is held is only presumed.
+    """
+
+    train: Name
+    date: dt.date
+    due: Instant
+    time: Instant
+    track: Name | None = None
+    state: Literal["running", "held", "cancelled"] = "running"
+
+
+class Hold(Struct, frozen=True):
+    """The sender cannot take a train, which was offered for `since`, before `until`."""
+
+    train: Name
+    date: dt.date
+    since: Instant = field(name="from")
+    until: Instant
+    reason: Annotated[str, Meta(max_length=200)] = ""
+
+
+class HandOver(BaseEvent, frozen=True, kw_only=True, tag="hand_over"):
+    """All that the neighbour `area` has to say of our `boundary`. Trains have the ids and dates
+    of the area that they leave. Of two with one time, the higher `seq` is the later.
+    """
+
+    area: Name
+    boundary: Name
+    seq: Annotated[int, Meta(ge=0, le=2**53)] = 0
+    exits: tuple[Exit, ...] = ()
+    holds: tuple[Hold, ...] = ()
+
+
 Event = (
     Delay
     | Position
@@ -180,4 +216,5 @@ Event = (
     | Pin
     | PinLifted
     | Heartbeat
+    | HandOver
 )

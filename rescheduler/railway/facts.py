@@ -12,6 +12,7 @@ from rescheduler.railway.events import (
     BaseEvent,
     Delay,
     Event,
+    HandOver,
     Pin,
     PinLifted,
     Position,
@@ -35,14 +36,45 @@ FACTS_VERSION = 1
 MOST_POSITIONS = 8
 RUN_KEYS_KEPT = 2048  # Writing a date is slow, and each plan asks for the same keys many times.
 _LONG_AGO = dt.datetime.fromtimestamp(0, dt.UTC)
-_TABLES = "trains", "added", "closures", "restrictions", "lifted", "pins", "shortened", "stock"
+_TABLES = (
+    "trains",
+    "added",
+    "closures",
+    "restrictions",
+    "lifted",
+    "pins",
+    "shortened",
+    "stock",
+    "hand_overs",
+)
 
 Fact = TypeVar("Fact", bound=BaseEvent)
 
 
+class Forecast(Delay, frozen=True, kw_only=True, tag="forecast"):
+    """A train's lateness at its entry, by the plan of the neighbour `area`. Any delay beats it.
+
+    If that area has `cancelled` the train, this says when we heard of it.
+    """
+
+    area: str
+    track: str | None = None
+    held: bool = False
+    cancelled: dt.datetime | None = None
+
+
+class ExitHold(Struct, frozen=True):
+    """The neighbour `area`, beyond the boundary `place`, cannot take a train before `until`."""
+
+    area: str
+    place: str
+    until: dt.datetime
+    reason: str
+
+
 class TrainFacts(Struct, frozen=True, omit_defaults=True):
     """`positions` are the newest, all of one time. `delays` has the newest for each place, and
-    the newest whole forecast.
+    the newest whole forecast, after any that a neighbour has handed over.
 
     `skipped` and `cancelled` are what holds now, and the fields after `left` are what they follow
     from. A train is `seen_running` if that was what reinstated it. A `misdated` report was given
@@ -52,7 +84,7 @@ class TrainFacts(Struct, frozen=True, omit_defaults=True):
     train: str
     date: dt.date
     positions: tuple[Position, ...] = ()
-    delays: tuple[Delay, ...] = ()
+    delays: tuple[Delay | Forecast, ...] = ()
     skipped: tuple[str, ...] = ()
     cancelled: dt.datetime | None = None
     left: dt.datetime | None = None
@@ -61,6 +93,15 @@ class TrainFacts(Struct, frozen=True, omit_defaults=True):
     reinstated: dt.datetime | None = None
     seen_running: bool = False
     misdated: Position | None = None
+    exit_hold: ExitHold | None = None
+
+    @property
+    def forecast(self) -> Forecast | None:
+        return self.delays[0] if self.delays and isinstance(self.delays[0], Forecast) else None
+
+    @property
+    def reported_delays(self) -> tuple[Delay, ...]:
+        return self.delays[1:] if self.forecast else self.delays
 
 
 class AddedTrain(Struct, frozen=True, omit_defaults=True):
@@ -79,6 +120,7 @@ class Facts(Struct, kw_only=True):
     """A lifted closure, restriction or pin is kept, so that a late copy cannot bring it back.
 
     `lifted` says when all the closures, or all the restrictions, of a section were last ended.
+    `hand_overs` has the newest for each boundary.
     """
 
     version: int = FACTS_VERSION
@@ -91,6 +133,7 @@ class Facts(Struct, kw_only=True):
     lifted: dict[str, dt.datetime] = field(default_factory=dict)
     shortened: dict[str, TrainShortened] = field(default_factory=dict)
     stock: dict[str, StockChanged] = field(default_factory=dict)
+    hand_overs: dict[str, HandOver] = field(default_factory=dict)
 
     def copy(self) -> "Facts":
         return replace(self, **{name: dict(getattr(self, name)) for name in _TABLES})
@@ -228,9 +271,10 @@ def _with(known: TrainFacts, event: TrainEvent) -> TrainFacts:
             together = sorted((*known.positions, event), key=_rank)
             return replace(known, positions=tuple(together[-MOST_POSITIONS:]))
     elif isinstance(event, Delay):
-        delays = {_subject(delay): delay for delay in known.delays}
+        delays = {_subject(delay): delay for delay in known.reported_delays}
         _keep_newest(delays, _subject(event), event)
-        return replace(known, delays=tuple(sorted(delays.values(), key=_rank)))
+        handed = known.delays[:1] if known.forecast else ()
+        return replace(known, delays=(*handed, *sorted(delays.values(), key=_rank)))
     elif isinstance(event, StopSkipped | StopReinstated):
         stops = {stop.place: stop for stop in known.stops}
         _keep_newest(stops, event.place, event)

@@ -84,7 +84,7 @@ class Train(Part, frozen=True):
     @property
     def number(self) -> str:
         """What the railway calls it: `729` for `729@1830`, one of that number's runs in a day."""
-        return timed[1] if (timed := _TIMED_ID.fullmatch(self.id)) else self.id
+        return number_of(self.id)
 
     def runs_on(self, day: date) -> bool:
         usual = day.weekday() in self.days and (not self.dates or _within(day, self.dates))
@@ -129,6 +129,10 @@ class Train(Part, frozen=True):
 
 def _within(day: date, periods: tuple[Period, ...]) -> bool:
     return bool(periods) and any(first <= day <= last for first, last in periods)
+
+
+def number_of(name: str) -> str:
+    return timed[1] if (timed := _TIMED_ID.fullmatch(name)) else name
 
 
 def timed_id(train: Train) -> str:

@@ -18,6 +18,7 @@ from rescheduler.daemon.mqtt.topics import Topics
 from rescheduler.simulation.live.brokers import Mosquitto
 from tests.brokers import listen, need
 from tests.daemon.running import AREA, delay, plan_for, process, running, send, state, until
+from tests.daemon.test_neighbours import area, crosses
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 JUNCTION = msgspec.structs.replace(
@@ -49,9 +50,10 @@ def deployed(tmp_path, request):
     shipped = broker.settings.read_text()
     broker.settings.write_text(f"user {getpass.getuser()}\n{request.param}\n{shipped}")
     roles = "rescheduler", "feed", "dispatcher", "viewer"
-    passwords(tmp_path, "relay", *(f"{role}-junction" for role in roles))
+    pair = "rescheduler-west", "rescheduler-east", "feed-west"
+    passwords(tmp_path, "relay", *pair, *(f"{role}-junction" for role in roles))
     with broker:
-        yield lambda role: Endpoint(broker.url, f"{role}-junction", SECRET)
+        yield lambda role, area="junction": Endpoint(broker.url, f"{role}-{area}", SECRET)
 
 
 async def test_feeds_write_only_events_and_only_the_daemon_writes_plans(deployed):
@@ -75,6 +77,17 @@ async def test_feeds_write_only_events_and_only_the_daemon_writes_plans(deployed
     with pytest.raises(BrokerError, match="Not authorized"):
         async with connect(deployed("feed").url):
             pass
+
+
+async def test_the_pair_hands_over_under_the_shipped_acl(deployed):
+    async with (
+        area(deployed("rescheduler", "west"), "west") as west,
+        area(deployed("rescheduler", "east"), "east") as east,
+        connect(deployed("feed", "west")) as feed,
+    ):
+        await feed.publish(Topics("west").events, delay("late", 420, "08:00", "X1"))
+        await crosses(east, "08:12")
+        await until(lambda: west.status().counts.accepted > 1)
 
 
 async def test_the_manuals_line_for_a_feed_reaches_the_daemons_user(deployed):

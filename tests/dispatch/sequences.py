@@ -6,6 +6,7 @@ python -m tests.dispatch.sequences FIRST_SEED COUNT
 import random
 import sys
 from datetime import timedelta
+from itertools import product
 
 from rescheduler.railway import events
 from rescheduler.railway.plan import INTERNAL_FAULT
@@ -99,14 +100,18 @@ class Sequence(RandomTraffic):
         assert not self.dispatcher.plan.held, f"stays held: {self.dispatcher.plan.held}"
 
 
-if __name__ == "__main__":
+def play_many(*kinds):
     first, count = map(int, sys.argv[1:])
     failed = 0
-    for seed in range(first, first + count):
+    for seed, kind in product(range(first, first + count), kinds):
         try:
-            Sequence(seed).play()
+            kind(seed).play()
         except Exception as error:
             failed += 1
-            print(seed, type(error).__name__, str(error)[:400], flush=True)
-    print(f"{failed} of {count} sequences failed")
+            print(kind.__name__, seed, type(error).__name__, str(error)[:400], flush=True)
+    print(f"{failed} of {count * len(kinds)} sequences failed")
     sys.exit(bool(failed))
+
+
+if __name__ == "__main__":
+    play_many(Sequence)

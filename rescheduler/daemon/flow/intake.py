@@ -12,6 +12,7 @@ import structlog
 from msgspec import Raw, Struct
 
 from rescheduler.daemon.flow.inbox import MAX_WHAT_IFS, Delivery, WhatIfRequest
+from rescheduler.daemon.flow.neighbours import Neighbours
 from rescheduler.daemon.flow.shared import Shared
 from rescheduler.daemon.mqtt.client import BrokerClient, Message, matches
 from rescheduler.daemon.mqtt.messages import Answer
@@ -52,6 +53,8 @@ class Intake:
         self.ignored = UnknownFields()
         self.subscriptions = [topics.all_events, topics.what_if, *(topic for topic, _ in feeds)]
         self._config, self._deduplicator, self._inbox, self._outbox, self._health = shared
+        self.neighbours = Neighbours(topics.area, self._config.neighbours)
+        self.subscriptions += self.neighbours.topics
         self._topics = topics
         self._feeds = feeds
         self._now = now
@@ -109,6 +112,8 @@ class Intake:
         """A message's events. What is wrong with it is published."""
         topic, own = message.topic, self._topics.events
         try:
+            if topic in self.neighbours.topics:
+                return self.neighbours.read(message)
             if adapter := self._adapter(topic):
                 return self._translate(adapter, message)
             if topic == self._topics.what_if:

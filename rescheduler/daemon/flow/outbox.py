@@ -17,6 +17,8 @@ from rescheduler.daemon.mqtt.client import BrokerClient, Message
 from rescheduler.daemon.mqtt.messages import Answer, Rejection
 from rescheduler.daemon.mqtt.topics import Topics
 from rescheduler.daemon.runtime.health import Health
+from rescheduler.dispatch import Neighbour
+from rescheduler.railway.events import HandOver
 from rescheduler.railway.plan import Plan, TrainPlan
 from rescheduler.railway.scenario import Scenario
 
@@ -61,7 +63,7 @@ class PlanEncoder:
 
 
 class Outbox:
-    """`offer`, `reject` and `answer` are safe from any thread, and never wait."""
+    """`offer`, `hand_over`, `reject` and `answer` are safe from any thread, and never wait."""
 
     def __init__(
         self,
@@ -82,6 +84,8 @@ class Outbox:
         self._loop = asyncio.get_running_loop()
         self._plans: deque[EncodedPlan] = deque(maxlen=MAX_WAITING_PLANS)
         self._notices: deque[tuple[str, bytes]] = deque(maxlen=MAX_WAITING_NOTICES)
+        self._hand_overs: dict[str, bytes] = {}
+        self._hand_over_waits = asyncio.Event()
         self._plan_waits = asyncio.Event()
         self._trains_wait = asyncio.Event()
         self._notice_waits = asyncio.Event()
@@ -89,6 +93,11 @@ class Outbox:
 
     def offer(self, encoded: EncodedPlan) -> None:
         call_soon(self._loop, lambda: self._queue_plan(encoded))
+
+    def hand_over(self, neighbour: Neighbour, message: HandOver) -> None:
+        topic = self._topics.hand_over(neighbour.area, neighbour.boundary)
+        self._hand_overs[topic] = msgspec.json.encode(message)
+        call_soon(self._loop, self._hand_over_waits.set)
 
     def reject(self, message: Message, reason: str, event_id: str | None = None) -> None:
         self._health.count("rejected")
@@ -140,6 +149,17 @@ class Outbox:
             for start in range(0, len(changes), BATCH):
                 await _publish(client, changes[start : start + BATCH], retain=True)
             retained = wanted
+
+    async def send_hand_overs(self, client: BrokerClient) -> None:
+        """Each says all that there is to say, so only the newest for a boundary is sent."""
+        sent: dict[str, bytes] = {}
+        while True:
+            newest = self._hand_overs.copy()
+            await _publish(
+                client, [m for m in newest.items() if m not in sent.items()], retain=True
+            )
+            sent = newest
+            await _next(self._hand_over_waits)
 
     async def send_notices(self, client: BrokerClient) -> None:
         while True:

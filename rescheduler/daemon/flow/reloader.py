@@ -11,6 +11,7 @@ from rescheduler.daemon.flow.inbox import ReloadRequest
 from rescheduler.daemon.flow.shared import Shared
 from rescheduler.daemon.mqtt.messages import Reload, ReloadState
 from rescheduler.daemon.runtime.config import Config
+from rescheduler.dispatch import check_neighbours
 from rescheduler.formats.feeds import Adapter, make_adapter
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.scenario import Scenario
@@ -67,6 +68,7 @@ class Reloader:
         scenario = await asyncio.to_thread(self._read)
         if (area := scenario.layout.area) != self._area:
             raise InputError(f"the scenario is now of area {area!r}, not {self._area!r}")
+        await asyncio.to_thread(check_neighbours, self._config.neighbours, scenario.layout)
         feeds = await asyncio.to_thread(make_feeds, scenario, self._config)
         self._inbox.add_reload(request := ReloadRequest(scenario, Future()))
         scenario, dropped = await asyncio.shield(asyncio.wrap_future(request.outcome))

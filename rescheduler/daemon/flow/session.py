@@ -77,6 +77,7 @@ class Session:
                     self._outbox.send_plans(client, foreign_seq),
                     self._outbox.send_trains(client, retained),
                     self._outbox.send_notices(client),
+                    self._outbox.send_hand_overs(client),
                     self._send_status(client),
                 )
                 tasks = [group.create_task(job) for job in jobs]

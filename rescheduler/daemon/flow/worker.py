@@ -17,7 +17,7 @@ from rescheduler.daemon.runtime import gc_tuning
 from rescheduler.daemon.store.journal import Entry
 from rescheduler.daemon.store.scenarios import ScenarioVersion, digest
 from rescheduler.daemon.store.state_folder import Snapshot, StateFolder
-from rescheduler.dispatch import Changeover, Dispatcher, compile_kernels
+from rescheduler.dispatch import Changeover, Dispatcher, Link, compile_kernels
 from rescheduler.formats.io.text import faults_in
 from rescheduler.railway.errors import EventError
 from rescheduler.railway.plan import INTERNAL_FAULT, Plan
@@ -56,6 +56,7 @@ class Worker:
         self.solving_since: float | None = None
         self.failing_since: float | None = None  # since when every attempt at a plan has failed
         self.last_loop: float | None = None  # when it last came round its loop
+        self.links = [Link(n, snapshot.sent.get(n.boundary)) for n in shared.config.neighbours]
         self._scenario = scenario
         self._changeover: Changeover | None = None  # whose trees are being built
         self._new_version: ScenarioVersion | None = None  # of which no plan is published yet
@@ -110,6 +111,7 @@ class Worker:
             self._current = self._encoder.encode(snapshot.plan, old)
             self._report_set_aside(snapshot.plan)
             self._outbox.offer(self._current)
+        self._offer_hand_overs()
         compile_kernels()
         settings, stored, dropped = self._config.settings, state and state.version, None
         same = stored.source == digest(given) if stored else old is given
@@ -221,8 +223,29 @@ class Worker:
         if self._applied - self._saved >= EVENTS_BETWEEN_SNAPSHOTS and not self._unsaved:
             self._save()
         if not self._plan_due and not self._unsaved:
+            self._hand_over()
             self._oldest_arrival = None
             self.settled = self._handled
+
+    def _hand_over(self) -> None:
+        """Tell the neighbours what follows from the plan, once a restart is sure to know of it."""
+        news = False
+        for link in self.links:
+            try:
+                news |= link.update(self._dispatcher) is not None
+            except Exception as error:
+                self._record_error("handing over failed", error)
+                reason = f"handing over to {link.neighbour.area} failed: {error!r:.500}"
+                self._health.fault("solver", reason, TRANSIENT_FAULT_S)
+        if news and self._save():
+            self._offer_hand_overs()
+        elif news:
+            self._unsaved, self._retry_at = True, time.monotonic() + RETRY_S
+
+    def _offer_hand_overs(self) -> None:
+        for link in self.links:
+            if link.sent:
+                self._outbox.hand_over(link.neighbour, link.sent)
 
     def _needs_plan(self) -> bool:
         try:
@@ -347,7 +370,9 @@ class Worker:
 
     def _snapshot_now(self) -> Snapshot:
         dispatcher = self._dispatcher
-        return Snapshot(self._applied, dispatcher.now, self._config.settings, dispatcher.facts)
+        sent = {link.neighbour.boundary: link.sent for link in self.links if link.sent}
+        settings = self._config.settings
+        return Snapshot(self._applied, dispatcher.now, settings, dispatcher.facts, sent=sent)
 
     def _save_and_publish(self) -> None:
         """Publish the current plan once a restart is sure to know of it."""
@@ -356,6 +381,7 @@ class Worker:
             self._retry_at = time.monotonic() + RETRY_S
         elif self._current:
             self._outbox.offer(self._current)
+            self._offer_hand_overs()
 
     def _save(self) -> bool:
         if self._state_folder and self._current:

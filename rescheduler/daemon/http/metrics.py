@@ -62,6 +62,7 @@ class Metrics(Collector):
         yield "queued_events", "Events that wait for the dispatcher.", status.queued
         refused = status.reload is not None and status.reload.state == "failed"
         yield "reload_failed", "1 if the latest reload was refused.", refused
+        yield "neighbour_warnings", "Of neighbours and their trains.", len(status.warnings)
         if status.feed_age_s is not None:
             yield "feed_age_seconds", "Since the feed last spoke.", status.feed_age_s
         if plan := self._plan:

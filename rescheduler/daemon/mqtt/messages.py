@@ -40,6 +40,7 @@ class Status(Struct, frozen=True, kw_only=True):
 
     `settled` says that all events received are applied, and any plan that they need is published.
     `unknown_fields` counts, by name, the fields of events that were ignored.
+    `warnings` are of the neighbouring areas, and do not make the state degraded.
     The last will is written in advance, so it has only `area` and `state` filled in.
     """
 
@@ -56,6 +57,7 @@ class Status(Struct, frozen=True, kw_only=True):
     counts: Counts | None = None
     unknown_fields: dict[str, int] = field(default_factory=dict)
     reload: Reload | None = None
+    warnings: tuple[str, ...] = ()
 
 
 class Rejection(Struct, frozen=True):

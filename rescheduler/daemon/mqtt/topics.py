@@ -16,6 +16,7 @@ def level(name: str) -> str:
 
 class Topics:
     def __init__(self, area: str) -> None:
+        self.area = area
         self.root = f"{ROOT}/{level(area)}"
         self.events = f"{self.root}/events"
         self.all_events = f"{self.events}/#"  # matches `events` itself too
@@ -27,6 +28,10 @@ class Topics:
 
     def train(self, train: str) -> str:
         return f"{self.root}/trains/{level(train)}"
+
+    def hand_over(self, neighbour: str, boundary: str) -> str:
+        """What this area tells a neighbour of one of its own boundaries."""
+        return f"{self.root}/hand-over/{level(neighbour)}/{level(boundary)}"
 
     def reply(self, request: str) -> str:
         return f"{self.root}/what-if/reply/{level(request)}"

@@ -12,7 +12,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from rescheduler.daemon.mqtt.endpoint import Endpoint
-from rescheduler.dispatch import Settings
+from rescheduler.dispatch import Neighbour, Settings
 from rescheduler.formats.feeds import adapter_class
 from rescheduler.formats.io.json_files import convert
 from rescheduler.formats.io.text import read_text
@@ -90,6 +90,7 @@ class Config(Table, frozen=True):
     log: Log = Log()
     dispatch: Settings = Settings()
     feeds: tuple[Feed, ...] = ()
+    neighbours: tuple[Neighbour, ...] = ()
 
     @property
     def settings(self) -> Settings:
@@ -160,7 +161,7 @@ def _settings() -> Iterator[tuple[str, Any]]:
         if field.name in TABLES:
             for inner in msgspec.structs.fields(field.type):
                 yield f"{field.name}_{inner.name}", inner.type
-        elif field.name not in ("feeds", "version"):
+        elif field.name not in ("feeds", "neighbours", "version"):
             yield field.name, field.type
 
 

@@ -30,7 +30,7 @@ from rescheduler.daemon.store.scenarios import ScenarioVersion
 from rescheduler.dispatch import Facts, Settings
 from rescheduler.formats.io.json_files import read_document
 from rescheduler.railway.errors import InputError
-from rescheduler.railway.events import Event
+from rescheduler.railway.events import Event, HandOver
 from rescheduler.railway.layout import Layout
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
@@ -55,7 +55,8 @@ class Identity(Struct, frozen=True):
 class Snapshot(Struct, frozen=True):
     """The dispatcher at `now`, after the journal's entry `number`. A first one has no facts.
 
-    `scenario` numbers the version that they rest on. It is 0 if none was stored.
+    `scenario` numbers the version that they rest on. It is 0 if none was stored. `sent` has
+    our last hand-over for each boundary.
     """
 
     number: int
@@ -64,6 +65,7 @@ class Snapshot(Struct, frozen=True):
     facts: Facts | None = None
     plan: Plan | None = None
     scenario: int = 0
+    sent: dict[str, HandOver] = {}
 
 
 class Recording(NamedTuple):

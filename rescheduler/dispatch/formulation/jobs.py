@@ -247,10 +247,24 @@ def _earliest_windows(unit: Unit, tree: Tree) -> Iterable[Window]:
     for (action, visit), earliest in unit.schedule.earliest_times.items():
         if visit >= len(visits):
             continue
-        if can_wait(unit, action, visit):
+        at_exit = earliest.firm and visits[visit].kind is VisitKind.EXIT
+        if can_wait(unit, action, visit) or (at_exit and _can_stand(unit, tree, visit)):
             yield Window(tree.marks_of(action, visit), earliest.time)
         elif action is Action.ARRIVE and can_wait(unit, Action.DEPART, visit):
             yield Window(tree.marks_of(Action.DEPART, visit), earliest.time + visits[visit].dwell_s)
+
+
+def _can_stand(unit: Unit, tree: Tree, visit: int) -> bool:
+    """Whether a unit whose route is set to its exit stands, or will, short of the boundary."""
+    nodes, moves, leaving = tree.graph.nodes, tree.graph.moves, tree.marks_of(Action.ARRIVE, visit)
+    reached = [root_of(unit)[0]] if unit.state else []
+    for node in reached:
+        onward = moves[nodes["first_move"][node] : nodes["end_move"][node]]
+        if len(onward) and nodes["waits"][node]:
+            return True
+        heads = onward["head"][~np.isin(onward["mark"], leaving)]
+        reached += set(heads.tolist()).difference(reached)
+    return False
 
 
 def _root_locks(unit: Unit, traffic: Traffic) -> set[int]:

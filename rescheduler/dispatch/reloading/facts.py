@@ -11,6 +11,7 @@ from rescheduler.dispatch.state.area import Area
 from rescheduler.dispatch.state.times import seconds
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.tracking.amendments import booked_service
+from rescheduler.dispatch.validation import hand_overs
 from rescheduler.dispatch.validation.events import check_call, check_section, checked_event
 from rescheduler.railway.alterations import shortened
 from rescheduler.railway.errors import EventError, InputError, unknown
@@ -49,6 +50,9 @@ class CarriedFacts:
         trains = ((key, self._train(known)) for key, known in old.trains.items())
         facts.trains = {key: known for key, known in trains if known}
         facts.shortened, facts.stock = self._fitting(old.shortened), self._fitting(old.stock)
+        boundaries = {place.id for place in area.layout.places if place.boundary}
+        facts.hand_overs = {name: e for name, e in old.hand_overs.items() if name in boundaries}
+        hand_overs.take_again(self._traffic)
 
     def _added(self, extra: AddedTrain, running: Set[Key]) -> AddedTrain | None:
         train, date = on_known_tracks(extra.train, self._area), extra.date

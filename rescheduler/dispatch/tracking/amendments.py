@@ -1,4 +1,4 @@
-"""What delays, skipped stops, cancellations and pins make of a unit's timetable."""
+"""What delays, skipped stops, cancellations, pins and neighbours make of a unit's timetable."""
 
 from rescheduler.dispatch.state.times import seconds, seconds_or_never, span
 from rescheduler.dispatch.state.traffic import Traffic
@@ -7,6 +7,7 @@ from rescheduler.dispatch.state.unit_records import AmendedSchedule, EarliestTim
 from rescheduler.dispatch.state.workings import Service, Working
 from rescheduler.paths import Action, Itinerary, Via, Visit, VisitKind
 from rescheduler.railway.events import Delay, Pin
+from rescheduler.railway.facts import Forecast
 from rescheduler.solver.graph import FOREVER
 
 EarliestTimes = dict[tuple[Action, int], EarliestTime]
@@ -41,7 +42,9 @@ def amended(unit: Unit, traffic: Traffic) -> AmendedSchedule:
     for visit in unit.observed.alone.intersection(range(len(visits))):
         visits[visit] = visits[visit]._replace(guest=False)
     unpinned = Itinerary(tuple(visits))
-    itinerary, pins = unpinned, pins_of(working, traffic)
+    for key, kept in _exit_hold(unpinned, working, traffic).items():
+        earliest_times[key] = max(kept, earliest_times.get(key, kept))
+    itinerary, pins = _on_handed_track(unpinned, working, traffic), pins_of(working, traffic)
     if any(pin.platform and not pin_visit(pin, service) for pin, service in pins):
         tracks = working.bookings[0].place.tracks  # A pin may move the start off its booked track.
         sections = tuple(traffic.area.tracks.numbers[track.section] for track in tracks)
@@ -124,7 +127,7 @@ def _add_delay(
         if later > service.first:
             earliest_times.pop((Action.ARRIVE, later), None)
         earliest_times.pop((Action.DEPART, later), None)
-    why = _reported(late_s)
+    why = _handed_over(delay) if isinstance(delay, Forecast) else _reported(late_s)
     leaves = visit < service.last and booking.departure is not None
     if leaves and booking.departure is not None:
         earliest_times[Action.DEPART, visit] = EarliestTime(booking.departure + late_s, why)
@@ -159,6 +162,33 @@ def _add_forecast(
 
 def _reported(late_s: int) -> str:
     return f"it is reported {span(abs(late_s))} {'early' if late_s < 0 else 'late'}"
+
+
+def _handed_over(forecast: Forecast) -> str:
+    if forecast.held:
+        return f"it is held in {forecast.area}"
+    late_s = round(forecast.delay_s)
+    return f"it comes from {forecast.area} {span(abs(late_s))} {'early' if late_s < 0 else 'late'}"
+
+
+def _on_handed_track(itinerary: Itinerary, working: Working, traffic: Traffic) -> Itinerary:
+    known = traffic.facts.trains.get(working.key)
+    forecast, (entry, *rest) = known.forecast if known else None, itinerary.visits
+    if forecast is None or entry.kind is not VisitKind.ENTRY:
+        return itinerary
+    numbers, tracks = traffic.area.tracks.numbers, working.bookings[0].place.tracks
+    sections = tuple(numbers[track.section] for track in tracks if track.id == forecast.track)
+    return itinerary._replace(visits=(entry._replace(sections=sections or entry.sections), *rest))
+
+
+def _exit_hold(itinerary: Itinerary, working: Working, traffic: Traffic) -> EarliestTimes:
+    service = working.services[-1]
+    known = traffic.facts.trains.get(service.key)
+    hold = known.exit_hold if known and service.last < len(itinerary.visits) else None
+    if hold is None or hold.place != working.bookings[-1].place.id:
+        return {}
+    why = f"{hold.area} cannot take it yet" + (f" ({hold.reason})" if hold.reason else "")
+    return {(Action.ARRIVE, service.last): EarliestTime(seconds(hold.until), why, firm=True)}
 
 
 def _delayed_visit(

@@ -50,6 +50,8 @@ def facts(summary: Summary) -> Iterator[str]:
     )
     kinds = ", ".join(f"{kind} {count}" for kind, count in summary.actions.items())
     yield f"{sum(summary.actions.values())} changes need an action: {kinds}."
+    if summary.hand_overs:
+        yield f"{summary.hand_overs} hand-overs went between the areas."
     if regret := summary.regret:
         parts = ", ".join(f"{kind} {_signed(s)}" for kind, s in regret.by_trouble_s.items())
         total = _signed(regret.weighted_knock_on_s)

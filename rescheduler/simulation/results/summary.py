@@ -64,7 +64,7 @@ class Summary(Struct, frozen=True, kw_only=True):
 
     `plan_changes` counts each time that a plan told a train of a change, and `actions` the changes
     that need an action, by kind. `rejections` has only the first few causes. `injected` counts what
-    a soak did. Any of `faults` fails the run.
+    a soak did, and `hand_overs` the messages between its areas. Any of `faults` fails the run.
     """
 
     version: int = SUMMARY_VERSION
@@ -87,3 +87,4 @@ class Summary(Struct, frozen=True, kw_only=True):
     actions: dict[str, int] = field(default_factory=dict)
     regret: Regret | None = None
     forecast_error: ForecastError | None = None
+    hand_overs: int = 0

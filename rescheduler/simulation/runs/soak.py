@@ -31,8 +31,22 @@ MEMORY_EVERY_S = 6 * HOUR_S
 MEMORY_GROWTH = 0.10  # from the end of the first day
 
 
+class PlanWatch:
+    """Checks each plan of an area as a reader would, without the facts."""
+
+    def __init__(self, log: RunLog) -> None:
+        self._log, self._checker = log, Checker(log.scenario)
+        self._checked: Plan | None = None
+
+    def check(self, plan: Plan) -> None:
+        faults = self._checker.check(plan, self._checked)
+        faults += [warning for warning in plan.warnings if warning.startswith(INTERNAL_FAULT)]
+        self._log.faults += [f"plan {plan.seq}: {fault}" for fault in faults]
+        self._checked = plan
+
+
 class Soak:
-    """What both kinds of soak share: the script, the noise, and the watch on plans and memory."""
+    """What all kinds of soak share: the script, the noise, and the watch on plans and memory."""
 
     def __init__(
         self, log: RunLog, duration_s: int, seed: int, *, unannounced: bool = False
@@ -45,15 +59,8 @@ class Soak:
         self.references = ReferenceRuns(self.script)
         self.noise = Noise(seed)
         self.injected = Counter(str(event.__struct_config__.tag) for event in self.script.events)
-        self._checker = Checker(scenario)
-        self._checked: Plan | None = None
+        self.check = PlanWatch(log).check
         self._memory: list[Memory] = []
-
-    def check(self, plan: Plan) -> None:
-        faults = self._checker.check(plan, self._checked)
-        faults += [warning for warning in plan.warnings if warning.startswith(INTERNAL_FAULT)]
-        self.log.faults += [f"plan {plan.seq}: {fault}" for fault in faults]
-        self._checked = plan
 
     def sample_memory(self, process: int, now: int, *, last: bool = False) -> None:
         """Notes a process's memory now and then, where the system tells it."""
@@ -100,7 +107,7 @@ def soak(
 
     def exchange(batch: list[Event]) -> Plan | None:
         for message in trial.noise.corrupt(batch):
-            _deliver(message, dispatcher)
+            deliver(message, dispatcher)
         if plan := dispatcher.plan_if_due():
             trial.check(plan)
         trial.sample_memory(os.getpid(), seconds(batch[0].time))
@@ -113,7 +120,7 @@ def soak(
     return with_regret(summary, trial.references, outcome, budget, regret, log.progress)
 
 
-def _deliver(message: FeedMessage, runner: InProcessDispatcher) -> None:
+def deliver(message: FeedMessage, runner: InProcessDispatcher) -> None:
     """A true report must be taken. A malformed one must be refused, and leave no trace."""
     dispatcher, log = runner.dispatcher, runner.log
     before = None if message.id else (dispatcher.now, dispatcher.facts)

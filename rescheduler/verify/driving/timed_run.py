@@ -99,6 +99,12 @@ class TimedRun:
         """When the head first gets there."""
         return self._time(self._profile.reaches(distance_m))
 
+    def passes(self, distance_m: float) -> float:
+        """When the head goes on from there."""
+        points = zip(self.points, self.departures, strict=True)
+        there = (time for p, time in points if abs(p.distance_m - distance_m) <= TOLERANCE_M)
+        return max([self.reaches(distance_m), *there])
+
     def commits(self, distance_m: float) -> float:
         """From when the train can no longer stop short of there."""
         return self._time(self._profile.commits(distance_m))

@@ -100,9 +100,10 @@ def _entry_faults(journey: Journey, section: str) -> Iterator[str]:
 
 
 def _exit_faults(journey: Journey, section: str) -> Iterator[str]:
+    """A train that stands at the boundary leaves when it moves off."""
     run, time = journey.runs[-1], journey.arrivals[-1]
     leaves = run.leaves and run.steps[-1].section == section
-    if not leaves or abs(run.reaches(run.edges[-1]) - time) > ROUNDING_S + 0.1:
+    if not leaves or abs(run.passes(run.edges[-1]) - time) > ROUNDING_S + 0.1:
         yield f"does not leave by {journey.train.calls[-1].place} at {clock(time)}"
 
 

@@ -28,6 +28,7 @@ def news_faults(situation: Situation, journey: Journey) -> Iterator[str]:
     if situation.in_reach < journey.departures[0] < NEVER and not told.positions:
         yield from _start_faults(situation, journey)
     yield from _cancellation_faults(situation, journey)
+    yield from _exit_faults(situation, journey)
     unformed = situation.services.is_unformed(journey.key)
     if unformed and journey.runs and situation.last_seen(journey.key) == -NEVER:
         yield "is planned to run, though no stock is left for it"
@@ -54,6 +55,15 @@ def _delay_at_start(delays: Sequence[Delay], place: str) -> float:
         if delay.calls:
             break
     return 0
+
+
+def _exit_faults(situation: Situation, journey: Journey) -> Iterator[str]:
+    """A train whose route to the boundary is set, or about to be, may be unable to stop."""
+    hold, track = situation.told(journey.key).exit_hold, journey.tracks[-1]
+    if hold and track and hold.place == journey.train.calls[-1].place:
+        leaves, until = journey.arrivals[-1], seconds(hold.until)
+        if leaves < until and situation.in_reach < max(journey.taken(track.section), default=0):
+            yield f"leaves at {clock(leaves)}, and {hold.area} cannot take it until {clock(until)}"
 
 
 def _cancellation_faults(situation: Situation, journey: Journey) -> Iterator[str]:

@@ -36,6 +36,7 @@ function showUpdate({ status, latency_s, frame, whole }) {
   ]);
   const [fault] = status.reload?.faults ?? [];
   if (status.state === "ready" && fault) board.showState("Live", "warn", `The reload was refused: ${fault}`);
+  else if (status.state === "ready" && status.warnings?.length) board.showState("Live", "warn", `Warning: ${status.warnings.join("; ")}.`);
   else if (status.state === "ready") board.showState("Live", "good", null);
   else if (status.state === "starting") board.showState("Starting", "warn", "The daemon is starting.");
   else board.showState("Degraded", "warn", `The plan may be out of date: ${status.reason}.`);

@@ -1,0 +1,14 @@
+"""Random events with hand-overs. `random_neighbours.py` says what must hold."""
+
+import pytest
+
+from tests.dispatch.hand_over.random_neighbours import Neighboured, RandomPair
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_verified_plan_always_comes_whatever_a_neighbour_says(seed):
+    Neighboured(seed).play()
+
+
+def test_two_neighbours_settle_after_any_mishap():
+    RandomPair(0).play()
