@@ -17,7 +17,7 @@ from rescheduler.dispatch.state.trajectory import (
 from rescheduler.dispatch.state.unit import Unit
 from rescheduler.paths import Action, TrackState, Tree
 from rescheduler.paths.options import Option
-from rescheduler.paths.steps import section_of
+from rescheduler.paths.steps import sections_of
 from rescheduler.solver.graph import FOREVER
 from rescheduler.solver.problem import Path
 
@@ -91,9 +91,11 @@ class Decoder:
             self.open[resource] = begin, index, visit
         since: list[int] = []
         for block in option.mark.blocks:
-            taken = [begins[section_of(step)] for step in block.steps if section_of(step) in begins]
-            taken = taken or [begins[section] for section in block.overlap if section in begins]
-            since += [min(taken) if taken else start] * len(block.steps)
+            # Some of a block may have been locked sooner, as the overlap of the one before.
+            own = (*sections_of(block.steps), *block.overlap)
+            since += [max((begins[n] for n in own if n in begins), default=start)] * len(
+                block.steps
+            )
         if self.runs:
             self.runs[-1].steps.extend(step for block in option.mark.blocks for step in block.steps)
             self.runs[-1].since.extend(since)

@@ -72,11 +72,8 @@ def build_trees(traffic: Traffic) -> None:
 def solve(traffic: Traffic, cache: JobCache, solver: Solver, limits: Limits) -> Outcome:
     """What keeps a train held with no obstacle is given up, if that frees the train."""
     outcome = _solve_presuming(traffic, cache, solver, limits)
-    newly = any(
-        u.published.sections or not u.published.trajectory for u in stuck(traffic, outcome.cut_off)
-    )
     again = _for_repair(limits)
-    if newly and limits.deadline is None:
+    if limits.deadline is None and _may_be_freed(stuck(traffic, outcome.cut_off)):
         again = Limits(work=DEADLOCK_WORK)
         if outcome.gap > HELD_COST // 2:
             harder = _solve_presuming(traffic, cache, solver, again)
@@ -95,6 +92,12 @@ def solve(traffic: Traffic, cache: JobCache, solver: Solver, limits: Limits) -> 
     for unit in traffic.in_plan():
         await_report(unit, traffic)
     return outcome
+
+
+def _may_be_freed(units: Set[Unit]) -> bool:
+    """Whether a stuck unit was not held before, or none of them is on the track to block others."""
+    newly = any(unit.published.sections or not unit.published.trajectory for unit in units)
+    return newly or (bool(units) and not any(unit.state and unit.state.steps for unit in units))
 
 
 def _solve_presuming(traffic: Traffic, cache: JobCache, solver: Solver, limits: Limits) -> Outcome:

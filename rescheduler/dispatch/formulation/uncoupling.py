@@ -108,9 +108,9 @@ def _meets_twice(pair: Coupling, traffic: Traffic) -> bool:
     steps = tracks.steps_on(visits[pair.visit].sections)
     if guest.schedule.itinerary.via and any(s in tracks.reach(tracks.following[s]) for s in steps):
         return True
+    there = set(tracks.steps_on(visits[leg.first - 1].sections))
     for visit in range(leg.first, leg.last + 1) if leg.first < leg.last else ():
-        start, end = (tracks.steps_on(visits[n].sections) for n in (visit - 1, visit))
-        elsewhere = pair.visit not in (visit - 1, visit)
-        if elsewhere and tracks.reach(start, avoiding=steps).isdisjoint(end):
+        onward = tracks.reach(there, avoiding=() if pair.visit in (visit - 1, visit) else steps)
+        if not (there := onward.intersection(tracks.steps_on(visits[visit].sections))):
             return True
     return places.count(bookings[pair.visit].place) > 1

@@ -234,7 +234,7 @@ def _covered(unit: Unit, traffic: Traffic, leg: Leg, state: TrackState, speed: f
         used = set(sections_of(state.steps))
         routes = [
             block.steps
-            for block in tracks.blocks(state.steps[-1])
+            for block in leg.goal.usable(tracks.blocks(state.steps[-1]))
             if (targets or leg.goal.served_by(block.steps, passed))
             and used.isdisjoint(sections_of(block.steps))
         ]
