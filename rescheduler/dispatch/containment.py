@@ -1,20 +1,17 @@
 """When a draft fails, finds the units that cause it, and sets them aside so that the rest run."""
 
 import datetime as dt
-from collections.abc import Callable, Sequence, Set
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from rescheduler.dispatch.faults import PlanError, blaming, describe
 from rescheduler.dispatch.state.times import seconds, seconds_or_never
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Stage, Unit
-from rescheduler.dispatch.state.unit_records import Published, ReportDeadline
+from rescheduler.dispatch.state.unit_records import Published
 from rescheduler.dispatch.state.workings import Working
 from rescheduler.dispatch.tracking import reports
-from rescheduler.dispatch.tracking.amendments import amended
-from rescheduler.dispatch.tracking.initial_states import restart
 from rescheduler.dispatch.tracking.monitoring import has_left
-from rescheduler.dispatch.tracking.position_matching import match_reports
 from rescheduler.paths.steps import sections_of
 from rescheduler.railway.plan import INTERNAL_FAULT, Plan, TrainPlan
 
@@ -94,21 +91,7 @@ def put_back(traffic: Traffic, but: Sequence[Working] = ()) -> None:
             kept = unit.planned.since.keys()
             with blaming(unit.working):
                 new = traffic.add(unit.working, traffic.now if kept else unit.start.assumed_before)
-                _stand_as_reported(new, kept, traffic)
-
-
-def _stand_as_reported(unit: Unit, kept: Set[int], traffic: Traffic) -> None:
-    """A report that is too old for a start still holds, if the unit has kept that track since."""
-    last = reports.newest_reports(unit, traffic)
-    there = last and traffic.area.tracks.numbers[last[-1].section] in kept
-    if there and not reports.fresh_reports(unit, traffic):
-        unit.schedule = amended(unit, traffic)
-        found = match_reports(unit, traffic, last).initial
-        stand = found._replace(state=traffic.area.tracks.shortened(found.state), speed_mps=0.0)
-        unit.observed = unit.observed._replace(reports=last, seen=stand)
-        restart(unit, traffic, stand._replace(time=traffic.moment), known=True)
-        if traffic.area.settings.expect_positions:
-            reports.overdue(unit, traffic, ReportDeadline(stand.time, stand))
+                reports.stand_as_reported(new, kept, traffic)
 
 
 def candidates(traffic: Traffic, admit: Callable[[Traffic], None]) -> list[Working]:

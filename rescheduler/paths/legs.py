@@ -29,8 +29,15 @@ class _Authority(NamedTuple):
     blocks: tuple[Block, ...] = ()
 
 
+class Shared(NamedTuple):
+    """The platforms at a leg's two ends that are another train's to lock."""
+
+    origin: tuple[int, ...] = ()
+    target: tuple[int, ...] = ()
+
+
 class Leg:
-    """Leads to the visits from `first` on. The sections in `shared` are another train's to lock."""
+    """Leads to the visits from `first` on."""
 
     def __init__(
         self,
@@ -39,7 +46,7 @@ class Leg:
         first: int,
         *,
         exits: bool,
-        shared: frozenset[int],
+        ends: Shared,
         merge_m: float,
         usual: "Leg | None" = None,
     ) -> None:
@@ -52,8 +59,11 @@ class Leg:
         self.first = first
         self.last = first + len(goal.passes)
         self.exits = exits
-        self.shared = shared
+        self.ends = ends
+        self.shared = frozenset((*ends.origin, *ends.target))
         self.merge_m = merge_m
+        steps, following = self.tracks.steps_on(self.shared), self.tracks.following
+        self._ring = any(step in self.tracks.reach(following[step]) for step in steps)
         self._options: dict[TrackState, list[Option]] = {}
 
     def options(self, state: TrackState, *, remember: bool = True) -> list[Option]:
@@ -87,7 +97,7 @@ class Leg:
         steps = (
             s for s, at in zip(state.steps, releases, strict=True) if at > state.head_m + EPSILON_M
         )
-        own = [r for step in steps for r in self.resources(step)]
+        own = [r for step in steps for r in self.resources(state, step)]
         return list(dict.fromkeys(own + self.overlap(state.steps[-1]) if state.overlap else own))
 
     def overlap(self, step: int) -> list[int]:
@@ -95,8 +105,20 @@ class Leg:
         sections = self.tracks.overlaps.get(step, ())
         return [r for n in sections if n not in self.shared for r in self.tracks.resources[n]]
 
-    def resources(self, step: int) -> list[int]:
-        return [] if section_of(step) in self.shared else self.tracks.resources[section_of(step)]
+    def resources(self, state: TrackState, step: int) -> list[int]:
+        """What a train in a state locks for one of its steps."""
+        return [] if self._shares(state, step) else self.tracks.resources[section_of(step)]
+
+    def _shares(self, state: TrackState, step: int) -> bool:
+        """On a ring, a train may also run through such a platform on its way. Then it locks it."""
+        section, passed = section_of(step), state.visit - self.first
+        if not self._ring or section not in self.shared:
+            return section in self.shared
+        ahead = self.ahead(state)
+        if step in ahead:
+            passed = self.goal.scan(ahead[: ahead.index(step)], passed)[1]
+        leaves = section in self.ends.origin and not passed
+        return leaves or (section in self.ends.target and passed == len(self.goal.passes))
 
     def ahead(self, state: TrackState) -> list[int]:
         """The steps whose ends the train has yet to deal with."""
@@ -244,7 +266,7 @@ class Leg:
             )
             for step, take_m, release in zip(steps, takes, releases, strict=True)
             if release > head + EPSILON_M
-            for resource in self.resources(step)
+            for resource in self.resources(state, step)
         ]
         keeps = False
         if tracks.overlaps:
@@ -260,7 +282,7 @@ class Leg:
                 state.visit, steps[kept:], round(border - behind_m, 9), state.stop, 0, keeps
             )
         for step, release in zip(steps[:kept], releases, strict=False):
-            if section_of(step) in self.shared and release > head + EPSILON_M:
+            if self._shares(state, step) and release > head + EPSILON_M:
                 labels = (*labels, Label(Action.CLEAR, self.first - 1, section_of(step)))
         mark = Mark(labels, authority.blocks, self.last if authority.blocks else 0)
         pieces = limits.pieces(zones, limits.slopes(steps, ends), head, border)

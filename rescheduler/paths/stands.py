@@ -53,7 +53,9 @@ def arrivals(before: TrackState, leg: Leg, visit: Visit, onward: Leg | None) -> 
         elif state.overlap:
             after = after._replace(overlap=leg.tracks.needs_overlap(after))
         kept = onward.locked(after)
-    margins = {r: leg.tracks.margin_s[step] for step in state.steps for r in leg.resources(step)}
+    margins = {
+        r: leg.tracks.margin_s[step] for step in state.steps for r in leg.resources(state, step)
+    }
     locked, overlap_s = leg.locked(state), leg.tracks.margin_s[state.steps[-1]]
     claims = [Claim(resource) if resource in locked else Claim(resource, 0.0) for resource in kept]
     claims += [

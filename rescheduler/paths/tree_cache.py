@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from rescheduler.paths.goals import Goal
 from rescheduler.paths.itinerary import Detail, Dynamics, Itinerary, TrackState, Visit, VisitKind
-from rescheduler.paths.legs import Leg
+from rescheduler.paths.legs import Leg, Shared
 from rescheduler.paths.tracks import Restrictions, SpeedLimits, Tracks
 from rescheduler.paths.trees import Tree, TreeBuilder
 
@@ -40,9 +40,7 @@ class TreeCache:
             limits = tuple(
                 sorted(item for item in restrictions.items() if item[0] in goal.sections)
             )
-            shared = frozenset(
-                s for visit in (origin, target) if visit.guest for s in visit.sections
-            )
+            shared = Shared(*(visit.sections if visit.guest else () for visit in (origin, target)))
             build = self._restricted_leg if limits else self._usual_leg
             leg = build(
                 goal, origin.dynamics, limits, start + 1, target.kind is VisitKind.EXIT, shared
@@ -66,9 +64,7 @@ class TreeCache:
         """The tree of a train that goes no further than its authority, wherever that leads."""
         legs = list(self.legs(itinerary, {}))
         leg, limits = legs[root.visit], tuple(restrictions.items())
-        legs[root.visit] = self._leg(
-            leg.goal, leg.dynamics, limits, leg.first, leg.exits, leg.shared
-        )
+        legs[root.visit] = self._leg(leg.goal, leg.dynamics, limits, leg.first, leg.exits, leg.ends)
         return TreeBuilder(itinerary, legs, self.detail).halt(root, speed_mps)
 
     def _target_steps(self, visit: Visit) -> frozenset[int]:
@@ -84,12 +80,12 @@ class TreeCache:
         restrictions: tuple[tuple[int, float], ...],
         first: int,
         exits: bool,
-        shared: frozenset[int],
+        shared: Shared,
     ) -> Leg:
         limits = SpeedLimits(self.tracks, dynamics, dict(restrictions))
         usual = self._usual_leg(goal, dynamics, (), first, exits, shared) if restrictions else None
         merge_m = self.detail.merge_m
-        return Leg(goal, limits, first, exits=exits, shared=shared, merge_m=merge_m, usual=usual)
+        return Leg(goal, limits, first, exits=exits, ends=shared, merge_m=merge_m, usual=usual)
 
     def _tree(
         self, itinerary: Itinerary, legs: tuple[Leg, ...], root: TrackState, speed_mps: float

@@ -155,7 +155,9 @@ class Journey:
         """Before a run starts, only a train that has yet to enter or split off needs its locks."""
         fresh = run is self.runs[0] and (run.first_m == 0 or self.train.splits_from)
         for section, since, until in run.unlocked(self.locks):
-            if section in self.shared:
+            leaves = self.train.splits_from and since <= max(self.runs[0].start, self.departures[0])
+            arrives = self.train.joins and until >= min(self.arrivals[-1], self.runs[-1].end)
+            if section in self.shared and (leaves or arrives):
                 continue
             text = f"must lock {section} from {clock(since)} until {clock(until)}"
             if not covered(max(since, run.start), until, self.locks.get(section, ())):

@@ -9,6 +9,7 @@ from tests.dispatch.sequences import Sequence
 FOUND = [10, 11, 40, 47, 73, 75, 92, 142, 165, 218, 256, 277, 335, 339, 341, 356, 389, 709, 935]
 FOUND += [969, 1056, 1137, 1201, 1247, 1344, 1358, 1387, 1670, 1684, 1749, 1775]
 FOUND += [10041, 10320, 10375, 10633, 10665]
+FOUND += [2024, 2243, 2275, 2333, 2351, 2373, 2386, 2475]
 
 
 @pytest.mark.parametrize("seed", [*range(10), *range(DETAILED, DETAILED + 6), *FOUND])

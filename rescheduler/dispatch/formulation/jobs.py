@@ -182,12 +182,13 @@ class Jobs:
         sections, held = len(self.traffic.area.tracks.names), self._locks[unit]
         bans, retaken = [], []
         for ban in self.blockages.bans_on(unit):
-            if ban.resource in held or ban.resource in tree.legs[-1].shared:
-                if ban.begin > self.traffic.moment:
-                    continue
+            guest = ban.resource in tree.legs[-1].shared
+            if (guest or ban.resource in held) and ban.begin <= self.traffic.moment:
                 marks = taking(tree, self.traffic, [ban.resource])
                 retaken.append(Window(marks, ban.end + self.traffic.area.tracks.lead_s))
-            elif ban.resource in tree.sections or ban.resource >= sections:
+            elif ban.resource not in held and (
+                ban.resource in tree.sections or ban.resource >= sections
+            ):
                 bans.append(ban)
         if unheeded := self.traffic.unheeded(unit):
             retaken.append(Window(tuple(tree.marks_onto(unheeded)), FOREVER))

@@ -143,7 +143,7 @@ def through_tree(
     for section in sorted(limits.keys() - binding.keys()):
         name = traffic.area.resource_names[section]
         traffic.warnings.append(f"{unit.name} cannot slow in time for the restriction on {name}")
-    last = service.last + 1
+    last = legs[state.visit].last + 1
     return trees.tree(itinerary, trees.legs(itinerary, binding)[:last] + legs[last:], state, speed)
 
 

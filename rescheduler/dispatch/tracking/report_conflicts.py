@@ -1,5 +1,6 @@
 """Settles who has the track where a new state contradicts what was presumed of another unit."""
 
+from collections.abc import Iterator
 from enum import IntEnum
 
 from rescheduler.dispatch.state.traffic import Traffic
@@ -29,29 +30,33 @@ class ClaimStrength(IntEnum):
 
 
 def resolve_conflicts(traffic: Traffic) -> None:
-    """Pull back the weaker of any two claims, until no resource is claimed twice."""
+    """Pull back the weaker of any two claims, until no resource is claimed twice.
+
+    The strongest go first, so that a unit which has to give way has not pushed others back.
+    """
     retreats: dict[Unit, int] = {}
-    while conflict := _conflict(traffic):
-        resource, *units = conflict
+    while conflicts := list(_conflicts(traffic)):
+        resource, *units = max(
+            conflicts, key=lambda both: min(_claim(u, traffic, both[0])[0] for u in both[1:])
+        )
         loser, winner = sorted(units, key=lambda unit: _claim(unit, traffic, resource))
         retreats[loser] = retreats.get(loser, 0) + 1
         if retreats[loser] > MOST_RETREATS or not _give_way(loser, winner, traffic, resource):
             _displace(loser, winner, traffic, resource)
 
 
-def _conflict(traffic: Traffic) -> tuple[int, Unit, Unit] | None:
+def _conflicts(traffic: Traffic) -> Iterator[tuple[int, Unit, Unit]]:
     """Units that keep their trajectories agree, so one of the two needs a path."""
     units = traffic.in_plan()
     owners: dict[int, Unit] = {}
     for unit in units:
         for resource in unit.planned.since if unit.needs_path else ():
             if owners.setdefault(resource, unit) is not unit:
-                return resource, owners[resource], unit
+                yield resource, owners[resource], unit
     for unit in units if owners else ():
         for lock in committed_locks(unit, traffic.now):
             if lock.resource in owners:
-                return lock.resource, owners[lock.resource], unit
-    return None
+                yield lock.resource, owners[lock.resource], unit
 
 
 def _locate(traffic: Traffic, state: TrackState, resource: int) -> tuple[int, float] | None:
@@ -64,10 +69,10 @@ def _locate(traffic: Traffic, state: TrackState, resource: int) -> tuple[int, fl
     return None
 
 
-def _claim(unit: Unit, traffic: Traffic, resource: int) -> tuple[ClaimStrength, int, bool]:
-    """Of two equal claims, the newer report wins, and then the unit that keeps its path."""
+def _claim(unit: Unit, traffic: Traffic, resource: int) -> tuple[ClaimStrength, int, int]:
+    """Of two equal claims, the newer report wins, then the unit that keeps its path or had one."""
     seen = unit.observed.seen
-    rest = seen.time if seen else 0, not unit.needs_path
+    rest = seen.time if seen else 0, (not unit.needs_path) + bool(unit.published.trajectory)
     initial = initial_states.presumed_state(unit, traffic)
     found = _locate(traffic, initial.state, resource) if initial else (0, -1.0)
     if found is None:

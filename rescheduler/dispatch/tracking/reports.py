@@ -1,10 +1,13 @@
 """Takes in a unit's position reports, and keeps the time by which the next is due."""
 
+from collections.abc import Set
+
 from rescheduler.dispatch.state.times import seconds, span
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Stage, Unit
 from rescheduler.dispatch.state.unit_records import UNSEEN, ReportDeadline
 from rescheduler.dispatch.tracking import overstays
+from rescheduler.dispatch.tracking.amendments import amended
 from rescheduler.dispatch.tracking.initial_states import leg_of, restart, restart_outside
 from rescheduler.dispatch.tracking.lost_trains import note_passing
 from rescheduler.dispatch.tracking.position_matching import MatchedReport, match_reports, projected
@@ -61,6 +64,20 @@ def take_in(unit: Unit, traffic: Traffic, reports: tuple[Position, ...]) -> None
     unit.cause = f"it was reported on {traffic.area.names.section(reports[-1].section)}, {how}"
     unit.observed = unit.observed._replace(silent=False)
     restart(unit, traffic, projected(unit, traffic, match), known=True)
+
+
+def stand_as_reported(unit: Unit, kept: Set[int], traffic: Traffic) -> None:
+    """A report that is too old for a start still holds, if the unit has kept that track since."""
+    last = newest_reports(unit, traffic)
+    there = last and traffic.area.tracks.numbers[last[-1].section] in kept
+    if there and not fresh_reports(unit, traffic):
+        unit.schedule = amended(unit, traffic)
+        found = match_reports(unit, traffic, last).initial
+        stand = found._replace(state=traffic.area.tracks.shortened(found.state), speed_mps=0.0)
+        unit.observed = unit.observed._replace(reports=last, seen=stand)
+        restart(unit, traffic, stand._replace(time=traffic.moment), known=True)
+        if traffic.area.settings.expect_positions:
+            overdue(unit, traffic, ReportDeadline(stand.time, stand))
 
 
 def await_report(unit: Unit, traffic: Traffic) -> None:

@@ -73,6 +73,9 @@ def restore(traffic: Traffic, plan: Plan) -> list[tuple[Working, Exception]]:
             own = [(s, p) for s in working.services if (p := parts.get((s.id, s.date))) and p.runs]
             if own:
                 _resume(unit, traffic, own)
+            elif (name, date) in parts:
+                kept = {numbers[lock.section] for lock in parts[name, date].locks}
+                reports.stand_as_reported(unit, kept, traffic)
             elif (name, date) not in listed:
                 _leave_out(unit, traffic, gone.get((name, date)))
         except Exception as error:

@@ -135,7 +135,9 @@ def _may_be_withdrawn(situation: Situation, key: Key, journeys: Journeys) -> boo
     start, seen = services.start(unit[0]), situation.last_seen(key)
     if start + min([0, *delays]) > now and seen == -NEVER:
         return False
-    if seen == -NEVER and any(situation.told(own).skipped for own in unit):
+    if seen == -NEVER and any(
+        situation.told(own).skipped or services.is_altered(own) for own in unit
+    ):
         return True  # It may have no stop left to be planned from.
     silent_since = now - situation.allowances.silence_s
     if seen <= silent_since and (delays or start <= silent_since):

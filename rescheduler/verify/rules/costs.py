@@ -121,7 +121,11 @@ def _routes(journey: Journey) -> Iterator[Charge]:
 
 
 def _connections(situation: Situation, journey: Journey, journeys: Journeys) -> Iterator[Charge]:
-    """A train does not pay for a connection that it was too late to keep, or that has lapsed."""
+    """A train does not pay for a connection that it was too late to keep, or that has lapsed.
+
+    Where it has the same connection at several calls, the plan says only that one is broken.
+    """
+    charged = set()
     for index, call in enumerate(journey.train.calls if journey.partners else ()):
         for connection in call.connections:
             name, day = journey.key
@@ -130,6 +134,7 @@ def _connections(situation: Situation, journey: Journey, journeys: Journeys) -> 
             there = min(journey.arrivals[index], journey.departures[index])
             certain = (
                 broken in situation.plan.broken_connections
+                and broken not in charged
                 and call.stop
                 and index not in journey.skipped
                 and situation.in_reach < there < NEVER
@@ -137,6 +142,7 @@ def _connections(situation: Situation, journey: Journey, journeys: Journeys) -> 
                 and feeder.finishes
                 and not feeder.skipped
             )
+            charged.add(broken)
             yield _charge(connection.break_cost_s or 0, certain)
 
 
