@@ -3,7 +3,8 @@
     python benchmarks/running_times.py DATA
 
 Each train and path of `DATA/dynamics` becomes a scenario, with a section for each change of limit
-or gradient and a signal about every 2 km. The time is that of the verified plan.
+or gradient and a signal about every 2 km. The time is that of the verified plan. A plan rounds each
+move up to a second, so the run is also planned as one move, with no signals on the way.
 """
 
 import argparse
@@ -14,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import yaml
+from msgspec.structs import replace
 
 from rescheduler.dispatch import Dispatcher, Settings
 from rescheduler.railway.layout import Layout, Place, Section, Signal, Track, Traction, TrainType
@@ -80,8 +82,12 @@ def scenario(data: Path, train: str, path: str) -> Scenario:
     return Scenario(layout, (Train("T", kind.id, (Call("A", departure_s=60), Call("B"))),))
 
 
-def running_s(area: Scenario) -> float:
-    plan = Dispatcher(area, Settings(expect_positions=False)).replan(Limits(work=100))
+def running_s(area: Scenario, *, one_move: bool = False) -> float:
+    settings = Settings(expect_positions=False)
+    if one_move:
+        area = replace(area, layout=replace(area.layout, signals=area.layout.signals[:1]))
+        settings = Settings(expect_positions=False, merge_m=1e6)
+    plan = Dispatcher(area, settings).replan(Limits(work=100))
     first, last = plan.trains[0].calls
     return (last.arrival - first.departure).total_seconds()
 
@@ -95,10 +101,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of public data")
     data = parser.parse_args().data
-    print("| Train | Path | TrainRuns.jl (s) | Ours (s) | Difference |\n|---|---|---|---|---|")
+    print("| Train | Path | TrainRuns.jl (s) | As planned | In one move |\n|---|---|---|---|---|")
     for (train, path), theirs_s in references(data).items():
-        ours_s = running_s(scenario(data, train, path))
-        print(f"| {train} | {path} | {theirs_s} | {ours_s:.0f} | {ours_s / theirs_s - 1:+.1%} |")
+        area = scenario(data, train, path)
+        usual, single = (running_s(area, one_move=one) / theirs_s - 1 for one in (False, True))
+        print(f"| {train} | {path} | {theirs_s} | {usual:+.1%} | {single:+.1%} |")
 
 
 if __name__ == "__main__":

@@ -3,12 +3,15 @@
 import random
 
 import pytest
+from msgspec import to_builtins
 from msgspec.structs import replace
 
 from benchmarks import running_times
+from rescheduler.formats.io.json_files import convert
 from rescheduler.formats.native.layout import layout_faults
 from rescheduler.formats.native.warnings import scenario_warnings
-from rescheduler.railway.layout import Traction
+from rescheduler.railway.errors import InputError
+from rescheduler.railway.layout import Traction, TrainType
 from rescheduler.verify import Checker
 from tests.builders import UNIT, layout, scenario, train
 from tests.dispatch.railways import Desk, times
@@ -97,8 +100,21 @@ def test_an_effort_curve_must_be_in_order():
     ]
 
 
+def test_numbers_in_quotes_are_read_within_optional_parts():
+    given = {
+        "traction": {"mass_t": "400.5", "effort_kn": [["0", "240"]]},
+        "likely": {"dwells_s": {"Mid": "30"}},
+    }
+    kind = convert(to_builtins(UNIT) | given, TrainType, typed_by_hand=True)
+    assert (kind.traction, kind.likely.dwells_s) == (Traction(400.5, ((0, 240),)), {"Mid": 30})
+    with pytest.raises(InputError, match=r"traction\.effort_kn: .* length >= 1"):
+        convert(to_builtins(UNIT) | {"traction": {"mass_t": 1, "effort_kn": []}}, TrainType)
+
+
 @pytest.mark.parametrize("name", ["freight", "local", "longdistance"])
 def test_running_times_are_those_of_another_program(data, name):
     for path in ("const", "slope", "speed", "realworld"):
-        ours_s = running_times.running_s(running_times.scenario(data, name, path))
-        assert ours_s == pytest.approx(running_times.references(data)[name, path], rel=0.02)
+        area = running_times.scenario(data, name, path)
+        theirs_s = running_times.references(data)[name, path]
+        assert running_times.running_s(area) == pytest.approx(theirs_s, rel=0.02)
+        assert running_times.running_s(area, one_move=True) == pytest.approx(theirs_s, rel=0.01)

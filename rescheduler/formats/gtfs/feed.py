@@ -13,7 +13,7 @@ from rescheduler.formats.io.gtfs_files import Tables, clock_s
 from rescheduler.formats.io.station_names import without_platform
 from rescheduler.railway.errors import InputError
 
-ADDED, NOT_AVAILABLE = "1", "1"
+NOT_AVAILABLE = "1"
 # Some feeds let a calendar run for ever.
 LONGEST_CALENDAR = dt.timedelta(days=10 * 366)
 
@@ -51,11 +51,9 @@ def read_stops(tables: Tables) -> dict[str, Stop]:
     stops, parents = {}, {}
     for row in tables.rows("stops.txt", "stop_id"):
         if row.get("location_type", "") in ("", "0", "1"):
-            placed = row.get("stop_lat") and row.get("stop_lon")
-            location = (float(row["stop_lat"]), float(row["stop_lon"])) if placed else None
             name, code = row.get("stop_name", ""), row.get("platform_code", "")
             platform = without_platform(code)[1] or code
-            stops[row["stop_id"]] = Stop(row["stop_id"], name, location, platform)
+            stops[row["stop_id"]] = Stop(row["stop_id"], name, _location(row), platform)
             parents[row["stop_id"]] = row.get("parent_station", "")
     if not stops:
         raise InputError(f"{tables.path}: stops.txt is missing, or empty")
@@ -64,6 +62,15 @@ def read_stops(tables: Tables) -> dict[str, Stop]:
         for key, stop in stops.items()
         for parent in [stops.get(parents[key], stop)]
     }
+
+
+def _location(row: dict[str, str]) -> Location | None:
+    if not (row.get("stop_lat") and row.get("stop_lon")):
+        return None
+    latitude, longitude = float(row["stop_lat"]), float(row["stop_lon"])
+    if not (abs(latitude) <= 90 and abs(longitude) <= 180):
+        raise ValueError(f"{latitude:g}, {longitude:g} is no latitude and longitude")
+    return latitude, longitude
 
 
 def read_time_zone(tables: Tables) -> str | None:
@@ -144,15 +151,23 @@ def _services(tables: Tables, wanted: Container[str]) -> dict[str, frozenset[dt.
         span = (
             first + dt.timedelta(n) for n in range(min(last - first, LONGEST_CALENDAR).days + 1)
         )
-        services[row["service_id"]].update(day for day in span if row[DAYS[day.weekday()]] == "1")
+        runs = [_is_one(row, day, "0") for day in DAYS]
+        services[row["service_id"]].update(day for day in span if runs[day.weekday()])
     for row in tables.rows("calendar_dates.txt", "service_id", "date", "exception_type"):
         if row["service_id"] in wanted:
             days, day = services[row["service_id"]], dt.date.fromisoformat(row["date"])
-            (days.add if row["exception_type"] == ADDED else days.discard)(day)
+            (days.add if _is_one(row, "exception_type", "2") else days.discard)(day)
     return {
         key: frozenset(day for day in days if day.year in dates.YEARS)
         for key, days in services.items()
     }
+
+
+def _is_one(row: dict[str, str], column: str, other: str) -> bool:
+    """Any third value is refused, since it would silently take days from the service."""
+    if row[column] not in ("1", other):
+        raise ValueError(f"{column} is {row[column]!r:.40}, and must be 1 or {other}")
+    return row[column] == "1"
 
 
 def _frequencies(tables: Tables) -> dict[str, list[int]]:

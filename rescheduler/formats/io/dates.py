@@ -20,6 +20,7 @@ _PERIOD = re.compile(
 )
 _DATED_CLOCK = re.compile(rf"({_DATE})(?:,?\s+|t)(\d.*)", re.IGNORECASE)
 _OFFSET = re.compile(r".*:\d\d(\.\d+)?\s*(z|utc|[+-]\d\d(:?\d\d)?)", re.IGNORECASE)
+_DAY_NUMBER = re.compile(r"[3-7]\d{4}([.,]\d+)?")
 _SEPARATORS = " \t\n,;|"
 
 
@@ -64,7 +65,14 @@ def days_and_periods(cell: str) -> tuple[tuple[int, ...] | None, tuple[Period, .
     return cells.days(rest) if rest or not found else None, found
 
 
+def _refuse_day_number(cell: str) -> None:
+    """Spreadsheets count their days from 1900 or from 1904, and the cell does not say which."""
+    if _DAY_NUMBER.fullmatch(cell):
+        raise ValueError("looks like a spreadsheet's number for a date; format the cell as a date")
+
+
 def _without_periods(cell: str) -> tuple[tuple[Period, ...], str]:
+    _refuse_day_number(cell)
     found = sorted((date(m[1]), date(m[2] or m[1])) for m in _PERIOD.finditer(cell))
     if any(last < first for first, last in found):
         raise ValueError("has a range that ends before it begins")
@@ -77,6 +85,7 @@ def periods_text(chosen: Iterable[Period]) -> str:
 
 def dated_clock(cell: str) -> tuple[dt.date | None, int]:
     """A time of day, and the date that stands before it, if any."""
+    _refuse_day_number(cell)
     if _OFFSET.fullmatch(cell):
         raise ValueError("names a time zone; write the local time of the area, with none")
     match = _DATED_CLOCK.fullmatch(cell)

@@ -43,7 +43,10 @@ class Tables:
             reader = csv.reader(text)
             header = [column.strip() for column in next(reader, required)]
             if missing := [column for column in required if column not in header]:
-                raise InputError(f"{self.path}, {name}: the column {missing[0]!r} is missing")
+                raise InputError(
+                    f"{self.path}, {name}: the column {missing[0]!r} is missing; GTFS has its "
+                    f"headings in the first line, with commas, and that is {','.join(header)!r:.80}"
+                )
             empty = dict.fromkeys(required, "")
             for cells in filter(any, reader):
                 self.name, self.line = name, reader.line_num

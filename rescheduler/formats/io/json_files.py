@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, get_args, get_origin
+from types import NoneType
+from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 import msgspec
 
@@ -114,10 +115,17 @@ class _Converter:
             cause = _cause(str(error), value, kind)
         except UnicodeEncodeError:
             cause = "not valid Unicode"
-        if isinstance(value, dict) and isinstance(kind, type) and issubclass(kind, msgspec.Struct):
-            return self._struct(value, kind, where)
-        if get_origin(kind) is tuple and isinstance(value, list | str):
-            items, kinds = value if isinstance(value, list) else [value], get_args(kind)
+        bare = _bare(kind)
+        if isinstance(value, dict) and isinstance(bare, type) and issubclass(bare, msgspec.Struct):
+            return self._struct(value, bare, where)
+        if isinstance(value, dict) and get_origin(bare) is dict:
+            keys, values = get_args(bare)
+            return {
+                self.value(key, keys, where): self.value(item, values, f"{where}[{key!r}]")
+                for key, item in value.items()
+            }
+        if get_origin(bare) is tuple and value and isinstance(value, list | str):
+            items, kinds = value if isinstance(value, list) else [value], get_args(bare)
             kinds = kinds[:1] * len(items) if kinds[-1] is ... else kinds
             if len(kinds) == len(items):
                 places = (f"{where}[{_label(item, index)}]" for index, item in enumerate(items))
@@ -157,6 +165,14 @@ class _Converter:
         except ValueError as error:
             self._fault(where, str(error))
             return None
+
+
+def _bare(kind: Any) -> Any:
+    """`X`, for `X | None`, and for an `X` that is annotated not to be empty."""
+    parts = get_args(kind)
+    if get_origin(kind) is Annotated and parts[1:] == (msgspec.Meta(min_length=1),):
+        return parts[0]
+    return _bare(parts[0]) if parts[1:] == (NoneType,) else kind
 
 
 @cache

@@ -80,6 +80,8 @@ def read_extract(path: Path, box: Box | None, kinds: Collection[str]) -> Extract
     """Reads the ways whose `railway` is one of `kinds`. Raises InputError."""
     try:
         ways, found, stations = _read(path, kinds)
+    except InputError:
+        raise
     except (RuntimeError, ValueError, OSError) as error:
         raise InputError(f"{path}: cannot be read as .osm or .osm.pbf: {error}") from None
     found = {n: node for n, node in found.items() if box is None or box.holds(node[0])}

@@ -170,6 +170,22 @@ def test_bad_input_is_named(mill, tmp_path):
         import_gtfs(write_feed(feed, EASTWARD), mill, boundaries={"w": "Wets"})
 
 
+@pytest.mark.parametrize(
+    ("name", "good", "bad", "cause"),
+    [
+        ("calendar", "week,1", "week,1.0", "line 2: .* monday is '1.0', and must be 1 or 0"),
+        ("calendar_dates", "14,1", "14,", "line 3: .* exception_type is '', and must be 1 or 2"),
+        ("stops", "2,,,", "2,nan,11,", "line 6: .* nan, 11 is no latitude and longitude"),
+        ("trips", ",", ";", "with commas, and that is 'trip_id;route_id;"),
+    ],
+)
+def test_a_feed_that_a_spreadsheet_spoilt_is_refused(mill, tmp_path, name, good, bad, cause):
+    file = write_feed(tmp_path, EASTWARD) / f"{name}.txt"
+    file.write_text(file.read_text().replace(good, bad))
+    with pytest.raises(InputError, match=rf"{name}\.txt.*{cause}"):
+        import_gtfs(tmp_path, mill)
+
+
 def test_the_command_writes_the_names_table_and_keeps_edits(mill, tmp_path):
     write_scenario(scenario(mill), folder := tmp_path / "area")
     command = ("import", "gtfs", write_feed(tmp_path / "feed", EASTWARD), folder)

@@ -69,6 +69,7 @@ def test_ranges_and_exceptions(load, columns, values, days):
         (",dates", "2026-02-30", "holds no date of the calendar"),
         (",dates", "2026-03-09..2026-03-02", "ends before it begins"),
         (",dates", "2026-03-02 soon", "is not a list of dates"),
+        (",valid_to", "46186", "format the cell as a date"),
         (",dates,valid_to", "2026-03-02,2026-03-09", "in one column only"),
         (",dep", "x", "unknown column 'dep'"),
         (",platform", "1", "did you mean 'track'"),

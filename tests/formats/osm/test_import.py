@@ -170,7 +170,7 @@ def test_bad_input_is_named(file, monkeypatch):
     with pytest.raises(InputError, match="give W,S,E,N"):
         Box.parse("11,51,10,52")
     monkeypatch.setitem(sys.modules, "osmium", None)
-    with pytest.raises(InputError, match=r"needs osmium.*rescheduler\[osm\]"):
+    with pytest.raises(InputError, match=r"^import osm needs osmium.*rescheduler\[osm\]"):
         import_osm(file)
 
 
