@@ -99,10 +99,10 @@ def chains(seeds: range, hours: float, work: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["pair", "chain"])
-    parser.add_argument("--first", type=int, default=100, help="the first seed")
+    parser.add_argument("--first", type=int, default=1000, help="the first seed")
     parser.add_argument("--seeds", type=int, help="by default, 30 for the pair and 3 for chains")
-    parser.add_argument("--hours", type=float, default=2)
-    parser.add_argument("--work", type=int, default=300, help="paths to price for each plan")
+    parser.add_argument("--hours", type=float, default=1)
+    parser.add_argument("--work", type=int, default=100, help="paths to price for each plan")
     parser.add_argument("--kills", type=int, default=4)
     given = parser.parse_args()
     compile_kernels()
