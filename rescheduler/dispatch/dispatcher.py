@@ -146,6 +146,9 @@ class Dispatcher:
         """The run that a neighbour's train goes on as."""
         return hand_overs.entering(train, boundary, self._traffic)
 
+    def has_come(self, run: Service) -> bool:
+        return hand_overs.has_come(run, self._traffic)
+
     def prepare(self) -> None:
         """Build the trees of a day ahead of need. A fault is left for a plan to find."""
         area = self._traffic.area

@@ -57,7 +57,7 @@ class Holds:
         unanswered: set[str | None] = set()
         for offer in sorted(offers, key=lambda offer: offer.time):
             run, key = dispatcher.entering(offer, self._boundary), (offer.train, offer.date)
-            if run is None or offer.state == "cancelled" or entries.has_come(run):
+            if run is None or offer.state == "cancelled" or dispatcher.has_come(run):
                 continue
             hold = before = standing.get(key)
             if hold and (hold := self._eased(hold, run, entries)):
@@ -109,10 +109,6 @@ class _Entries:
         self.now, self.tolerance_s = seconds(dispatcher.now), dispatcher.settings.tolerance_s
         self._dispatcher, self._plan, self._boundary = dispatcher, plan, boundary
         self._parts = {(part.id, part.date): part for part in plan.trains}
-
-    def has_come(self, run: Service) -> bool:
-        told = self._dispatcher.told(run.id, run.date)
-        return bool(told.positions or told.left)
 
     def refusal(self, run: Service, asked: int) -> tuple[int, str] | None:
         """Until when, and why, a train that is offered for a time would have to wait outside."""

@@ -207,7 +207,7 @@ class Trajectory:
     def leaving(self, number: int, index: int) -> tuple[int, InitialState] | None:
         """When the head is to leave a step of a run, and its state then. None if it never is."""
         run = self.runs[number]
-        end_m = run.ends[index]
+        end_m = run.ends[min(index, len(run.ends) - 1)]  # A train that is held has a shorter run.
         if run.distances[-1] <= end_m + EPSILON_M:
             if number + 1 == len(self.runs):
                 return None

@@ -63,6 +63,13 @@ def entering(train: Exit, boundary: str, traffic: Traffic) -> Service | None:
     return min(near, key=lambda run: abs(_entry(run, traffic) - due), default=None)
 
 
+def has_come(run: Service, traffic: Traffic) -> bool:
+    """Whether its unit has been reported here, as any of its services."""
+    working = traffic.area.calendar.find(run.id, run.date, traffic.facts)
+    told = (traffic.facts.of(own.id, own.date) for own in (working.services if working else [run]))
+    return any(known.positions or known.left for known in told)
+
+
 def _entry(run: Service, traffic: Traffic) -> int:
     return run.train.instant(run.date, run.train.start_s, traffic.area.zone)
 
@@ -83,13 +90,11 @@ def _forecasts(event: HandOver, traffic: Traffic) -> Iterator[Change]:
     facts, network = traffic.facts, traffic.area.tracks.network
     entries = [t.id for t in network.places[event.boundary].tracks if network.entry(t.section)]
     for train in event.exits:
-        if (run := entering(train, event.boundary, traffic)) is None:
-            continue
-        known = facts.of(run.id, run.date)
-        if known.positions or known.left:
+        run = entering(train, event.boundary, traffic)
+        if run is None or has_come(run, traffic):
             continue
         late_s = min(max(seconds(train.time) - _entry(run, traffic), -DAY_S), DAY_S)
-        last = known.forecast
+        last = facts.of(run.id, run.date).forecast
         forecast = Forecast(
             time=min(event.time, train.time),
             train=run.id,

@@ -15,6 +15,7 @@ from rescheduler.railway.errors import EventError, unknown
 from rescheduler.railway.events import (
     Delay,
     Event,
+    HandOver,
     StopReinstated,
     StopSkipped,
     TrainAdded,
@@ -234,6 +235,8 @@ class _ScriptBuilder:
             return self._reinstate(event, self._service(event))
         elif isinstance(event, StopReinstated):
             self._restore_stop(event, self._service(event))
+        elif isinstance(event, HandOver):
+            raise EventError("only the dispatcher heeds it; `soak --with` simulates a neighbour")
         return [event]
 
     def _service(self, event: TrainEvent) -> Service:

@@ -4,8 +4,11 @@ import pytest
 
 from tests.dispatch.hand_over.random_neighbours import Neighboured, RandomPair
 
+# Seeds on which the dispatcher was once wrong, each for another cause.
+FOUND = [106, 251]
 
-@pytest.mark.parametrize("seed", range(6))
+
+@pytest.mark.parametrize("seed", [*range(4), *FOUND])
 def test_a_verified_plan_always_comes_whatever_a_neighbour_says(seed):
     Neighboured(seed).play()
 

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from rescheduler.formats import load_scenario, read_events, scenario_folder, write_events
 from rescheduler.railway.errors import InputError
-from rescheduler.railway.events import Delay, Position, SectionClosed
+from rescheduler.railway.events import Delay, HandOver, Position, SectionClosed
 from rescheduler.simulation.live.broadcast import broadcast
 from rescheduler.simulation.live.brokers import free_port
 from rescheduler.simulation.live.remote_daemon import connect_daemon, marker
@@ -52,6 +52,12 @@ def test_a_recording_of_another_day_is_replayed_on_that_day(tmp_path):
     summary = replayed(JUNCTION, recorded(tmp_path, *later), None)
     assert (summary.start, summary.rejected) == (JUNCTION.start + timedelta(days=40), 0)
     assert summary.warnings == ()
+
+
+def test_a_hand_over_is_said_not_to_move_simulated_trains(tmp_path):
+    area = scenario(line(), train("T1", "W 08:01", "E 08:03:15"))
+    events = recorded(tmp_path, HandOver(time=at(0), area="west", boundary="W"))
+    assert "hand_over at 2026-03-02T08:00" in replayed(area, events, None).warnings[0]
 
 
 def test_a_recording_with_positions_tells_own_delay_from_knock_on(tmp_path):
