@@ -52,7 +52,9 @@ def altered_day(
             trains[name] = replace(train, becomes=onward.get(name) or None)
     changed = [name for name, train in trains.items() if train is not booked[name]]
     successors = (day[name].becomes for day in (booked, trains) for name in changed)
-    affected = frozenset([*changed, *(name for name in successors if name and name in booked)])
+    affected = frozenset(
+        [*changed, *unformed, *(name for name in successors if name and name in booked)]
+    )
     # A train that is told to start elsewhere is taken to have found stock there.
     return AlteredDay(
         trains, affected, {n: why for n, why in unformed.items() if n not in restarted}

@@ -49,8 +49,8 @@ class Operation(NamedTuple):
         if state and not behind(self.action, self.visit, state):
             return None
         if state and self.action is Action.CLEAR and unit.planned.tree:
-            shared = unit.planned.tree.legs[self.visit + 1].shared
-            if any(section_of(step) in shared for step in state.steps):
+            leg = unit.planned.tree.legs[self.visit + 1]
+            if state.visit <= leg.last and any(section_of(s) in leg.shared for s in state.steps):
                 return None
         unseen = (
             unit.planned.initial

@@ -98,7 +98,7 @@ def has_left(unit: Unit, traffic: Traffic) -> bool:
 def _reinstate(unit: Unit, traffic: Traffic, before: AmendedSchedule) -> None:
     """A unit that a cancellation had stopped, or taken off, goes on from where it was."""
     unit.cause = "it is reinstated"
-    if unit.stage is Stage.FINISHED:
+    if unit.stage is Stage.FINISHED or (unit.current and not presumed_state(unit, traffic)):
         if initial := arriving_state(unit, traffic, len(before.itinerary.visits) - 1):
             restart(unit, traffic, initial)
     elif unit.held == CANCELLED:

@@ -190,6 +190,8 @@ def _times(traffic: Traffic, service: Service, part: TrainPlan) -> Times:
         for action, time in ((Action.ARRIVE, call.arrival), (Action.DEPART, call.departure)):
             if time and (action is Action.DEPART or call.stop or visit == service.last):
                 times[action, visit] = seconds(time), section
+        if call.platform and call.stop and not (call.arrival or call.departure):
+            times[Action.APPEAR, visit] = seconds(part.runs[0].points[0].arrival), section
     return times
 
 
@@ -273,5 +275,5 @@ def _heading(service: Service, times: Times, arrival: int, departure: int) -> in
         came, left = times.get((Action.ARRIVE, index)), times.get((Action.DEPART, index))
         if (came and came[0] >= arrival) or (not came and left and left[0] > departure):
             return index
-        visit = index + 1 if came or left else visit
+        visit = index + 1 if came or left or (Action.APPEAR, index) in times else visit
     return min(visit, service.last)

@@ -141,6 +141,7 @@ def _connections(situation: Situation, journey: Journey, journeys: Journeys) -> 
                 and feeder is not None
                 and feeder.finishes
                 and not feeder.skipped
+                and any(own.place == call.place for own in feeder.train.calls[1:])
             )
             charged.add(broken)
             yield _charge(connection.break_cost_s or 0, certain)
