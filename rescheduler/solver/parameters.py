@@ -77,6 +77,41 @@ class SearchParameters(NamedTuple):
     great_gain: float = 0.2  # Of the cost: worth the time of writing any number of changed paths.
 
 
+class MoveWeights(NamedTuple):
+    """The probability of each move on the order of events, and its mean sizes in events."""
+
+    reroute: float = 0.15  # One job looks for other tracks. That seldom gains, but it makes room.
+    exchange: float = 0.2  # Two jobs that meet choose their tracks afresh, in the same order.
+    farther: float = 0.5  # The wait to be changed is one that caused this one, again and again.
+    displace: float = 0.8  # The rival gives up its tracks, since the other may need just those.
+    use_slack: float = 0.8  # Holding up a job counts only once that costs something.
+    hold_back: float = 0.25  # The rival is postponed from so far before the meeting.
+    displaced: float = 2.5  # It gives up so many tracks.
+    reach: float = 5.0  # On each side of an event: to the next loop or two.
+    passing_reach: float = 8.0  # Likewise for a job that now goes first: all its meets shift.
+    rival_ahead: float = 12.0  # And its rival's shift even more.
+    noise: float = 5.0  # A time, which varies the choice between tracks that are nearly as good.
+    courtesy: float = 6.0  # Holding up others counts this much more, since that delay spreads.
+
+
+class OrderParameters(NamedTuple):
+    """Annealing on the order of events. Temperatures are in the mean excess cost of one wait."""
+
+    moves: MoveWeights = MoveWeights()
+    effort_per_work: int = 500  # Events and labels looked at, in about the time of a shortest path.
+    fewest_waits: int = 15  # In a window. Fewer seldom leave a local optimum.
+    tail: float = 0.8  # Of the windows' Pareto distribution: all sizes get about as much time.
+    work_per_wait: int = 40  # In the first runs, so that quick gains come first.
+    growth: float = 0.5  # A run over all the time takes this share of the work before it.
+    first_temperature: tuple[float, float] = 0.5, 4.0  # From moving one meet, to a fresh start.
+    last_temperature: float = 0.15  # Below this, little changes any more.
+    margin: float = 3.0  # Gains later on may make up for so much knock-on delay, but seldom more.
+    stages: int = 6  # At least. Each begins by finding the slacks again.
+    work_per_refresh: float = 0.3  # For each event. Finding slacks more often would slow the run.
+    critical: int = 3  # An event with no slack is drawn this many times as often.
+    least_share: float = 0.15  # Of the work, for whichever search has lately gained less.
+
+
 class BoundParameters(NamedTuple):
     """Branch and price."""
 
@@ -119,9 +154,10 @@ class StorageParameters(NamedTuple):
     spare_locks: int = 100_000  # Likewise graphs out of use, which often come back.
     locks_per_resource: int = 64  # At first, or one for each job if that is more.
     labels_per_lock: int = 500  # Generous, since pages that are never touched cost nothing.
+    order_labels: int = 5000  # For one stretch in the event graph. Any more are left out.
     segments: int = 200_000  # For pricing, and generous for the same reason.
     prices_per_resource: int = 32  # Few, since only clashes get a price.
 
 
 REPAIR, SEARCH, BOUND = RepairParameters(), SearchParameters(), BoundParameters()
-THREADS, STORAGE = ThreadParameters(), StorageParameters()
+ORDER, THREADS, STORAGE = OrderParameters(), ThreadParameters(), StorageParameters()

@@ -39,3 +39,15 @@ def compile_kernels() -> None:
     cuts = CutPool(prepared.model, np.arange(1)).cuts
     write_paths(prepared.model, cuts, np.arange(0), prepared.alone)
     keep_only(cuts, np.arange(0))
+    _reorder()
+
+
+def _reorder() -> None:
+    """Two jobs that can wait on the resource, as an event graph needs."""
+    builder = GraphBuilder()
+    start, used = builder.node(waits=True), builder.node(waits=True, keeps=[0])
+    builder.move(start, used, 10, [(0, 0, 10)])
+    builder.move(used, builder.node(final=True), 0, [(0, 0, 1)], mark=0)
+    graph = builder.build()
+    jobs = [Job(k, graph, open_marks(1), 0, lateness=(Lateness(0, 0, 1),)) for k in range(2)]
+    Solver(Options(dual=False)).solve(Problem(1, jobs), Limits(work=200))

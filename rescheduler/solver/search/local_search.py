@@ -2,25 +2,27 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cached_property, partial
 from typing import Self, TypeVar
 
 import numpy as np
 
 from rescheduler.solver.core.arrays import UNFINISHED, Full
-from rescheduler.solver.core.paths import Paths, copy_of
+from rescheduler.solver.core.paths import Paths, copy_of, path_steps
 from rescheduler.solver.graph import FOREVER, Records
 from rescheduler.solver.parameters import REPAIR, SEARCH, OperatorWeights
 from rescheduler.solver.problem import Hint, Limits
+from rescheduler.solver.reorder.order_search import OrderSearch
 from rescheduler.solver.search.anneal import anneal
 from rescheduler.solver.search.construct import adopt, construct
 from rescheduler.solver.search.incumbent import Incumbent
 from rescheduler.solver.search.neighbours import gather
 from rescheduler.solver.search.prepared_problem import PreparedProblem
-from rescheduler.solver.search.repair import Hints, read_hints, repair_hints, splice
+from rescheduler.solver.search.repair import Hints, evaluate_hints, read_hints, repair_hints, splice
 from rescheduler.solver.search.schedule import empty_schedule
+from rescheduler.solver.search.work_share import WorkShare
 
 Result = TypeVar("Result")
 
@@ -77,7 +79,7 @@ class LocalSearch:
     def improve(self, open_jobs: Records) -> Iterator[None]:
         """Improve on the incumbent for ever. Only `open_jobs` can still gain."""
         incumbent, jobs = self.incumbent, len(self.model.jobs)
-        stalled, effort, asides = 0, 1.0, 0
+        stalled, effort, asides, share = 0, 1.0, 0, WorkShare()
         while True:
             if incumbent.cost >= UNFINISHED:
                 asides = min(asides + jobs, REPAIR.max_asides_per_job * jobs)
@@ -92,6 +94,10 @@ class LocalSearch:
                 continue
             best, before = copy_of(self.model, start), self.work
             descending = effort == 1 and stalled < SEARCH.work_per_job * len(late)
+            if not descending and share.second_is_due() and self._can_reorder(start):
+                gain = yield from self.reorder(start)
+                share.record(True, gain, self.work - before + 1)
+                continue
             chances = self._probabilities(start, late)
             try:
                 if descending:
@@ -101,6 +107,8 @@ class LocalSearch:
                 else:
                     job = self.random.choice(late, p=chances)
                     yield from self._annealing_run(best, job, excess, effort)
+                    gain = start.slots["cost"].sum() - best.slots["cost"].sum()
+                    share.record(False, gain, self.work - before)
             except Full:
                 self._allocate(2 * self._capacity)
                 continue
@@ -110,6 +118,45 @@ class LocalSearch:
                 stalled += self.work - before
             else:
                 effort *= SEARCH.growth ** min(1, SEARCH.focus / jobs)
+
+    def reorder(self, start: Paths) -> Generator[None, None, float]:
+        """Make one annealing run on the order of events. Returns what it has gained."""
+        order, cost = self._order, float(start.slots["cost"].sum())
+        lowest = cost
+        for work in order.run(start, float(self.prepared.excess(start).sum())):
+            end = order.work + work
+            while (before := order.work) < end:
+                order.anneal(min(self.slice, end - before))
+                self.work += order.work - before
+                yield
+            if order.cost < self.incumbent.cost and self._share_order(start):
+                lowest = order.cost
+        if order.cost <= cost and self._share_order(start):
+            lowest = min(lowest, order.cost)
+        return cost - lowest
+
+    def _can_reorder(self, paths: Paths) -> bool:
+        return self.prepared.has_event_graph and bool(paths.slots["finished"].all())
+
+    @cached_property
+    def _order(self) -> OrderSearch:
+        return OrderSearch(self.model, self.random)
+
+    def _share_order(self, start: Paths) -> bool:
+        """Share the event graph's answer if it holds, even if another thread has got ahead."""
+        paths, valid = self._order.steps(), np.ones(len(self.model.jobs), bool)
+        evaluate_hints(self.model, self.schedule, paths, valid)
+        if not valid.all():
+            return False
+        if self._order.cost > self.incumbent.cost:
+            if self._order.cost < start.slots["cost"].sum():
+                steps = partial(path_steps, self.model)
+                same = [np.array_equal(steps(start, j), steps(paths, j)) for j in range(len(valid))]
+                self.splice(paths, np.flatnonzero(np.logical_not(same)))
+            return True
+        if fits := self._run(splice, start, paths, np.arange(len(valid)), 0.0):
+            self.incumbent.offer(self.schedule.paths, ties=True)
+        return fits
 
     def complete(self) -> None:
         """A late find may have left room for jobs that are still on their null paths."""

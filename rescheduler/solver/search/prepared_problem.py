@@ -15,6 +15,7 @@ from rescheduler.solver.core.propagate import propagate
 from rescheduler.solver.graph import Records
 from rescheduler.solver.parameters import STORAGE
 from rescheduler.solver.problem import Problem
+from rescheduler.solver.reorder.event_graph import has_event_graph
 from rescheduler.solver.search.construct import solve_alone
 from rescheduler.solver.search.schedule import empty_schedule
 
@@ -43,6 +44,10 @@ class PreparedProblem:
     def excess(self, paths: Paths) -> Records:
         """What the other jobs cost each one."""
         return np.asarray(paths.slots["cost"] - self.alone.slots["cost"])
+
+    @cached_property
+    def has_event_graph(self) -> bool:
+        return has_event_graph(self.problem, self.model)
 
     @cached_property
     def sequence(self) -> Records:

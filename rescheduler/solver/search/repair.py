@@ -50,12 +50,13 @@ def read_hints(model: Model, schedule: Schedule, hints: Sequence[Hint]) -> Hints
             buffer = paths.spans[spans[job] : spans[job + 1]][: len(hint.resources)]
             count = paths.slots["spans"][job] = len(buffer)
             buffer["resource"], buffer["position"] = hint.resources[:count], hint.times[:count]
-    _evaluate_hints(model, schedule, paths, written)
+    evaluate_hints(model, schedule, paths, written)
     return Hints(paths, written)
 
 
 @leaf
-def _evaluate_hints(model: Model, schedule: Schedule, hints: Paths, valid: Records) -> None:
+def evaluate_hints(model: Model, schedule: Schedule, hints: Paths, valid: Records) -> None:
+    """Fill in the paths whose steps are written, as `valid` says, and tell which are allowed."""
     for job in range(len(model.jobs)):
         view, steps = view_of(model, job), job_path(model, hints, job).steps
         valid[job] = valid[job] and is_path(view, steps)

@@ -64,6 +64,9 @@ def operation(resources="", seconds=0, release=0, **fields):
     return {"resources": uses, "min_duration": seconds, **fields}
 
 
+START = operation(start_ub=0)
+
+
 def chain(*operations):
     """A train whose operations follow each other, unless they say otherwise, and then an exit."""
     linked = [{"successors": [index + 1]} | fields for index, fields in enumerate(operations)]
@@ -84,3 +87,19 @@ def displib_file(folder, *trains, **term):
 def facing_trains():
     """Each stands where the other must go."""
     return [chain(operation(a, 5, start_ub=0), operation(b, 5)) for a, b in ("ab", "ba")]
+
+
+def random_train(chance):
+    """It starts off the track and has no latest times, so it can always wait for the others."""
+    count = chance.randint(2, 5)
+    operations = [
+        operation(
+            chance.sample("abcd", chance.randint(1, 2)),
+            chance.choice([0, 1, 4]),
+            release=chance.choice([0, 0, 3]),
+            start_lb=chance.choice([0, 0, 6]),
+            successors=sorted({index + 1, chance.randint(index + 1, count + 1)}),
+        )
+        for index in range(1, count + 1)
+    ]
+    return chain(START, *operations)

@@ -6,9 +6,16 @@ import pytest
 from rescheduler.formats.instances.checkers import answer_faults
 from rescheduler.formats.instances.displib import read_displib
 from rescheduler.railway.errors import InputError
-from tests.formats.instances.samples import chain, displib_file, facing_trains, operation, solved
+from tests.formats.instances.samples import (
+    START,
+    chain,
+    displib_file,
+    facing_trains,
+    operation,
+    random_train,
+    solved,
+)
 
-START = operation(start_ub=0)
 SHORT = chain(START, operation("a", 5))
 CHOOSER = chain(operation(successors=[1, 2]), operation("a", 5, successors=[3]), operation("b", 7))
 
@@ -48,22 +55,6 @@ def test_trains_do_not_swap_places(tmp_path):
 def test_proved_infeasible(tmp_path, trains):
     solution, _ = solved(displib_file(tmp_path, *trains))
     assert (solution.paths, solution.infeasible) == (None, True)
-
-
-def random_train(chance):
-    """It starts off the track and has no latest times, so it can always wait for the others."""
-    count = chance.randint(2, 5)
-    operations = [
-        operation(
-            chance.sample("abcd", chance.randint(1, 2)),
-            chance.choice([0, 1, 4]),
-            release=chance.choice([0, 0, 3]),
-            start_lb=chance.choice([0, 0, 6]),
-            successors=sorted({index + 1, chance.randint(index + 1, count + 1)}),
-        )
-        for index in range(1, count + 1)
-    ]
-    return chain(START, *operations)
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -1,0 +1,1 @@
+"""Local search on the order of events, for jobs that can wait at every node."""
