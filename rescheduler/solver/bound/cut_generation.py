@@ -65,14 +65,23 @@ class Relaxation:
         self._round = 0
 
     def seed(self, earlier: Prices) -> None:
-        """Start from earlier prices, where they bear on the pooled cuts."""
-        cuts = np.arange(len(self.pool))
-        covered = np.unique(coverage(self.pool.cuts, cuts, earlier.constraints)[1])
-        self.go_back_to(Prices(earlier.constraints[covered], earlier.values[covered]))
+        """Start from the earlier prices of what two members may want.
+
+        A price that only one of them meets could only lower the bound.
+        """
+        cuts, members = np.arange(len(self.pool)), len(self.pool.members)
+        rows, columns = coverage(self.pool.cuts, cuts, earlier.constraints)
+        pairs = np.unique(columns * members + self.pool.items["member"][rows])
+        shared = np.flatnonzero(np.bincount(pairs // members) > 1)
+        self.go_back_to(Prices(earlier.constraints[shared], earlier.values[shared]))
 
     def best(self) -> Prices:
         """The prices that gave the bound."""
         return Prices(self.constraints[self.prices > 0], self.prices[self.prices > 0])
+
+    def lately_priced(self) -> Records:
+        """The constraints that a later solve would soon have to find again."""
+        return self.constraints[self._last_priced > self._round - BOUND.purge_every]
 
     def go_back_to(self, earlier: Prices) -> None:
         """Have the next solve start from these prices."""
@@ -95,6 +104,8 @@ class Relaxation:
         self._release(np.flatnonzero(self.pool.items["banned"][self.rows]))
         self.bound = -math.inf
         self._price_graphs(bans, self.prices)
+        if not self._round:
+            self._add_cuts(np.flatnonzero(~self.pool.items["banned"]))
         while round_up(bound := max(known, self.bound)) < target():
             yield
             if (optimum := self._solve_master()) is None:
@@ -177,14 +188,18 @@ class Relaxation:
             items["in_master"][more], cuts = True, np.concatenate((cuts, more))
             if not len(more):
                 break
+        self._add_cuts(cuts)
+        return len(cuts)
+
+    def _add_cuts(self, cuts: Records) -> None:
         if len(cuts):
+            items = self.pool.items
             covered = coverage(self.pool.cuts, cuts, self.constraints)
             self.master.add_cuts(items["member"][cuts], items["cost"][cuts], *covered)
-            items["used"][cuts] = self._round
+            items["in_master"][cuts], items["used"][cuts] = True, self._round
             self.rows = np.concatenate((self.rows, cuts))
             self.statistics.cuts_added += len(cuts)
             self.statistics.most_cuts_held = max(self.statistics.most_cuts_held, len(self.rows))
-        return len(cuts)
 
     def _add_constraints(self, clashes: Records) -> None:
         constraints = np.empty(len(clashes), CONSTRAINT)

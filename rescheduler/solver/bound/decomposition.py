@@ -60,11 +60,11 @@ class Decomposition:
                 continue
             if not waiting:
                 break
-            cluster = min(waiting, key=lambda c: (c.root is not None, c.rounds * len(c.members)))
+            cluster = min(waiting, key=_turn)
             if cluster.iterations is None:
                 cluster.iterations = self._start(cluster)
             rooted = cluster.root is not None
-            for _ in range(BOUND.rounds_per_visit):
+            for _ in range(BOUND.rounds_per_visit if cluster.rounds else 1):
                 before = cluster.bound
                 next(cluster.iterations, None)
                 cluster.rounds += 1
@@ -145,7 +145,8 @@ class Decomposition:
         cluster.relaxation = relaxation
         relaxation.seed(self.warm.prices(self.prepared, members))
         bans, found = self.prepared.all_bans, partial(self._found, cluster)
-        return cluster.branch_and_price(relaxation, bans, self.trial, found, self._searching)
+        early = self._searching and not self._kept_apart  # Otherwise it is joined, not branched.
+        return cluster.branch_and_price(relaxation, bans, self.trial, found, early)
 
     def _round_randomly(self, cluster: Cluster) -> None:
         """Randomised rounding: draw each job's path by its weight, and offer the lot."""
@@ -179,9 +180,15 @@ class Decomposition:
                 for (resource, time, _), price in cluster.prices().items()
                 if resource < resources
             ]
-            if root:
+            if root and not self._searching:  # The table is slow to make, and only studies read it.
                 statistics.clashes += _clash_table(root.uses, resources, self.model.period)
         return statistics
+
+
+def _turn(cluster: Cluster) -> tuple[bool, float]:
+    """Each is first priced once, as its last prices give most of its bound. Wide gaps get more."""
+    gap = min(cluster.cost - cluster.bound, BOUND.null_without_answer)
+    return cluster.root is not None, cluster.rounds * len(cluster.members) / math.sqrt(gap)
 
 
 def _clash_table(uses: Records, resources: int, period: int) -> list[Clash]:

@@ -60,7 +60,7 @@ class WarmStart:
         known: dict[tuple[Hashable, int, int], float] = {}
         lists = (self._prices.get(prepared.problem.jobs[i].key, {}) for i in members.tolist())
         for prices in {id(prices): prices for prices in lists}.values():
-            known |= prices
+            known |= {key: price for key, price in prices.items() if price or key not in known}
         number = prepared.resource_numbers
         known = {(number[r], t, end): price for (r, t, end), price in known.items() if r in number}
         return Prices(np.array(list(known), CONSTRAINT), np.array(list(known.values()), float))
@@ -69,7 +69,8 @@ class WarmStart:
         if (relaxation := cluster.relaxation) is None:
             return
         names, jobs = prepared.resource_names, prepared.problem.jobs
-        priced = {(names[r], t, end): price for (r, t, end), price in cluster.prices().items()}
+        prices = dict.fromkeys(relaxation.lately_priced().tolist(), 0.0) | cluster.prices()
+        priced = {(names[r], t, end): price for (r, t, end), price in prices.items()}
         for index in cluster.members.tolist():
             self._paths[jobs[index].key] = jobs[index].graph, []
             self._prices[jobs[index].key] = priced

@@ -11,6 +11,7 @@ from rescheduler.solver import (
     Solver,
     Span,
 )
+from rescheduler.solver.parameters import BOUND
 from rescheduler.solver.search.local_search import LocalSearch
 from tests.solver.queues import AMPLE, REPAIR_ONLY, job, queue, starts
 
@@ -55,6 +56,16 @@ def test_a_kept_bound_is_dropped_when_what_it_rested_on_is_lifted():
     solver.solve(Problem(1, [*jobs, job("works", 1000, fixed=(Span(0, 0, 100),))]), AMPLE)
     again, fresh = solver.solve(Problem(1, jobs), AMPLE), Solver().solve(Problem(1, jobs), AMPLE)
     assert again.cost == again.lower_bound == fresh.cost
+
+
+def test_every_cluster_is_priced_once_before_any_is_worked_on():
+    """So a short solve gets back the bound of the last one, though each job is a new one."""
+    solver = Solver(Options(search=False))
+    jobs = [each for k in range(10) for each in queue(4 * k, 1000 * k)]
+    first = solver.solve(Problem(1, jobs), AMPLE)
+    short = Limits(work=len(jobs) * BOUND.work_per_graph)
+    again = solver.solve(Problem(1, [replace(job) for job in jobs]), short, first.paths)
+    assert again.lower_bound >= 0.99 * first.statistics.relaxation > 0
 
 
 def test_a_warm_pool_saves_pricing_the_trees():
