@@ -117,7 +117,7 @@ class Jobs:
             terms = Terms(None, frozenset(), 0, unit.end, fixed, (), ())
         else:
             bans, retaken = self._barred(unit, tree)
-            every = (*_earliest_windows(unit, tree), *retaken, *windows)
+            every = (*earliest_windows(unit, tree), *retaken, *windows)
             model = self.cache.cost_model(unit)
             terms = Terms(model, unit.published.sections, *root_of(unit), fixed, bans, every)
             terms = terms._replace(
@@ -134,11 +134,9 @@ class Jobs:
         earliest = self.cache.cost_model(unit).marks["earliest"].copy()
 
         def passed(further: Iterable[Window]) -> NDArray[np.int64]:
-            for marks, time in further:
-                earliest[list(marks)] = np.maximum(earliest[list(marks)], min(time, FOREVER))
-            return earliest_starts(tree.graph.nodes, tree.graph.moves, earliest, *root_of(unit))
+            return first_passings(tree, earliest, further, *root_of(unit))
 
-        times = passed((*_earliest_windows(unit, tree), *windows))
+        times = passed((*earliest_windows(unit, tree), *windows))
         if unit in self.blockages.cut_off or not self.blockages.lasting:
             return times
         return passed(
@@ -206,6 +204,15 @@ def root_of(unit: Unit) -> tuple[int, int]:
     return int(move["head"]), int(trajectory.starts[last] + move["duration"])
 
 
+def first_passings(
+    tree: Tree, earliest: NDArray[np.int64], windows: Iterable[Window], root: int, start: int
+) -> NDArray[np.int64]:
+    """When a lone unit could pass each mark. The windows are added to the `earliest` times."""
+    for marks, time in windows:
+        earliest[list(marks)] = np.maximum(earliest[list(marks)], min(time, FOREVER))
+    return earliest_starts(tree.graph.nodes, tree.graph.moves, earliest, root, start)
+
+
 def hint(unit: Unit, now: int) -> Hint:
     """The rest of the unit's path or, if that no longer holds, its places in the running order."""
     trajectory = unit.planned.presumed or unit.planned.trajectory
@@ -242,7 +249,7 @@ def can_wait(unit: Unit, action: Action, visit: int) -> bool:
     return all(section_of(step) not in place.sections for step in leg.ahead(state))
 
 
-def _earliest_windows(unit: Unit, tree: Tree) -> Iterable[Window]:
+def earliest_windows(unit: Unit, tree: Tree) -> Iterable[Window]:
     """A train that is too near to be late for its arrival is late for what follows."""
     visits = unit.schedule.itinerary.visits
     for (action, visit), earliest in unit.schedule.earliest_times.items():

@@ -15,6 +15,7 @@ from rescheduler.dispatch.formulation.dependencies import Dependencies, Dependen
 from rescheduler.dispatch.formulation.jobs import JobCache, Jobs, Window, cost_of, hint
 from rescheduler.dispatch.formulation.truncation import Truncation
 from rescheduler.dispatch.formulation.uncoupling import uncouple
+from rescheduler.dispatch.formulation.unhindered import least_lateness
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Stage, Unit
 from rescheduler.dispatch.tracking import initial_states
@@ -161,8 +162,8 @@ def _solve_in_rounds(
         presumed = bool(cut_off) or any(unit.observed.overdue_since for unit in maker.units)
         cost, lower_bound, gain = _solve_with_couplings(maker, dependencies, solver, limits)
         if afresh:  # The solver's bound does not hold for paths that it lacks, or for presumptions.
-            trivial = presumed or bool(traffic.outdated())
-            bound = _unavoidable_cost(traffic, cache, cut_off) if trivial else lower_bound
+            holds = not presumed and not traffic.outdated()
+            bound = lower_bound if holds else _unhindered_cost(traffic, cache, cut_off)
         if not number:
             gained, gap = gain, cost - (bound if traffic.outdated() else lower_bound)
         solved_at, limits = min(limits.deadline or 0.0, time.monotonic()), _for_repair(limits)
@@ -278,9 +279,16 @@ def total_cost(traffic: Traffic, cache: JobCache) -> int:
     return _all_settled_cost(traffic, cache) + sum(_open_cost(u, cache) for u in traffic.in_plan())
 
 
-def _unavoidable_cost(traffic: Traffic, cache: JobCache, cut_off: Set[Unit] = frozenset()) -> int:
+def _unavoidable_cost(traffic: Traffic, cache: JobCache) -> int:
     halted = sum(_open_cost(u, cache) for u in traffic.in_plan() if u.stage is Stage.HALTED)
-    return _all_settled_cost(traffic, cache) + halted + sum(stay_cost(u.working) for u in cut_off)
+    return _all_settled_cost(traffic, cache) + halted
+
+
+def _unhindered_cost(traffic: Traffic, cache: JobCache, cut_off: Set[Unit]) -> int:
+    """What a plan would cost at the least if no unit were in another's way."""
+    free = (u for u in traffic.in_plan() if u.stage is not Stage.HALTED and u not in cut_off)
+    lateness = sum(least_lateness(unit, traffic) for unit in free)
+    return _unavoidable_cost(traffic, cache) + lateness + sum(stay_cost(u.working) for u in cut_off)
 
 
 def _change_cost(traffic: Traffic, cache: JobCache) -> int:

@@ -67,6 +67,21 @@ def test_a_tree_that_keeps_to_a_lifted_restriction_gives_no_false_bound(monkeypa
 
 
 @pytest.mark.usefixtures("no_time_for_trees")
+@pytest.mark.parametrize("limits", [[("P2", 15)], [("A", 5), ("A", None)]])
+def test_the_bound_counts_a_delay_while_trees_are_outdated(limits, monkeypatch):
+    desk = Desk(fork(), flyer("T", "N 08:05", "Mid/1 08:07 08:08", "X"))
+    unrestricted = desk.tell(Delay, 0, train="T", delay_s=900)
+    for second, (section, limit) in enumerate(limits):
+        desk.apply(SpeedRestriction(time=at(second), section=section, max_speed_mps=limit))
+        hasty = desk.replan(LIMITS)
+    assert desk.can_improve
+    assert hasty.lower_bound == unrestricted.cost > 900
+
+    monkeypatch.undo()
+    assert (desk.improve(LIMITS) or hasty).cost == unrestricted.cost
+
+
+@pytest.mark.usefixtures("no_time_for_trees")
 def test_no_train_is_held_for_want_of_a_new_tree():
     desk = two_at_one_platform()
     desk.tell(SpeedRestriction, 0, section="P2", max_speed_mps=15)

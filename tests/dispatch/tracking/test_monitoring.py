@@ -96,6 +96,11 @@ def test_an_overdue_train_is_late_though_nothing_is_reported():
     assert "it is overdue at W" in desk["T"].changes[0]
 
 
+def test_the_bound_counts_the_lateness_that_an_overdue_train_has_at_the_least():
+    plan = watching(line(), RUNNER).wait(300)
+    assert plan.lower_bound == plan.cost > 200
+
+
 def test_a_train_that_is_overdue_beyond_its_last_report_is_still_there():
     desk = watching(line(), RUNNER)
     desk.tell(Position, 60, train="T", section="W")
