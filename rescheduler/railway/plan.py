@@ -43,7 +43,8 @@ class Run(Struct, frozen=True):
     in `direction`, and ends with the last one locked. A train that leaves the area has a waypoint
     at the boundary, and a last one a train's length beyond it. `restricted_mps` has the speed
     restrictions that the advice keeps to, among them any that came too late to bind the train.
-    `length_m` is the train's, if that is not its type's. Each change of length begins another run.
+    `length_m` is the train's, if that is not its type's. A change of length begins another run,
+    and so does the first stop after a restriction that the train could not slow for.
     """
 
     sections: tuple[str, ...]

@@ -18,6 +18,7 @@ from rescheduler.dispatch.state.unit import Unit
 from rescheduler.paths import Action, TrackState, Tree
 from rescheduler.paths.options import Option
 from rescheduler.paths.steps import sections_of
+from rescheduler.paths.tracks import SpeedLimits
 from rescheduler.solver.graph import FOREVER
 from rescheduler.solver.problem import Path
 
@@ -26,6 +27,11 @@ class _GrowingRun(NamedTuple):
     steps: list[int]
     since: list[int]
     points: list[Point]
+
+    def has_ignored(self, limits: SpeedLimits) -> bool:
+        """Whether it came too fast to keep to one of the restrictions. A run states one set."""
+        met = limits.restrictions.keys() & sections_of(self.steps)
+        return any(all(n not in point.limits.restrictions for point in self.points) for n in met)
 
 
 class Decoder:
@@ -122,11 +128,12 @@ class Decoder:
             return
         legs, visit = self.tree.legs, option.during.visit
         refitted = legs[after.visit].dynamics.length_m != legs[visit].dynamics.length_m
-        if refitted or after.steps != option.during.steps or visit in self.handovers:
+        limits = legs[after.visit].limits
+        turns = after.steps != option.during.steps or visit in self.handovers
+        if refitted or turns or run.has_ignored(limits):
             self.speed_mps = 0.0
             self._new_run(after, start, [-FOREVER] * len(after.steps))
         else:
-            limits = self.tree.legs[after.visit].limits
             point = Point(arrival.distance_m, start, 0.0, after.visit, limits, standing=True)
             run.points.append(point)
         self._ready_at(end)

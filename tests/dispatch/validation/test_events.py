@@ -131,6 +131,13 @@ def test_a_train_that_cannot_slow_in_time_for_a_restriction_is_warned_of():
     assert desk["T"].runs[0].points[0].speed_mps == 20
 
 
+def test_a_restriction_that_came_too_late_is_kept_to_from_the_next_stop():
+    desk = Desk(loop(), STOPPER)
+    plan = desk.tell(SpeedRestriction, 120, section="P1", max_speed_mps=2)
+    assert [text.startswith("T cannot slow in time") for text in plan.warnings] == [True]
+    assert [run.restricted_mps for run in desk["T"].runs] == [{}, {"P1": 2}]
+
+
 def test_a_skipped_stop_is_run_through():
     desk = Desk(loop(), STOPPER)
     desk.tell(StopSkipped, 0, train="T", place="Mid")
