@@ -140,7 +140,8 @@ def _platform(
     left = times.get((Action.DEPART, visit))
     sections = [left[1]] if left else []
     for run in runs[:1]:
-        if run.points[0].standing and run.points[0].visit == visit + 1:
+        splits = not visit and unit.working.visits[0].guest  # It has no lock to show the track.
+        if (run.points[0].standing or splits) and run.points[0].visit == visit + 1:
             sections += [section_of(step) for step in run.steps[run.first_step :: -1]]
     for section in sections + ([came[1]] if came else []):
         ids = [t.id for t in booking.place.tracks if tracks.numbers[t.section] == section]
