@@ -255,7 +255,7 @@ def _entry_order(traffic: Traffic) -> Iterator[Dependency]:
         queue.sort(key=lambda unit: (unit.start.queued, unit.start.expected, unit.working.key))
         for guest in [unit for unit in queue if unit.working.couplings]:
             pair = coupling(guest, guest.working.couplings[-1], traffic)
-            if pair and pair.host in queue[queue.index(guest) :] and not guest.observed.alone:
+            if pair and pair.host in queue[queue.index(guest) + 1 :] and not guest.observed.alone:
                 queue.remove(guest)
                 queue.insert(queue.index(pair.host) + 1, guest)
         operations = [Operation(unit, Action.DEPART, 0, section) for unit in queue]
