@@ -20,7 +20,7 @@ from rescheduler.simulation.inputs.script import Script
 from rescheduler.simulation.results.run_log import RunLog
 from rescheduler.solver import Limits, Options, Solver
 
-SEARCH_EVERY = timedelta(minutes=2)
+SEARCH_EVERY = timedelta(seconds=30)
 
 
 @dataclass(frozen=True)
@@ -106,10 +106,9 @@ class InProcessDispatcher:
         return plan
 
     def _is_worth_a_search(self) -> bool:
-        """The daemon searches on between events. Here that is done only to free a train."""
+        """The daemon searches on between events. Here a quiet spell earns one search."""
         dispatcher = self.dispatcher
-        held = dispatcher.plan is not None and bool(dispatcher.plan.held)
-        return held and dispatcher.can_improve and dispatcher.now >= self._solved_at + SEARCH_EVERY
+        return dispatcher.can_improve and dispatcher.now >= self._solved_at + SEARCH_EVERY
 
 
 def run_closed_loop(
