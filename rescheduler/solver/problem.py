@@ -49,6 +49,7 @@ class Job:
     beginning of time, so no two jobs' roots may share any. `fixed` are locks that it has whatever
     path it takes, and `bans` are spans that it must not lock. `stay` is the cost of a null path,
     which ends at a waiting node and keeps its locks for ever; without one, the job must finish.
+    The search moves it off a valid hint only if that gains `least_gain`, which is not a cost.
     """
 
     key: Hashable
@@ -60,6 +61,7 @@ class Job:
     fixed: tuple[Span, ...] = ()
     bans: tuple[Span, ...] = ()
     stay: int | None = None
+    least_gain: int = 0
 
     @cached_property
     def lateness_table(self) -> NDArray[np.int64]:

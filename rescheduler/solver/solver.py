@@ -58,7 +58,7 @@ class Solver:
 
         def finished() -> bool:
             return (
-                dual.bound >= min(incumbent.cost, UNFINISHED)
+                dual.bound >= min(incumbent.least, UNFINISHED)
                 or (limits.deadline is not None and time.monotonic() >= limits.deadline)
                 or (limits.work is not None and search.work + dual.pricer.work >= limits.work)
                 or (limits.interrupt is not None and limits.interrupt())

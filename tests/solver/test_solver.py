@@ -1,10 +1,12 @@
 """A whole solve, and its limits."""
 
 import time
+from dataclasses import replace
 
 import pytest
 
 from rescheduler.solver import (
+    Lateness,
     Limits,
     Problem,
     Solver,
@@ -37,3 +39,12 @@ def test_with_no_time_there_is_still_a_valid_answer(stop):
     )
     assert spans == [Span(0, begin, begin + 10) for begin in (0, 10, 20, 30)]
     assert not solution.optimal
+
+
+@pytest.mark.parametrize(("least_gain", "cost"), [(1, 11), (2, 12)])
+def test_a_job_leaves_its_hint_only_for_its_least_gain(least_gain, cost):
+    hints = Solver().solve(Problem(1, [job("a", 0), job("b", 1)]), AMPLE).paths
+    dearer = replace(job("b", 1), lateness=(Lateness(0, 4, 2),))
+    jobs = [job("a", 0, least_gain=least_gain), dearer]
+    solution = Solver().solve(Problem(1, jobs), AMPLE, hints)
+    assert (solution.cost, solution.lower_bound, solution.optimal) == (cost, 11, cost == 11)

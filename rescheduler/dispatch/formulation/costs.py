@@ -16,6 +16,8 @@ from rescheduler.solver.problem import Lateness
 
 # What a held train costs, times its priority. It is far above the cost of any delay.
 HELD_COST = 1_000_000
+# Any change to a far-off unit's plan is as unwelcome as this many blocks that stray.
+BLOCKS_PER_CHANGE = 2
 
 
 class CostModel:
@@ -64,6 +66,10 @@ class CostModel:
         strays = np.array(self.tree.marks_beyond(published) if published else (), np.int64)
         blocks = np.bincount(strays, minlength=len(self.marks))
         return blocks * price_s
+
+    def least_gain_s(self, price_s: int) -> int:
+        """What a change of the unit's path must gain. That is nothing once it is about to start."""
+        return BLOCKS_PER_CHANGE * (price_s - self.area.layout.costs.route_change_s)
 
     def _prices(self) -> Iterator[tuple[list[int], int]]:
         yield from ((marks, b.cost_s) for b, marks in self.tree.blocks.items() if b.cost_s)

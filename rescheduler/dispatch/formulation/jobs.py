@@ -309,7 +309,9 @@ def _job(key: str, terms: Terms) -> Job:
         graph, never = _stopping(graph, terms.from_rest, len(marks)), open_marks(1)
         never["latest"] = -FOREVER
         marks = np.concatenate((marks, never))
-    return Job(key, graph, marks, terms.start, terms.root, lateness, terms.fixed, terms.bans, stay)
+    least_gain = cost_model.least_gain_s(terms.change_price_s)
+    spans = terms.fixed, terms.bans
+    return Job(key, graph, marks, terms.start, terms.root, lateness, *spans, stay, least_gain)
 
 
 def _presuming(

@@ -150,13 +150,17 @@ def _is_past(part: TrainPlan, traffic: Traffic) -> bool:
 def _part(
     unit: Unit, service: Service, traffic: Traffic, reasons: Explainer, old: TrainPlan | None
 ) -> TrainPlan:
-    if old and [call.place for call in old.calls] != [call.place for call in service.train.calls]:
+    if old and not _has_calls_of(old, service):
         old = None
     locks = train_plans.locks_of(unit, service, traffic.area.tracks)
     new = train_plans.part(unit, service, traffic, locks, list(reasons.waits(unit, service)))
     if old and (old.locks, old.calls, old.runs) == (new.locks, new.calls, new.runs):
         return old
     return replace(new, changes=tuple(Changes(reasons, unit, old, new)))
+
+
+def _has_calls_of(part: TrainPlan, service: Service) -> bool:
+    return [call.place for call in part.calls] == [call.place for call in service.train.calls]
 
 
 def _displaced_parts(unit: Unit, traffic: Traffic) -> Parts:
@@ -172,10 +176,12 @@ def _displaced_parts(unit: Unit, traffic: Traffic) -> Parts:
     under = [n for n in contested(unit, traffic) if n < len(tracks.names)]
     sections = [tracks.names[n] for n in under if taken.isdisjoint(tracks.resources[n])]
     old = unit.published.parts[0] if unit.published.parts else None
-    if old and not old.runs and [lock.section for lock in old.locks] == sections:
+    service = unit.working.service(unit.name)
+    kept = old and not old.runs and [lock.section for lock in old.locks] == sections
+    if old and kept and _has_calls_of(old, service):
         return unit.published.parts
     locks = [Lock(section, stamp(traffic.now), None) for section in sections]
-    return (train_plans.part(unit, unit.working.service(unit.name), traffic, locks),)
+    return (train_plans.part(unit, service, traffic, locks),)
 
 
 def _absences(
@@ -283,6 +289,8 @@ def _time(operation: Operation) -> int:
     visits = unit.schedule.itinerary.visits[operation.visit : operation.visit + 1]
     if any(visit.kind is VisitKind.PASS for visit in visits):
         passed = False
+    if unit.held and all(visit < operation.visit for _, visit in unit.times):
+        passed = False  # Nothing shows that it called there.
     unseen = -FOREVER if passed or (unit.withdrawn and not unit.schedule.cancelled) else FOREVER
     return unit.times.get((operation.action, operation.visit), (unseen, 0))[0]
 

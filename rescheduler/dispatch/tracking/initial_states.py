@@ -48,7 +48,11 @@ def restart(
     latest = traffic.now if known else initial.time
     history = {k: done for k, done in unit.times.items() if behind(*k, state) and done[0] <= latest}
     if current := unit.current:
-        unit.leave_behind({lock.resource for lock in current.locks if lock.until <= traffic.moment})
+        freed = [lock for lock in current.locks if lock.until <= traffic.moment]
+        ahead = set(sections_of(tracks.reach(state.steps))) if freed else set()
+        unit.leave_behind(  # A unit that is put back has yet to run over what lies ahead.
+            {k.resource for k in freed if k.visits[1] < state.visit or k.resource not in ahead}
+        )
     last = observed.deadline.initial if observed.deadline else None
     stays = last is not None and tracks.head_step(last.state) == tracks.head_step(state)
     stays = stays or observed.deadline is None or (unit.needs_path and observed.where is not None)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from enum import IntEnum
 
+from rescheduler.dispatch.state.times import seconds
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.trajectory import InitialState
 from rescheduler.dispatch.state.unit import Stage, Unit
@@ -93,8 +94,7 @@ def _give_way(unit: Unit, winner: Unit, traffic: Traffic, resource: int) -> bool
     """Returns false if the unit's own report leaves it nowhere else to be."""
     initial = initial_states.presumed_state(unit, traffic)
     if initial is None:
-        initial_states.withdraw(unit, traffic, "it is taken to have left")
-        return True
+        return _take_as_gone(unit, traffic)
     found = _locate(traffic, initial.state, resource)
     if found is None:
         beyond = initial_states.leg_of(unit, traffic, initial.state).overlap
@@ -168,11 +168,18 @@ def _run_on(unit: Unit, winner: Unit, traffic: Traffic, resource: int) -> bool:
         return False
     initial = trajectory.state_at(cleared, min(cleared, traffic.moment))
     if initial is None:
-        initial_states.withdraw(unit, traffic, "it is taken to have left")
-        return True
+        return _take_as_gone(unit, traffic)
     unit.observed = unit.observed._replace(seen=initial._replace(time=seen.time))
     unit.cause = f"{winner.name} is reported behind it"
     initial_states.restart(unit, traffic, initial._replace(time=traffic.moment), known=True)
+    return True
+
+
+def _take_as_gone(unit: Unit, traffic: Traffic) -> bool:
+    """Returns false for a unit that is reported in the area at this very moment."""
+    if any(seconds(report.time) >= traffic.now for report in unit.observed.reports):
+        return False
+    initial_states.withdraw(unit, traffic, "it is taken to have left")
     return True
 
 

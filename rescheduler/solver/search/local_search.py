@@ -47,7 +47,8 @@ class LocalSearch:
         there was no time for one.
         """
         read, incumbent = read_hints(self.model, self.schedule, hints), self.incumbent
-        incumbent.stay_near(read.paths, limits.changes)
+        least_gains = [job.least_gain for job in self.prepared.problem.jobs]
+        incumbent.stay_near(read.paths, limits.changes, least_gains)
         self._repair_hints(read, helper, limits.deadline is not None and not read.valid.all())
         was_unfinished = read.valid & ~read.paths.slots["finished"]
         could_finish = self.prepared.alone.slots["finished"] & ~was_unfinished
