@@ -109,6 +109,9 @@ class OrderParameters(NamedTuple):
     stages: int = 6  # At least. Each begins by finding the slacks again.
     work_per_refresh: float = 0.3  # For each event. Finding slacks more often would slow the run.
     critical: int = 3  # An event with no slack is drawn this many times as often.
+    perturb: float = 0.3  # The share of runs that begin by clearing the way for a late job.
+    yielding_excess: float = 0.3  # Of that job's, at most. Others as late would lose what it gains.
+    yielding_share: tuple[float, float] = 0.5, 1.3  # Of such jobs. Often it takes all of them.
     least_share: float = 0.15  # Of the work, for whichever search has lately gained less.
 
 

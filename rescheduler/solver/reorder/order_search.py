@@ -33,22 +33,20 @@ class OrderSearch:
     def work(self) -> int:
         return int(self._graph.state["effort"][0]) // ORDER.effort_per_work
 
-    def run(self, start: Paths, excess: float) -> Iterator[int]:
+    def run(self, start: Paths, excess: float, since: int | None = None) -> Iterator[int]:
         """Heat up a window of an answer, and let it cool. Yields the work for `anneal` in a stage.
 
-        `excess` is what the jobs cost each other. Runs grow with the work done so far.
+        `excess` is what the jobs cost each other. Runs grow with the work done so far, but for a
+        short one over all the time `since` a perturbation.
         """
         read_paths(self._model, self._graph, start)
         waits = self._waits()
         if not len(waits):
             return
-        count = min(len(waits), int(ORDER.fewest_waits * (1 + self._random.pareto(ORDER.tail))))
-        count = count if self.work else len(waits)
-        first = int(self._random.integers(-count // 2, len(waits) - count // 2 + 1))
-        first = min(max(first, 0), len(waits) - count)
-        begin = waits[first - 1] if first else -FOREVER
-        end = waits[first + count] if first + count < len(waits) else FOREVER
-        work = count * max(ORDER.work_per_wait, ORDER.growth * self.work / len(waits))
+        if since is None:
+            begin, end, work = self._window(waits)
+        else:
+            begin, end, work = since, FOREVER, ORDER.work_per_wait * int((waits >= since).sum())
         events = len(self._on_paths())
         stages = max(ORDER.stages, int(work / (ORDER.work_per_refresh * events)))
         typical = excess / len(waits)
@@ -69,6 +67,16 @@ class OrderSearch:
         paths = empty_paths(self._model)
         write_steps(self._model, self._graph, paths)
         return paths
+
+    def _window(self, waits: Records) -> tuple[int, int, float]:
+        """A random span of time, and the work for it. The first is the whole."""
+        count = min(len(waits), int(ORDER.fewest_waits * (1 + self._random.pareto(ORDER.tail))))
+        count = count if self.work else len(waits)
+        first = int(self._random.integers(-count // 2, len(waits) - count // 2 + 1))
+        first = min(max(first, 0), len(waits) - count)
+        begin = waits[first - 1] if first else -FOREVER
+        end = waits[first + count] if first + count < len(waits) else FOREVER
+        return begin, end, count * max(ORDER.work_per_wait, ORDER.growth * self.work / len(waits))
 
     def _on_paths(self) -> Records:
         return np.flatnonzero(self._graph.events["previous"] != NONE)

@@ -12,13 +12,14 @@ import numpy as np
 from rescheduler.solver.core.arrays import UNFINISHED, Full
 from rescheduler.solver.core.paths import Paths, copy_of, path_steps
 from rescheduler.solver.graph import FOREVER, Records
-from rescheduler.solver.parameters import REPAIR, SEARCH, OperatorWeights
+from rescheduler.solver.parameters import ORDER, REPAIR, SEARCH, OperatorWeights
 from rescheduler.solver.problem import Hint, Limits
 from rescheduler.solver.reorder.order_search import OrderSearch
 from rescheduler.solver.search.anneal import anneal
 from rescheduler.solver.search.construct import adopt, construct
 from rescheduler.solver.search.incumbent import Incumbent
 from rescheduler.solver.search.neighbours import gather
+from rescheduler.solver.search.perturbation import clear_way
 from rescheduler.solver.search.prepared_problem import PreparedProblem
 from rescheduler.solver.search.repair import Hints, evaluate_hints, read_hints, repair_hints, splice
 from rescheduler.solver.search.schedule import empty_schedule
@@ -96,7 +97,8 @@ class LocalSearch:
             best, before = copy_of(self.model, start), self.work
             descending = effort == 1 and stalled < SEARCH.work_per_job * len(late)
             if not descending and share.second_is_due() and self._can_reorder(start):
-                gain = yield from self.reorder(start)
+                perturbing = self._order.work and self.random.random() < ORDER.perturb
+                gain = yield from self.perturb(start, late) if perturbing else self.reorder(start)
                 share.record(True, gain, self.work - before + 1)
                 continue
             chances = self._probabilities(start, late)
@@ -120,11 +122,26 @@ class LocalSearch:
             else:
                 effort *= SEARCH.growth ** min(1, SEARCH.focus / jobs)
 
-    def reorder(self, start: Paths) -> Generator[None, None, float]:
-        """Make one annealing run on the order of events. Returns what it has gained."""
+    def perturb(self, start: Paths, late: Records) -> Generator[None, None, float]:
+        """Clear the way for one of the latest jobs, whatever that costs, and anneal from there."""
+        chances = self.prepared.excess(start)[late] ** 2
+        job = int(self.random.choice(late, p=chances / chances.sum()))
+        hints, sequence = clear_way(self.prepared, start, job, self.random)
+        self.work += int((~hints.valid).sum())
+        if not self._run(repair_hints, hints, sequence, REPAIR.yielding):
+            return 0.0
+        cleared = copy_of(self.model, self.schedule.paths)
+        if not self._can_reorder(cleared):
+            return 0.0
+        return (yield from self.reorder(start, cleared, int(start.slots["begins"][job])))
+
+    def reorder(
+        self, start: Paths, perturbed: Paths | None = None, since: int | None = None
+    ) -> Generator[None, None, float]:
+        """Make one annealing run on the order of events. Returns what it has gained on `start`."""
         order, cost = self._order, float(start.slots["cost"].sum())
-        lowest = cost
-        for work in order.run(start, float(self.prepared.excess(start).sum())):
+        lowest, excess = cost, float(self.prepared.excess(start).sum())
+        for work in order.run(perturbed or start, excess, since):
             end = order.work + work
             while (before := order.work) < end:
                 order.anneal(min(self.slice, end - before))

@@ -55,8 +55,13 @@ class PreparedProblem:
         begins = self.alone.slots["begins"].tolist()
         for order in sorted(self.problem.orders, key=lambda order: begins[order.first]):
             begins[order.then] = max(begins[order.then], begins[order.first] + 1)
+        return np.lexsort((begins, self.starts_outside))
+
+    @cached_property
+    def starts_outside(self) -> Records:
+        """Whether each job has no resource at its root, so that it can wait there for nothing."""
         roots = self.model.nodes[self.model.jobs["first_node"] + self.model.jobs["root"]]
-        return np.lexsort((begins, roots["first_kept"] == roots["end_kept"]))
+        return np.asarray(roots["first_kept"] == roots["end_kept"])
 
     @cached_property
     def resource_names(self) -> list[Hashable]:
