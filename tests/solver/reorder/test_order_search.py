@@ -69,6 +69,27 @@ def test_every_order_on_the_way_is_a_valid_answer_at_the_cost_that_is_counted(tm
     assert len(costs) > 60
 
 
+def test_clearing_the_way_for_a_late_job_leaves_a_valid_answer_and_often_a_cheaper_one(tmp_path):
+    gains = []
+    for seed in range(10):
+        instance = read_displib(displib_file(tmp_path, *short_line(random.Random(seed))))
+        compiled = DisplibProblem(instance)
+        first = Solver().solve(compiled.problem, Limits(work=0))
+        prepared = PreparedProblem(compiled.problem, GraphStore())
+        incumbent = Incumbent(prepared.model, prepared.alone)
+        search = LocalSearch(prepared, incumbent, np.zeros(6), seed)
+        search.repair((), Limits(), search)
+        before = incumbent.cost
+        list(search.perturb(incumbent.paths, np.flatnonzero(prepared.excess(incumbent.paths))))
+        steps = [path_steps(prepared.model, incumbent.paths, job) for job in range(6)]
+        paths = [Path(own["move"], own["start"]) for own in steps]
+        answer = compiled.answer(replace(first, paths=paths, cost=int(incumbent.cost)))
+        assert answer_faults(instance, answer) == [], seed
+        assert answer_cost(instance, answer) == incumbent.cost <= before, seed
+        gains.append(incumbent.cost < before)
+    assert sum(gains) >= 5
+
+
 def test_a_crowded_line_gets_a_cheaper_answer_than_whole_trains_give(tmp_path, monkeypatch):
     trains = single_line(random.Random(0), trains=20, loops=20)
     problem = DisplibProblem(read_displib(displib_file(tmp_path, *trains))).problem
@@ -80,7 +101,6 @@ def test_a_crowded_line_gets_a_cheaper_answer_than_whole_trains_give(tmp_path, m
     with_order = delay()
     assert delay() == with_order
     monkeypatch.setattr(PreparedProblem, "has_event_graph", False)
-    print(with_order, delay())
     assert with_order < 0.9 * delay()
 
 
