@@ -84,6 +84,10 @@ async def measure(data: Path, rate: int, seconds: int) -> None:
             ended = time.monotonic()
             status = await live.settle(sent + seconds)
             behind_s = time.monotonic() - ended
+        except TimeoutError:
+            taken = (await live.status()).counts.accepted
+            print_row(rate, f"did not catch up: {taken} of {sent + seconds} events were taken")
+            return
         finally:
             sender.terminate()
             await sender.wait()
