@@ -118,7 +118,8 @@ class Leg:
         if step in ahead:
             passed = self.goal.scan(ahead[: ahead.index(step)], passed)[1]
         leaves = section in self.ends.origin and not passed
-        return leaves or (section in self.ends.target and passed == len(self.goal.passes))
+        arrives = section in self.ends.target and passed == len(self.goal.passes)
+        return leaves or (arrives and step in ahead)
 
     def ahead(self, state: TrackState) -> list[int]:
         """The steps whose ends the train has yet to deal with."""

@@ -109,6 +109,8 @@ def play_many(*kinds):
         except Exception as error:
             failed += 1
             print(kind.__name__, seed, type(error).__name__, str(error)[:400], flush=True)
+        if (seed + 1 - first) % 1000 == 0 and kind is kinds[-1]:
+            print(f"up to seed {seed}, {failed} failed", flush=True)
     print(f"{failed} of {count * len(kinds)} sequences failed")
     sys.exit(bool(failed))
 

@@ -122,6 +122,10 @@ class Dependencies:
     def implied(self, jobs: Jobs) -> dict[Unit, list[Window]]:
         """The windows, and those that follow from how soon each needed operation could be done."""
         times: list[int] = []
+        for dependency in self._open:
+            if dependency.same_platform and (window := _unshared(dependency, jobs)):
+                own = self.windows[dependency.first.unit]
+                own += [window] * (window not in own)
         windows = self.windows
         for _ in self._open:
             firsts = dict.fromkeys(dependency.first.unit for dependency in self._open)
@@ -220,6 +224,23 @@ def _platform(operation: Operation) -> int:
         if found := [section_of(step) for step in steps if section_of(step) in platforms]:
             return found[0]
     return (operation.done() or (0, NO_SECTION))[1]
+
+
+def _unshared(dependency: Dependency, jobs: Jobs) -> Window | None:
+    """Keeps a host off the platforms that its guest cannot use, if it can reach another."""
+    choices, shared = dependency.first.choices, dependency.then.choices
+    barred = tuple(m for section, marks in choices.items() if section not in shared for m in marks)
+    usable = [m for section, marks in choices.items() if section in shared for m in marks]
+    if barred and usable and jobs.soonest(dependency.first.unit, ())[usable].min() < FOREVER:
+        return Window(barred, FOREVER)
+    return None
+
+
+def stranded(dependency: Dependency) -> bool:
+    """Whether a host is bound for a platform that its guest cannot use."""
+    section = dependency.first.unit.times.get(dependency.first[1:3], (0, NO_SECTION))[1]
+    unusable = section != NO_SECTION and section not in dependency.then.choices
+    return dependency.same_platform and bool(dependency.then.marks) and unusable
 
 
 def _elsewhere(operation: Operation, section: int) -> tuple[int, ...]:

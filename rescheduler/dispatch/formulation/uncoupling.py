@@ -51,12 +51,13 @@ def give_up(guest: Unit, visit: int, traffic: Traffic) -> None:
 
 
 def _can_wait_for_host(pair: Coupling, traffic: Traffic) -> bool:
-    """If its host is now to come later, a guest that can stop gives back its route to join it."""
+    """If its host is not there first after all, a guest that can stop gives back its route in."""
     guest, tracks, state = pair.guest, traffic.area.tracks, pair.guest.state
-    if not (pair.joins and state and state.steps and pair.host.needs_path):
+    if not (pair.joins and state and state.steps and (pair.host.needs_path or guest.needs_path)):
         return True
     leg = initial_states.leg_of(guest, traffic, state)
-    there = coming(pair.host, pair.host_visit).done()
+    came = coming(pair.host, pair.host_visit).done()
+    there = came is not None and came[0] <= traffic.moment
     if there or leg.last != pair.visit or leg.shared.isdisjoint(sections_of(state.steps)):
         return True
     if (initial := initial_states.presumed_state(guest, traffic)) is None:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from msgspec.structs import replace
 
-from rescheduler.dispatch.formulation.dependencies import Dependency, lapsed
+from rescheduler.dispatch.formulation.dependencies import Dependency, lapsed, stranded
 from rescheduler.dispatch.formulation.jobs import root_of, taking
 from rescheduler.dispatch.output.obstacles import Obstacle, Obstacles
 from rescheduler.dispatch.output.train_plans import runs_of
@@ -85,6 +85,8 @@ class Explainer:
                     obstacles = rest if self._cut_off(unit, rest) else obstacles
                 return " and ".join(self._says(obstacle, FOREVER) for obstacle in obstacles)
         for dependency in self.dependencies:
+            if dependency.then.unit is unit and stranded(dependency):
+                return f"{dependency.why}, and no track leads its way from that train's platform"
             if (
                 dependency.then.unit is unit
                 and dependency.needed

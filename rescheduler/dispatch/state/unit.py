@@ -96,6 +96,8 @@ class Unit:
     def take_off(self, stage: Stage, reason: str, now: int) -> None:
         """Lose its place on the track, as MISSING, DISPLACED or WITHDRAWN."""
         history = {key: done for key, done in self.times.items() if done[0] <= now}
+        if stage is Stage.DISPLACED and (seen := self.observed.seen):
+            history = {key: done for key, done in history.items() if behind(*key, seen.state)}
         self._planned = Planned(None, self._planned.since, history, self._planned.used)
         self.observed = self.observed._replace(deadline=None)
         self._enter(stage, reason)
@@ -136,8 +138,8 @@ class Unit:
     def stand_before(self, taking: tuple[int, int] | None) -> None:
         self._planned = self._planned._replace(stands_before=taking)
 
-    def leave_behind(self, resources: Set[int]) -> None:
-        self._planned = self._planned._replace(used=self._planned.used | resources)
+    def leave_behind(self, resources: frozenset[int]) -> None:
+        self._planned = self._planned._replace(used=resources)
 
     # What follows from the records
 

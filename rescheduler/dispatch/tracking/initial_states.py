@@ -47,12 +47,7 @@ def restart(
         state = state._replace(visit=len(unit.schedule.itinerary.visits) - 1)
     latest = traffic.now if known else initial.time
     history = {k: done for k, done in unit.times.items() if behind(*k, state) and done[0] <= latest}
-    if current := unit.current:
-        freed = [lock for lock in current.locks if lock.until <= traffic.moment]
-        ahead = set(sections_of(tracks.reach(state.steps))) if freed else set()
-        unit.leave_behind(  # A unit that is put back has yet to run over what lies ahead.
-            {k.resource for k in freed if k.visits[1] < state.visit or k.resource not in ahead}
-        )
+    unit.leave_behind(_used(unit, traffic, state))
     last = observed.deadline.initial if observed.deadline else None
     stays = last is not None and tracks.head_step(last.state) == tracks.head_step(state)
     stays = stays or observed.deadline is None or (unit.needs_path and observed.where is not None)
@@ -61,8 +56,25 @@ def restart(
     live, leg = live_locks(unit, traffic), leg_of(unit, traffic, state)
     overlap = overlap and tracks.needs_overlap(state)
     state = state._replace(overlap=overlap and live.keys() >= set(leg.overlap(state.steps[-1])))
-    since = {r: live.get(r, traffic.now) for r in leg.locked(state)}
+    there = initial.time if initial.time > traffic.moment else traffic.now  # It may be yet to come.
+    since = {r: live.get(r, there) for r in leg.locked(state)}
     unit.restart(initial._replace(state=state), since, history, unit.held * observed.silent)
+
+
+def _used(unit: Unit, traffic: Traffic, state: TrackState) -> frozenset[int]:
+    """The resources that the unit has freed as the service that it forms in a state."""
+    service, before = unit.working.running(state.visit), unit.planned.initial
+    if state.standing and state.visit == service.first + 1:
+        return frozenset()
+    same = before is None or unit.working.running(before.state.visit) is service
+    locks = unit.current.locks if unit.current else ()
+    freed = [k for k in locks if k.until <= traffic.moment and k.visits[1] > service.first]
+    # A unit that is put back has yet to run over what lies ahead.
+    ahead = set(sections_of(traffic.area.tracks.reach(state.steps))) if freed else set()
+    over = frozenset(
+        k.resource for k in freed if k.visits[1] < state.visit or k.resource not in ahead
+    )
+    return over | unit.planned.used if same else over
 
 
 def presumed_state(unit: Unit, traffic: Traffic) -> InitialState | None:

@@ -28,7 +28,6 @@ from rescheduler.dispatch.tracking.amendments import amended
 from rescheduler.dispatch.tracking.position_matching import match_reports
 from rescheduler.paths import Action, TrackState, VisitKind
 from rescheduler.paths.itinerary import NO_SECTION
-from rescheduler.paths.steps import section_of
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.facts import Facts, run_key
 from rescheduler.railway.network import Step
@@ -151,7 +150,8 @@ def _resume(unit: Unit, traffic: Traffic, own: Sequence[tuple[Service, TrainPlan
     unit.published = Published(tuple(part for _, part in own), trajectory, sections)
     start = runs[0].points[0]
     if start.standing and start.visit > 1:
-        unit.start = Start(unit.working.bookings[start.visit - 1].departure or -FOREVER)
+        booked = unit.working.bookings[start.visit - 1].departure or -FOREVER
+        unit.start = Start(min(booked, start.arrival))
     visit, expected = monitoring.due(unit)
     unit.start = Start(unit.start.assumed_before, visit, expected, expected or traffic.now)
     initial = InitialState(runs[0].state(0, start.distance_m, start.arrival), 0.0, start.arrival)
@@ -251,9 +251,14 @@ def _points(
             )
         stop = visits[min(point.visit, len(visits)) - 1]
         left, _ = times.get((Action.DEPART, point.visit - 1), (FOREVER, 0))
-        on_platform = (
-            follows or point.visit > visit or any(section_of(s) in stop.sections for s in steps)
-        )
+        place = unit.working.bookings[min(point.visit, len(visits)) - 1].place
+        tail_m = at_m - limits.dynamics.length_m
+        under = {
+            name
+            for name, since_m, end_m in zip(published.sections, (0.0, *ends), ends, strict=False)
+            if tail_m < end_m and since_m < at_m
+        }
+        on_platform = any(track.section in under for track in place.tracks)
         if (
             stop.kind is VisitKind.STOP
             and left == departure
