@@ -241,7 +241,7 @@ def can_wait(unit: Unit, action: Action, visit: int) -> bool:
         return False
     if not state.steps or state.standing == 1:
         return True
-    leg, place = tree.legs[state.visit], unit.schedule.itinerary.visits[visit]
+    leg, place = tree.legs[state.visit], unit.schedule.unpinned.visits[visit]
     if visit < state.visit:
         return False
     if visit > leg.last or (place.kind is VisitKind.STOP and action is not Action.ARRIVE):

@@ -55,7 +55,8 @@ def restart(
     unit.observed = observed._replace(where=where)
     live, leg = live_locks(unit, traffic), leg_of(unit, traffic, state)
     overlap = overlap and tracks.needs_overlap(state)
-    state = state._replace(overlap=overlap and live.keys() >= set(leg.overlap(state.steps[-1])))
+    kept = live.keys() & unit.planned.since.keys() if unit.needs_path else live.keys()
+    state = state._replace(overlap=overlap and kept >= set(leg.overlap(state.steps[-1])))
     there = initial.time if initial.time > traffic.moment else traffic.now  # It may be yet to come.
     since = {r: live.get(r, there) for r in leg.locked(state)}
     unit.restart(initial._replace(state=state), since, history, unit.held * observed.silent)

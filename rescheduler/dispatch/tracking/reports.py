@@ -10,7 +10,12 @@ from rescheduler.dispatch.tracking import overstays
 from rescheduler.dispatch.tracking.amendments import amended
 from rescheduler.dispatch.tracking.initial_states import leg_of, restart, restart_outside
 from rescheduler.dispatch.tracking.lost_trains import note_passing
-from rescheduler.dispatch.tracking.position_matching import MatchedReport, match_reports, projected
+from rescheduler.dispatch.tracking.position_matching import (
+    MatchedReport,
+    match_reports,
+    projected,
+    with_locked_route,
+)
 from rescheduler.paths import Action
 from rescheduler.paths.steps import section_of
 from rescheduler.railway.events import Position
@@ -143,6 +148,8 @@ def overdue(unit: Unit, traffic: Traffic, deadline: ReportDeadline) -> None:
     unit.cause = f"it is overdue beyond {section}"
     if deadline.initial and deadline.initial.state.standing:
         initial = deadline.initial
+    if unit.observed.where is None and initial.speed_mps:  # Its last plan began with more routes.
+        initial = initial._replace(state=with_locked_route(unit, traffic, initial.state))
     if silent:
         initial = initial._replace(state=area.tracks.shortened(state), speed_mps=0.0)
     restart(unit, traffic, initial._replace(time=traffic.moment), known=True)

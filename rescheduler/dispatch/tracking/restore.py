@@ -1,6 +1,7 @@
 """Brings back the units of a stored plan, with the commitments that it made."""
 
 from collections.abc import Sequence
+from itertools import takewhile
 
 from msgspec.structs import replace
 
@@ -28,6 +29,7 @@ from rescheduler.dispatch.tracking.amendments import amended
 from rescheduler.dispatch.tracking.position_matching import match_reports
 from rescheduler.paths import Action, TrackState, VisitKind
 from rescheduler.paths.itinerary import NO_SECTION
+from rescheduler.paths.steps import section_of
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.facts import Facts, run_key
 from rescheduler.railway.network import Step
@@ -176,7 +178,9 @@ def _recall_reports(unit: Unit, traffic: Traffic, trajectory: Trajectory) -> Non
         if match.fits or time <= run.points[0].arrival:
             where = match.where or StepIndex(0, run.first_step)
             reports.note(unit, traffic, newest, match._replace(where=where))
-        if not trajectory.finished and traffic.now - time >= traffic.area.settings.silence_s:
+        settings = traffic.area.settings
+        silent = settings.expect_positions and traffic.now - time >= settings.silence_s
+        if silent and not trajectory.finished:
             overdue = ReportDeadline(-FOREVER, trajectory.state_at(traffic.now))
             unit.observed = unit.observed._replace(deadline=overdue)
 
@@ -215,9 +219,17 @@ def _steps(traffic: Traffic, part: TrainPlan, published: Run) -> tuple[list[int]
         tracks.number(step) for step in (first, *tracks.network.walk(first, published.sections[1:]))
     ]
     since: list[int] = []
-    for name in published.sections:
-        own = (k for k in part.locks if k.section == name and seconds_or_never(k.until) > start)
+    for name, begin_m in zip(published.sections, (0.0, *tracks.ends(steps)), strict=False):
+        passed = (p for p in published.points if p.distance_m <= begin_m + ROUNDING_M)
+        after = max((seconds(point.arrival) for point in passed), default=start)
+        own = (k for k in part.locks if k.section == name and seconds_or_never(k.until) > after)
         since.append(next((seconds(lock.since) for lock in own), since[-1] if since else -FOREVER))
+    for signal, step in enumerate(steps):  # An overlap is locked before the route over it is set.
+        beyond = range(signal + 1, len(steps))
+        route = [*takewhile(lambda n: steps[n - 1] not in tracks.signals, beyond[1:])]
+        for n in beyond[: len(route) + 1] if step in tracks.overlaps else ():
+            if section_of(steps[n]) in tracks.overlaps[step]:
+                since[n] = max(since[m] for m in (n, *route))
     return steps, since
 
 

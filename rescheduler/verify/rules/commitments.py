@@ -121,13 +121,15 @@ def _route_set(situation: Situation, old: TrainPlan, journey: Journey) -> list[s
     if len(passes) != 1:
         return []
     run, index = passes[0]
-    there = run.reaches(max(run.edges[index], run.first_m))
+    there = comes = run.reaches(max(run.edges[index], run.first_m))
     head_m = run.edges[index] + new.first_m - new.edges[head]
     for point, departure in zip(run.points, run.departures, strict=True):
         stands = not (point.speed_mps or new.points[0].speed_mps)
         if stands and abs(point.distance_m - head_m) <= TOLERANCE_M:
             there = departure
-    locked = _locked([old], min(there, situation.now), situation.open_from)
+    # On a ring, a lock that ends before the train was to come is for an earlier pass.
+    kept_after = max(situation.open_from, comes) if comes < NEVER else situation.open_from
+    locked = _locked([old], min(there, situation.now), kept_after)
     route = list(takewhile(locked.__contains__, (step.section for step in run.steps[index + 1 :])))
     for count in range(len(route)):
         if set(route[count:]) <= set(journey.network.overlap(run.steps[index + count])):
