@@ -261,15 +261,15 @@ def meeting(service: Service, place: str, *, arriving: bool) -> int:
 
 
 def _entry_order(traffic: Traffic) -> Iterator[Dependency]:
-    """Trains cannot pass each other outside the area. One that is overdue has no known place.
+    """Trains cannot pass each other outside the area. A train that is to join another follows it.
 
-    A train that is to join another is let in after it.
+    One that misses its turn goes to the back of the queue, and binds only those overdue as well.
     """
     queues: dict[int, list[Unit]] = defaultdict(list)
     for unit in traffic.in_plan():
         state, entry = unit.state, unit.schedule.itinerary.visits[0]
         outside = state and not state.steps and state.visit == 1 and entry.kind is VisitKind.ENTRY
-        if outside and unit.observed.overdue_since is None and not unit.start.out_of_turn:
+        if outside and not unit.start.out_of_turn:
             for section in entry.sections:
                 queues[section].append(unit)
     for section, queue in queues.items():
@@ -282,7 +282,8 @@ def _entry_order(traffic: Traffic) -> Iterator[Dependency]:
         operations = [Operation(unit, Action.DEPART, 0, section) for unit in queue]
         for index, first in enumerate(operations):
             for then in operations[index + 1 : index + 1 + FOLLOWERS]:
-                yield Dependency(first, then, 1, "", needed=False)
+                if then.unit.observed.overdue_since or not first.unit.observed.overdue_since:
+                    yield Dependency(first, then, 1, "", needed=False)
 
 
 def _pinned_orders(traffic: Traffic) -> Iterator[Dependency]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from rescheduler.dispatch.formulation.blockages import Blockages
 from rescheduler.dispatch.formulation.costs import CostModel, change_price_s
+from rescheduler.dispatch.formulation.drawing_up import Stand, at_first_signal, before_resource
 from rescheduler.dispatch.state.area import Area
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Stage, Unit
@@ -33,8 +34,7 @@ class Window(NamedTuple):
 class Terms(NamedTuple):
     """All that a job is made from. While it stays the same, so does the job.
 
-    Moves with the marks in `from_rest` start only from a stand. Being up to `presumed_s` later than
-    the unit could be is free.
+    Being up to `presumed_s` later than the unit could be is free.
     """
 
     cost_model: CostModel | None
@@ -44,7 +44,7 @@ class Terms(NamedTuple):
     fixed: tuple[Span, ...]
     bans: tuple[Span, ...]
     windows: tuple[Window, ...]
-    from_rest: tuple[int, ...] = ()
+    stand: Stand = Stand()
     presumed_s: int = 0
     change_price_s: int = 0
 
@@ -121,7 +121,7 @@ class Jobs:
             model = self.cache.cost_model(unit)
             terms = Terms(model, unit.published.sections, *root_of(unit), fixed, bans, every)
             terms = terms._replace(
-                from_rest=self._from_rest(unit, tree),
+                stand=self._stand(unit, tree),
                 presumed_s=presumed_delay_s(unit),
                 change_price_s=change_price_s(unit, traffic),
             )
@@ -165,12 +165,13 @@ class Jobs:
                         found.append((unit, Window(later, end + self.traffic.area.tracks.lead_s)))
         return found
 
-    def _from_rest(self, unit: Unit, tree: Tree) -> tuple[int, ...]:
-        if unit.planned.stands_before is None or not self.blockages.cut_off:
-            return ()
-        resource, visit = unit.planned.stands_before
-        marks = taking(tree, self.traffic, [resource])
-        return tuple(mark for mark in marks if tree.marks[mark].towards == visit)
+    def _stand(self, unit: Unit, tree: Tree) -> Stand:
+        if unit.planned.stands_before and self.blockages.cut_off:
+            resource, visit = unit.planned.stands_before
+            marks = taking(tree, self.traffic, [resource])
+            own = tuple(mark for mark in marks if tree.marks[mark].towards == visit)
+            return before_resource(tree, own, resource, self.traffic)
+        return at_first_signal(unit, tree, self.traffic) if unit.drawn_in else Stand()
 
     def _barred(self, unit: Unit, tree: Tree) -> tuple[tuple[Span, ...], list[Window]]:
         """A unit may keep closed track that it has locked, but may not take it again or as a guest.
@@ -296,7 +297,7 @@ def _job(key: str, terms: Terms) -> Job:
         return Job(key, _THROUGH.graph, _THROUGH.marks, terms.start, fixed=terms.fixed)
     marks = cost_model.marks.copy()
     marks["cost"] += cost_model.change_costs(terms.published, terms.change_price_s)
-    for numbers, earliest in terms.windows:
+    for numbers, earliest in (*terms.windows, Window(terms.stand.barred, FOREVER)):
         chosen = list(numbers)
         if earliest >= FOREVER:
             marks["latest"][chosen] = -FOREVER
@@ -305,8 +306,10 @@ def _job(key: str, terms: Terms) -> Job:
     graph, lateness, stay = cost_model.tree.graph, cost_model.lateness, cost_model.stay
     if terms.presumed_s:
         lateness = _presuming(lateness, graph, marks, terms)
-    if terms.from_rest:
-        graph, never = _stopping(graph, terms.from_rest, len(marks)), open_marks(1)
+    priority = cost_model.working.services[0].train.priority
+    lateness += tuple(Lateness(mark, terms.start, priority) for mark in terms.stand.urgent)
+    if terms.stand.from_rest:
+        graph, never = _stopping(graph, terms.stand.from_rest, len(marks)), open_marks(1)
         never["latest"] = -FOREVER
         marks = np.concatenate((marks, never))
     least_gain = cost_model.least_gain_s(terms.change_price_s)

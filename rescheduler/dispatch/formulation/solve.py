@@ -12,6 +12,7 @@ from rescheduler.dispatch.formulation.costs import HELD_COST, change_price_s, st
 from rescheduler.dispatch.formulation.deadlocks import relaxations, stuck, unfinished
 from rescheduler.dispatch.formulation.decode import bring_to_a_stand, follow_path
 from rescheduler.dispatch.formulation.dependencies import Dependencies, Dependency
+from rescheduler.dispatch.formulation.drawing_up import draw_in_overdue
 from rescheduler.dispatch.formulation.jobs import JobCache, Jobs, Window, cost_of, hint
 from rescheduler.dispatch.formulation.truncation import Truncation
 from rescheduler.dispatch.formulation.uncoupling import uncouple
@@ -168,6 +169,8 @@ def _solve_in_rounds(
             gained, gap = gain, cost - (bound if traffic.outdated() else lower_bound)
         solved_at, limits = min(limits.deadline or 0.0, time.monotonic()), _for_repair(limits)
         if dependencies.bar_unmet() or dependencies.add_windows(maker.retaken_closures()):
+            continue
+        if number < MOST_ROUNDS_FOR_STANDS and draw_in_overdue(traffic):
             continue
         if heed_timed(traffic):
             settle(traffic)

@@ -7,15 +7,18 @@ in the next solve, and is cut at its last stand before that if there is no next 
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rescheduler.dispatch.formulation.blockages import Blockages
 from rescheduler.dispatch.formulation.decode import decoded
 from rescheduler.dispatch.formulation.dependencies import Dependencies
+from rescheduler.dispatch.formulation.drawing_up import takes_beyond
 from rescheduler.dispatch.formulation.jobs import root_of, taking
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.trajectory import Trajectory
 from rescheduler.dispatch.state.unit import Stage, Unit
 from rescheduler.paths import Tree
+from rescheduler.solver.graph import NO_MARK
 
 NO_RESOURCE = -1
 
@@ -29,6 +32,7 @@ class Truncation:
             for unit in traffic.in_plan()
             if unit.stage is Stage.ROUTED and unit.planned.tree and unit.current and unit.state
         }
+        self._traffic = traffic
         self._needs = [need for need in dependencies.dependencies if need.needed]
         self._blocked = [
             (unit, move, ban.resource)
@@ -52,8 +56,10 @@ class Truncation:
                 unit.stand_before(None)
                 continue
             move, resource = barred[unit]
-            if self._last_stand(unit, move) != move and resource != NO_RESOURCE:
-                mark = tree.marks[tree.graph.moves["mark"][trajectory.moves[move]]]
+            if resource == NO_RESOURCE:
+                continue
+            mark = tree.marks[tree.graph.moves["mark"][trajectory.moves[move]]]
+            if self._last_stand(unit, move) != move or takes_beyond(mark, resource, self._traffic):
                 changed |= unit.planned.stands_before != (resource, mark.towards)
                 unit.stand_before((resource, mark.towards))
         return changed
@@ -64,11 +70,13 @@ class Truncation:
         A path that is cut as it was `before` stays the very trajectory that it was.
         """
         stands = {u: self._last_stand(u, m) for u, (m, _) in self._barred(at_stands=True).items()}
-        if any(stand is None for stand in stands.values()):
+        if any(stand is None and not _is_outside(unit) for unit, stand in stands.items()):
             return False
         for unit, stand in stands.items():
-            whole, old = self._paths[unit][1], before.get(unit)
+            (tree, whole), old = self._paths[unit], before.get(unit)
             moves, starts = whole.moves[:stand], whole.starts[:stand]
+            if stand is None:
+                moves, starts = _stopping_short(tree), starts[:1]
             same = old and np.array_equal(old.moves, moves) and np.array_equal(old.starts, starts)
             unit.follow(old if old and same else decoded(unit, moves, starts), presumed=whole)
         return True
@@ -81,7 +89,9 @@ class Truncation:
             if unit not in barred or move < barred[unit][0]:
                 barred[unit] = move, resource
                 stand = self._last_stand(unit, move) if at_stands else move
-                waiting += self._behind(unit, move if stand is None else stand)
+                if stand is None:
+                    stand = 0 if _is_outside(unit) else move
+                waiting += self._behind(unit, stand)
         return barred
 
     def _behind(self, unit: Unit, end: int) -> Iterator[tuple[Unit, int, int]]:
@@ -107,6 +117,17 @@ class Truncation:
         nodes = [root_of(unit)[0], *tree.graph.moves["head"][trajectory.moves[first:move]]]
         stands = np.flatnonzero(tree.graph.nodes["waits"][nodes])
         return first + int(stands[-1]) if len(stands) else None
+
+
+def _is_outside(unit: Unit) -> bool:
+    """Whether the unit, which was to come in at speed, can still stop short of the boundary."""
+    return not (unit.planned.committed or unit.planned.since)
+
+
+def _stopping_short(tree: Tree) -> NDArray[np.int32]:
+    root, marks = tree.graph.nodes[0], tree.graph.moves["mark"]
+    moves = range(root["first_move"], root["end_move"])
+    return np.array([move for move in moves if marks[move] == NO_MARK], np.int32)
 
 
 def _moves(unit: Unit, tree: Tree, trajectory: Trajectory, marks: Sequence[int]) -> list[int]:

@@ -197,6 +197,11 @@ class Unit:
         return tree.options[int(tree.drives["option"][trajectory.moves[committed - 1]])].after
 
     @property
+    def drawn_in(self) -> bool:
+        """Whether it is to stand at its first signal only because it has yet to be reported."""
+        return self.start.drawn_in and self.observed.seen is None
+
+    @property
     def confirmed(self) -> int:
         """How many visits the unit is known to have left behind."""
         seen = self.observed.seen

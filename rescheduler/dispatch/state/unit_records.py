@@ -34,7 +34,7 @@ class Start(NamedTuple):
 
     What it was to do before `assumed_before` is taken as done. At a boundary it is `queued` by
     when it is expected, or by when it was last overdue. It may come `out_of_turn` if it would be
-    held for good otherwise.
+    held for good otherwise. If it is `drawn_in`, it is to come as soon as it can, and wait inside.
     """
 
     assumed_before: int
@@ -42,6 +42,7 @@ class Start(NamedTuple):
     expected: int | None = None
     queued: int = 0
     out_of_turn: bool = False
+    drawn_in: bool = False
 
 
 class StepIndex(NamedTuple):

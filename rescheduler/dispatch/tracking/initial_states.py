@@ -98,16 +98,18 @@ def replan_from_here(unit: Unit, traffic: Traffic, *, overlap: bool = True) -> N
         restart_outside(unit, traffic)
 
 
-def restart_outside(unit: Unit, traffic: Traffic, not_before: int = -FOREVER) -> None:
-    """Plan the unit afresh from off the track."""
+def restart_outside(
+    unit: Unit, traffic: Traffic, not_before: int = -FOREVER, *, absent: bool = False
+) -> None:
+    """Plan the unit afresh from off the track. One that was `absent` is not at the boundary yet."""
     start, speed = unit.start, 0.0
     assert start.expected is not None
     if unit.working.visits[start.visit].kind is VisitKind.ENTRY:
         runs = unit.planned.trajectory.runs if unit.planned.trajectory else None
         stopped = runs is not None and not (runs and runs[0].points[0].speed_mps)
-        if not (stopped and start.expected <= traffic.now):
+        if absent or not (stopped and start.expected <= traffic.now):
             speed = unit.working.services[0].train.entry_speed_mps
-    unit.start = start._replace(queued=max(start.expected, not_before))
+    unit.start = start._replace(queued=max(start.expected, not_before), drawn_in=False)
     unit.observed = unit.observed._replace(where=UNSEEN, deadline=None)
     unit.restart(InitialState(TrackState(start.visit + 1), speed, unit.start.queued), {}, {})
 

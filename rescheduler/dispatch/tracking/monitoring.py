@@ -82,9 +82,12 @@ def confirm(unit: Unit, traffic: Traffic) -> bool:
         return bool(through or unit.withdrawn)
     if fresh := reports.fresh_reports(unit, traffic):
         match = match_reports(unit, traffic, fresh)
-        if not match.fits or unit.observed.silent:
+        if not match.fits or unit.observed.silent or unit.drawn_in:
             return False
+        yielding = unit.observed.overdue_since is not None
         reports.note(unit, traffic, fresh, match)
+        if yielding and unit.observed.overdue_since is None:
+            return False
     return _schedule_fits(unit, amended(unit, traffic), tolerance_s)
 
 

@@ -9,7 +9,9 @@ from rescheduler.paths.steps import sections_of
 from rescheduler.solver.graph import FOREVER
 
 # It is presumed to need as long again as it is overdue, within these bounds.
+# One that has not appeared can take its turn back when it does, so more is presumed of it.
 LEAST_PRESUMED_S = 60
+LEAST_PRESUMED_OUTSIDE_S = 300
 MOST_PRESUMED_S = 1800
 # A route is worth cancelling if another train is to take some of it this soon.
 WANTED_WITHIN_S = 300
@@ -19,7 +21,8 @@ def presumed_delay_s(unit: Unit) -> int:
     since, initial = unit.observed.overdue_since, unit.planned.initial
     if since is None or initial is None:
         return 0
-    return min(max(initial.time - since, LEAST_PRESUMED_S), MOST_PRESUMED_S)
+    least_s = LEAST_PRESUMED_S if unit.observed.seen else LEAST_PRESUMED_OUTSIDE_S
+    return min(max(initial.time - since, least_s), MOST_PRESUMED_S)
 
 
 def note_overdue(unit: Unit, since: int) -> None:

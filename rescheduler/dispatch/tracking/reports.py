@@ -56,12 +56,13 @@ def _has_stood(unit: Unit, match: MatchedReport) -> bool:
 
 
 def take_in(unit: Unit, traffic: Traffic, reports: tuple[Position, ...]) -> None:
-    """A unit that is off its plan, or has been silent, is planned from where it is reported."""
+    """A unit that is off its plan, or was waited for, is planned from where it is reported."""
     match = match_reports(unit, traffic, reports)
     if _has_stood(unit, match) and match.late_s > traffic.area.settings.tolerance_s:
         overstays.note_overdue(unit, match.initial.time - round(match.late_s))
+    awaited = unit.observed.silent or unit.drawn_in
     note(unit, traffic, reports, match)
-    if match.fits and not unit.observed.silent:
+    if match.fits and not awaited:
         return
     how = "off its plan"
     if abs(late_s := round(match.late_s)) > traffic.area.settings.tolerance_s:
@@ -138,7 +139,7 @@ def overdue(unit: Unit, traffic: Traffic, deadline: ReportDeadline) -> None:
     if initial is None or (silent and seen is None):
         place = unit.working.bookings[unit.start.visit].place.id
         unit.cause = f"it is overdue at {place}"
-        restart_outside(unit, traffic, traffic.moment)
+        restart_outside(unit, traffic, traffic.moment, absent=True)
         if silent:
             reason = f"it was due at {place} at {area.clock(heard)}, and has not been reported"
             unit.take_off(Stage.MISSING, reason, traffic.now)

@@ -20,7 +20,7 @@ from rescheduler.simulation.inputs.script import Script
 from rescheduler.simulation.results.run_log import RunLog
 from rescheduler.solver import Limits, Options, Solver
 
-SEARCH_EVERY = timedelta(seconds=30)
+SEARCH_EVERY = timedelta(seconds=5)
 
 
 @dataclass(frozen=True)
