@@ -195,12 +195,14 @@ def _sections_of(block: Block) -> frozenset[int]:
 
 
 def _may_wait(state: TrackState | None, steps: list[tuple[Option, Vertex]]) -> bool:
-    """A train waits after its arrival rather than before, and not between its connections."""
+    """A train waits after its arrival, unless that takes track, and not between its connections."""
     if state is None:
         return False
     if state.standing or not state.steps:
         return state.standing <= 1
-    return not steps or any(option.shape.length_m > EPSILON_M for option, _ in steps)
+    return not steps or any(
+        option.shape.length_m > EPSILON_M or option.takes for option, _ in steps
+    )
 
 
 def _unmet(via: frozenset[Via], state: TrackState) -> frozenset[Via]:

@@ -118,9 +118,18 @@ class Journey:
                 yield Fault(f"does not go on at {clock(after.start)} from where it stood")
         for run in self.runs:
             yield from map(Fault, run.faults)
+            yield from self._barred_faults(run)
             yield from self._cover_faults(run)
             yield from self._length_faults(run)
             yield from self._overlap_faults(run)
+
+    def _barred_faults(self, run: TimedRun) -> Iterator[Fault]:
+        """A train's type may be told only when it is running on a route that is set."""
+        running = run.first_m > 0 and run.points[0].speed_mps > 0
+        for section in run.barred:
+            spans = self.locks.get(section, ()) if running else ()
+            taken = max((span.since for span in spans), default=NEVER)
+            yield Fault(f"takes {section}, which its type may not use", taken, by_choice=True)
 
     def _length_faults(self, run: TimedRun) -> Iterator[Fault]:
         """A run has the length with which the train leaves a call, up to the next change."""

@@ -32,7 +32,7 @@ class Truncation:
             for unit in traffic.in_plan()
             if unit.stage is Stage.ROUTED and unit.planned.tree and unit.current and unit.state
         }
-        self._traffic = traffic
+        self._traffic, self._closures = traffic, traffic.closures()
         self._needs = [need for need in dependencies.dependencies if need.needed]
         self._blocked = [
             (unit, move, ban.resource)
@@ -92,6 +92,7 @@ class Truncation:
                 if stand is None:
                     stand = 0 if _is_outside(unit) else move
                 waiting += self._behind(unit, stand)
+                waiting += self._closing(unit, stand)
         return barred
 
     def _behind(self, unit: Unit, end: int) -> Iterator[tuple[Unit, int, int]]:
@@ -108,6 +109,13 @@ class Truncation:
                 if own and own[0] >= end:
                     moves = _moves(then, *self._paths[then], need.marks)
                     yield from ((then, move, NO_RESOURCE) for move in moves[:1])
+
+    def _closing(self, unit: Unit, end: int) -> Iterator[tuple[Unit, int, int]]:
+        """Its own moves onto track that is to close, if it stayed there after its first `end`."""
+        for lock in self._paths[unit][1].locks:
+            chosen = unit.planned.committed <= lock.taken < end <= lock.freed
+            if chosen and any(n == lock.resource and lock.since < t for n, _, t in self._closures):
+                yield unit, lock.taken, lock.resource
 
     def _last_stand(self, unit: Unit, move: int) -> int | None:
         """How many moves the unit makes up to its last stand before a move, if it may still."""

@@ -83,6 +83,9 @@ def _impossible(pair: Coupling, traffic: Traffic) -> bool:
     using = {section_of(step) for step in state.steps if near and section_of(step) in platforms}
     if (using and guest.held) or _meets_twice(pair, traffic):
         return True
+    under = sections_of(traffic.area.tracks.shortened(state).steps) if using else ()
+    if not pair.joins and using and using.isdisjoint(under):  # It comes from behind its start.
+        return True
     if not pair.joins and not using and (state.steps or state.visit > 1):
         ahead = traffic.area.tracks.reach(state.steps[-1:]) if near and guest.needs_path else ()
         return any(section_of(step) in platforms for step in ahead)

@@ -10,7 +10,7 @@ from rescheduler.dispatch.state.unit import Stage, Unit
 from rescheduler.dispatch.tracking import initial_states
 from rescheduler.dispatch.tracking.commitments import committed_locks
 from rescheduler.paths import TrackState
-from rescheduler.paths.steps import section_of
+from rescheduler.paths.steps import section_of, sections_of
 from rescheduler.paths.tracks import EPSILON_M
 
 # A train that is in the way of a newer report has run on, if its plan has it clear this soon.
@@ -169,6 +169,8 @@ def _run_on(unit: Unit, winner: Unit, traffic: Traffic, resource: int) -> bool:
     initial = trajectory.state_at(cleared, min(cleared, traffic.moment))
     if initial is None:
         return _take_as_gone(unit, traffic)
+    if seen.time >= traffic.now and head not in sections_of(initial.state.steps):
+        return False
     unit.observed = unit.observed._replace(seen=initial._replace(time=seen.time))
     unit.cause = f"{winner.name} is reported behind it"
     initial_states.restart(unit, traffic, initial._replace(time=traffic.moment), known=True)

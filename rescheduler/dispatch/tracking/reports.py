@@ -90,6 +90,9 @@ def await_report(unit: Unit, traffic: Traffic) -> None:
     """Note when the unit should next be reported, if it follows its trajectory."""
     if unit.observed.where is not None and traffic.area.settings.expect_positions:
         unit.observed = unit.observed._replace(deadline=_deadline(unit, traffic))
+    elif (deadline := unit.observed.deadline) and is_overdue(unit, traffic):
+        # It was put beyond its report for another's sake, and is looked at again in a while.
+        unit.observed = unit.observed._replace(deadline=deadline._replace(time=traffic.now))
 
 
 def _deadline(unit: Unit, traffic: Traffic) -> ReportDeadline | None:

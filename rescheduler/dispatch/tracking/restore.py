@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import takewhile
 
+from msgspec import UNSET
 from msgspec.structs import replace
 
 from rescheduler.dispatch.state.times import seconds, seconds_or_never
@@ -29,6 +30,7 @@ from rescheduler.dispatch.tracking.amendments import amended
 from rescheduler.dispatch.tracking.position_matching import match_reports
 from rescheduler.paths import Action, TrackState, VisitKind
 from rescheduler.paths.itinerary import NO_SECTION
+from rescheduler.paths.legs import Leg
 from rescheduler.paths.steps import section_of
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.facts import Facts, run_key
@@ -240,10 +242,13 @@ def _points(
     visits, times = unit.schedule.unpinned.visits, unit.planned.history
     legs, ends = traffic.legs(unit, unit.schedule.unpinned), traffic.area.tracks.ends(steps)
     points: list[Point] = []
+    timed = any(service.first <= visit <= service.last for _, visit in times)
+    least = 0 if timed else _found_visit(service, legs, published, steps)
     for waypoint in published.points:
         arrival, departure = seconds(waypoint.arrival), seconds_or_never(waypoint.departure)
         near = (end for end in ends if abs(end - waypoint.distance_m) < ROUNDING_M)
         visit = _heading(service, times, arrival + (follows and not points), departure)
+        visit = max(visit, least)
         limits = legs[min(visit, len(legs) - 1)].limits
         at_m, speed, cruise = (
             next(near, waypoint.distance_m),
@@ -294,3 +299,12 @@ def _heading(service: Service, times: Times, arrival: int, departure: int) -> in
             return index
         visit = index + 1 if came or left or (Action.APPEAR, index) in times else visit
     return min(visit, service.last)
+
+
+def _found_visit(service: Service, legs: Sequence[Leg], published: Run, steps: list[int]) -> int:
+    """The first visit that a train may be on its way to, if none of its calls has a time."""
+    for visit in range(service.first + 1, min(service.last + 1, len(legs))):
+        leg, state = legs[visit], TrackState(visit, tuple(steps), published.points[0].distance_m)
+        if published.length_m in (UNSET, leg.dynamics.length_m) and leg.serves(state):
+            return visit
+    return 0

@@ -27,6 +27,17 @@ def check_alteration(
     new = traffic.area.calendar.find(service.id, service.date, after.facts)
     if new is None or traffic.area.timetable_tree(new) is None:
         raise EventError(f"no track and platforms let {service.id} run so")
+    _check_not_own_partner(new)
+
+
+def _check_not_own_partner(working: Working) -> None:
+    """A unit cannot couple with itself, or wait for a train that it is yet to form."""
+    names = [service.id for service in working.services]
+    for index, train in enumerate(service.train for service in working.services):
+        firm = (c.train for call in train.calls for c in call.connections if c.break_cost_s is None)
+        awaited = [name for name in firm if name in names[index + 1 :]]
+        for name in awaited + [host for host in (train.joins, train.splits_from) if host in names]:
+            raise EventError(f"{train.id} waits for {name}, so one unit cannot work both")
 
 
 def _reached(working: Working, traffic: Traffic) -> tuple[int, int]:
@@ -47,9 +58,8 @@ def _check_shortening(
 ) -> None:
     calendar, booked = traffic.area.calendar, booked_service(service, traffic).train
     calls, (left, came) = shortened(booked, event).calls, _reached(working, traffic)
-    onward = {call.place for call in calls[1:-1]}
-    for place in (call.place for call in booked.calls[1:-1] if call.place not in onward):
-        if calendar.hosts_at(service.id, place):
+    for place, first in {call.place: call for call in reversed(booked.calls[1:-1])}.items():
+        if first not in calls[1:-1] and calendar.hosts_at(service.id, place):
             raise EventError(f"{service.id} joins or splits at {place}, so it must call there")
     for call, old in zip((calls[0], calls[-1]), (booked.calls[0], booked.calls[-1]), strict=True):
         if call != old and calendar.hosts_at(service.id, old.place):
@@ -84,7 +94,8 @@ def _check_stock(event: StockChanged, working: Working, service: Service, traffi
         raise EventError(f"{source.id} is itself formed from {service.id}")
     if source.train.joins or service.train.splits_from:
         raise EventError(f"{source.id} joins another train, or {service.id} splits from one")
-    if known.cancelled or known.left or _reached(other, traffic)[0] >= source.last:
+    gone = (unit := traffic.units.get(other.key)) is not None and unit.withdrawn
+    if known.cancelled or known.left or gone or _reached(other, traffic)[0] >= source.last:
         raise EventError(f"the stock of {source.id} is cancelled, or has left {place}")
     if came >= 0 and service.first == 0:
         raise EventError(f"a unit already stands at {place} as {service.id}")

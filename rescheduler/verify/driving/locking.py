@@ -60,9 +60,12 @@ def route_faults(profile: SpeedProfile) -> Iterator[str]:
     for index in line.wrong_way:
         if _ahead(profile, index) or profile.first_m == 0:
             yield f"runs against one-way {line.steps[index].section}"
-    for index in line.barred:
-        if _ahead(profile, index) or profile.first_m == 0:
-            yield f"takes {line.steps[index].section}, which its type may not use"
+
+
+def barred_ahead(profile: SpeedProfile) -> list[str]:
+    """The sections that the run goes on to, and that its type may not use."""
+    ahead = (n for n in profile.line.barred if _ahead(profile, n) or profile.first_m == 0)
+    return [profile.line.steps[index].section for index in ahead]
 
 
 def overlap_needs(profile: SpeedProfile) -> Iterator[tuple[range, Moment, Moment]]:

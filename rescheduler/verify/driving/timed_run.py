@@ -11,6 +11,7 @@ from rescheduler.verify.driving.line import Line, cached_line
 from rescheduler.verify.driving.locking import (
     BlockingTime,
     Need,
+    barred_ahead,
     covered,
     needs,
     overlap_needs,
@@ -38,6 +39,7 @@ class TimedRun:
     """Section `i` lies from `edges[i]` to `edges[i + 1]`. Raises Impossible for a false run.
 
     `arrivals` and `departures` go by waypoint. `faults` are those of its route and its speeds.
+    `barred` has the sections ahead that its type may not use.
     """
 
     def __init__(
@@ -59,7 +61,7 @@ class TimedRun:
         except ImpossibleMove as error:
             raise self._impossible(str(error), error.index) from None
         self.first_m, self.last_m = self._profile.first_m, self._profile.last_m
-        self.leaves = self._profile.leaves
+        self.leaves, self.barred = self._profile.leaves, barred_ahead(self._profile)
         self._check_times()
 
     def _check_times(self) -> None:

@@ -50,12 +50,12 @@ def dependency_faults(journey: Journey, journeys: Journeys, plan: Plan) -> Itera
 
 
 def _arrival(feeder: Journey, place: str) -> float:
-    """A call that has no time, though it has a track or a later one a time, was made before."""
+    """A call that has no time, though it or a later one has a track or a time, was made."""
     index = call_at(feeder, place, first=1)
     if index is None:
         return -NEVER
     beyond = min(feeder.arrivals[index:] + feeder.departures[index:])
-    made = beyond < NEVER or feeder.tracks[index] is not None
+    made = beyond < NEVER or any(feeder.tracks[index:])
     return -NEVER if feeder.arrivals[index] == NEVER and made else feeder.arrivals[index]
 
 
