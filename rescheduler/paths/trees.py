@@ -63,11 +63,12 @@ class Tree:
 
     @cached_property
     def sections(self) -> frozenset[int]:
-        """Every section that some path locks."""
+        """Every section that some path locks, if only by being made longer at a stop."""
         under = frozenset(sections_of(self.root.steps))
         if self.root.overlap:
             under = under.union(self.legs[0].tracks.overlaps[self.root.steps[-1]])
-        return under.union(*(own for own, _ in self._locked_sections))
+        grown = (o.after.steps for o in self.options if o.takes and not o.mark.blocks and o.after)
+        return under.union(*(own for own, _ in self._locked_sections), *map(sections_of, grown))
 
     def marks_of(self, action: Action, visit: int) -> tuple[int, ...]:
         return tuple(m for marks in self.labelled.get((action, visit), {}).values() for m in marks)

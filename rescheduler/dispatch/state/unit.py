@@ -199,7 +199,8 @@ class Unit:
     @property
     def drawn_in(self) -> bool:
         """Whether it is to stand at its first signal only because it has yet to be reported."""
-        return self.start.drawn_in and self.observed.seen is None
+        awaited = self.observed.seen is None and self.observed.overdue_since is not None
+        return self.start.drawn_in and awaited
 
     @property
     def confirmed(self) -> int:

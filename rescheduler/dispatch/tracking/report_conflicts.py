@@ -9,7 +9,7 @@ from rescheduler.dispatch.state.trajectory import InitialState
 from rescheduler.dispatch.state.unit import Stage, Unit
 from rescheduler.dispatch.tracking import initial_states
 from rescheduler.dispatch.tracking.commitments import committed_locks
-from rescheduler.paths import TrackState
+from rescheduler.paths import Action, TrackState
 from rescheduler.paths.steps import section_of, sections_of
 from rescheduler.paths.tracks import EPSILON_M
 
@@ -167,8 +167,9 @@ def _run_on(unit: Unit, winner: Unit, traffic: Traffic, resource: int) -> bool:
     if cleared is None or cleared > traffic.now + RUN_ON_S:
         return False
     initial = trajectory.state_at(cleared, min(cleared, traffic.moment))
-    if initial is None:
-        return _take_as_gone(unit, traffic)
+    if initial is None:  # It may have been given more work since.
+        ends = (Action.ARRIVE, len(unit.schedule.itinerary.visits) - 1) in trajectory.times
+        return ends and _take_as_gone(unit, traffic)
     if seen.time >= traffic.now and head not in sections_of(initial.state.steps):
         return False
     unit.observed = unit.observed._replace(seen=initial._replace(time=seen.time))
