@@ -29,16 +29,15 @@ class Stand(NamedTuple):
 
 def before_resource(tree: Tree, marks: tuple[int, ...], resource: int, traffic: Traffic) -> Stand:
     """The stand at the last signal before the moves with these marks take a resource."""
-    early = tuple(m for m in marks if takes_beyond(tree.marks[m], resource, traffic))
+    early = tuple(m for m in marks if block_taking(tree.marks[m], resource, traffic))
     return Stand(marks, early if len(early) < len(marks) else ())
 
 
-def takes_beyond(mark: Mark, resource: int, traffic: Traffic) -> bool:
-    """Whether a move takes a resource only beyond another block, at whose end it could wait."""
-    if len(mark.blocks) < 2:
-        return False
-    first = {*sections_of(mark.blocks[0].steps), *mark.blocks[0].overlap}
-    return first.isdisjoint(traffic.area.tracks.lockers[resource])
+def block_taking(mark: Mark, resource: int, traffic: Traffic) -> int:
+    """How many blocks a move takes before a resource. It could wait at the end of each."""
+    lockers = set(traffic.area.tracks.lockers[resource])
+    locked = ((*sections_of(block.steps), *block.overlap) for block in mark.blocks)
+    return next((n for n, sections in enumerate(locked) if not lockers.isdisjoint(sections)), 0)
 
 
 def at_first_signal(unit: Unit, tree: Tree, traffic: Traffic) -> Stand:

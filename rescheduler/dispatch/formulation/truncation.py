@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from rescheduler.dispatch.formulation.blockages import Blockages
 from rescheduler.dispatch.formulation.decode import decoded
 from rescheduler.dispatch.formulation.dependencies import Dependencies
-from rescheduler.dispatch.formulation.drawing_up import takes_beyond
+from rescheduler.dispatch.formulation.drawing_up import block_taking
 from rescheduler.dispatch.formulation.jobs import root_of, taking
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.trajectory import Trajectory
@@ -59,7 +59,7 @@ class Truncation:
             if resource == NO_RESOURCE:
                 continue
             mark = tree.marks[tree.graph.moves["mark"][trajectory.moves[move]]]
-            if self._last_stand(unit, move) != move or takes_beyond(mark, resource, self._traffic):
+            if self._last_stand(unit, move) != move or block_taking(mark, resource, self._traffic):
                 changed |= unit.planned.stands_before != (resource, mark.towards)
                 unit.stand_before((resource, mark.towards))
         return changed
@@ -86,7 +86,9 @@ class Truncation:
         waiting = sorted(self._blocked, key=lambda entry: -entry[1])
         while waiting:
             unit, move, resource = waiting.pop()
-            if unit not in barred or move < barred[unit][0]:
+            if unit not in barred or self._order(unit, move, resource) < self._order(
+                unit, *barred[unit]
+            ):
                 barred[unit] = move, resource
                 stand = self._last_stand(unit, move) if at_stands else move
                 if stand is None:
@@ -94,6 +96,14 @@ class Truncation:
                 waiting += self._behind(unit, stand)
                 waiting += self._closing(unit, stand)
         return barred
+
+    def _order(self, unit: Unit, move: int, resource: int) -> tuple[int, int]:
+        """The move, and which of its blocks takes the resource."""
+        tree, trajectory = self._paths[unit]
+        mark = tree.graph.moves["mark"][trajectory.moves[move]] if move >= 0 else NO_MARK
+        if resource == NO_RESOURCE or mark == NO_MARK:
+            return move, 0
+        return move, block_taking(tree.marks[mark], resource, self._traffic)
 
     def _behind(self, unit: Unit, end: int) -> Iterator[tuple[Unit, int, int]]:
         """The others' moves that need the unit to make more than its first `end` moves."""

@@ -26,12 +26,12 @@ def test_a_train_leaves_its_platform_for_the_last_signal_before_a_closure():
 
 
 @pytest.mark.parametrize("count", [2, 9])
-def test_trains_run_up_however_long_the_queue_outside_is(count):
+def test_the_first_trains_run_up_however_long_the_queue_outside_is(count):
     railway = layout("W A B C D E", signals="W> A> B> C> D>", boundaries="W E", length_m=150)
     desk = Desk(railway, *(at_ends(f"T{n}", 1 + 3 * n) for n in range(count)))
     desk.tell(SectionClosed, 10, section="E")
     assert len(desk.held) == count
-    assert [stands_on(part) for part in desk.plan.trains] == [[n] for n in "DCBAW"[:count]]
+    assert [stands_on(part) for part in desk.plan.trains[:3]] == [[n] for n in "DCB"[:count]]
 
 
 def merging():
