@@ -3,6 +3,7 @@
 python -m tests.dispatch.sequences FIRST_SEED COUNT
 """
 
+import gc
 import random
 import sys
 from datetime import timedelta
@@ -103,6 +104,7 @@ class Sequence(RandomTraffic):
 def play_many(*kinds):
     first, count = map(int, sys.argv[1:])
     failed = 0
+    gc.set_threshold(200_000)  # A tenth quicker.
     for seed, kind in product(range(first, first + count), kinds):
         try:
             kind(seed).play()
