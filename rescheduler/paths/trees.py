@@ -63,12 +63,11 @@ class Tree:
 
     @cached_property
     def sections(self) -> frozenset[int]:
-        """Every section that some path locks, if only by being made longer at a stop."""
+        """Every section that some path locks."""
         under = frozenset(sections_of(self.root.steps))
         if self.root.overlap:
             under = under.union(self.legs[0].tracks.overlaps[self.root.steps[-1]])
-        grown = (o.after.steps for o in self.options if o.takes and not o.mark.blocks and o.after)
-        return under.union(*(own for own, _ in self._locked_sections), *map(sections_of, grown))
+        return under.union(*(own for own, _ in self._locked_sections))
 
     def marks_of(self, action: Action, visit: int) -> tuple[int, ...]:
         return tuple(m for marks in self.labelled.get((action, visit), {}).values() for m in marks)
@@ -78,7 +77,7 @@ class Tree:
         return [m for own, marks in self._block_sections if not own <= sections for m in marks]
 
     def marks_onto(self, sections: Set[int]) -> list[int]:
-        """The marks of the blocks that lock any of some sections."""
+        """The marks of the moves that take any of some sections."""
         blocks = self._locked_sections if sections else ()
         return [m for own, marks in blocks if not own.isdisjoint(sections) for m in marks]
 
@@ -88,8 +87,15 @@ class Tree:
 
     @cached_property
     def _locked_sections(self) -> list[tuple[frozenset[int], list[int]]]:
+        """Those of each block, and those that a train takes as it is made longer at a stop."""
         pairs = zip(self.blocks, self._block_sections, strict=True)
-        return [(own.union(b.overlap) if b.overlap else own, marks) for b, (own, marks) in pairs]
+        locked = [(own.union(b.overlap) if b.overlap else own, marks) for b, (own, marks) in pairs]
+        for option in self.options:
+            if option.takes and option.after and not (option.mark.blocks or option.shape.length_m):
+                grown = frozenset(sections_of(option.after.steps))
+                grown -= frozenset(sections_of(option.during.steps))
+                locked.append((grown, [self.marks.index(option.mark)]))
+        return locked
 
     def count_paths(self) -> int:
         """How many ways there are to the end, leaving aside how long the train waits."""

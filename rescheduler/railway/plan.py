@@ -11,6 +11,7 @@ from rescheduler.railway.timetable import Train
 PLAN_VERSION = 1
 # How a warning begins if trains were set aside for a fault of our own.
 INTERNAL_FAULT = "Internal fault"
+ROUTE_GIVEN_BACK = "gives back its route, since no way on was found while it kept that"
 
 
 class Lock(Struct, frozen=True):

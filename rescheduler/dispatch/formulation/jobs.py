@@ -161,7 +161,9 @@ class Jobs:
                         and lock.since < end
                     ):
                         marks = taking(tree, self.traffic, [resource])
-                        later = tuple(m for m in marks if tree.marks[m].towards >= lock.visits[0])
+                        later = tuple(
+                            m for m in marks if not 0 < tree.marks[m].towards < lock.visits[0]
+                        )
                         found.append((unit, Window(later, end + self.traffic.area.tracks.lead_s)))
         return found
 

@@ -25,6 +25,7 @@ from rescheduler.dispatch.tracking.monitoring import halt_if_cancelled
 from rescheduler.dispatch.tracking.report_conflicts import resolve_conflicts
 from rescheduler.dispatch.tracking.reports import await_report
 from rescheduler.dispatch.tracking.restrictions import heed_timed
+from rescheduler.railway.plan import ROUTE_GIVEN_BACK
 from rescheduler.solver import Limits, Path, Precedence, Problem, Solver
 from rescheduler.solver.graph import FOREVER, NO_MARK
 
@@ -351,4 +352,6 @@ def _give_back_routes(traffic: Traffic) -> bool:
                 freed = True
                 if held:
                     unit.halt(held)
+                else:
+                    unit.cause = f"it {ROUTE_GIVEN_BACK}"
     return freed

@@ -26,6 +26,7 @@ from rescheduler.dispatch.tracking.track_orders import track_orders
 from rescheduler.paths import Action, VisitKind
 from rescheduler.railway.events import Pin
 from rescheduler.railway.plan import (
+    ROUTE_GIVEN_BACK,
     BrokenConnection,
     Closure,
     Held,
@@ -221,6 +222,8 @@ def _doubts(unit: Unit, traffic: Traffic) -> Iterator[str]:
     yield from unknown_trains.warnings(unit, traffic)
     if unit.stage is Stage.SET_ASIDE:
         yield unit.held
+    if unit.cause.endswith(ROUTE_GIVEN_BACK) and unit.end < FOREVER:
+        yield f"{unit.name} {ROUTE_GIVEN_BACK}"
     if unit.withdrawn.startswith(LOST):
         yield f"{unit.name}: {unit.withdrawn}"
     for service in unit.working.services if unit.in_plan else ():

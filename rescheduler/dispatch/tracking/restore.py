@@ -28,7 +28,7 @@ from rescheduler.dispatch.state.workings import Service, Working
 from rescheduler.dispatch.tracking import monitoring, reports
 from rescheduler.dispatch.tracking.amendments import amended
 from rescheduler.dispatch.tracking.position_matching import match_reports
-from rescheduler.paths import Action, TrackState, VisitKind
+from rescheduler.paths import Action, Itinerary, TrackState, VisitKind
 from rescheduler.paths.itinerary import NO_SECTION
 from rescheduler.paths.legs import Leg
 from rescheduler.paths.steps import section_of
@@ -239,8 +239,11 @@ def _points(
     unit: Unit, traffic: Traffic, service: Service, published: Run, steps: list[int], follows: bool
 ) -> list[Point]:
     """The run's waypoints. One that `follows` another run begins at the stop where that ended."""
-    visits, times = unit.schedule.unpinned.visits, unit.planned.history
-    legs, ends = traffic.legs(unit, unit.schedule.unpinned), traffic.area.tracks.ends(steps)
+    itinerary, times = unit.schedule.unpinned, unit.planned.history
+    if service.last >= len(itinerary.visits):  # It is cancelled, but it is on the track.
+        itinerary = Itinerary(unit.working.visits)
+    visits = itinerary.visits
+    legs, ends = traffic.legs(unit, itinerary), traffic.area.tracks.ends(steps)
     points: list[Point] = []
     timed = any(service.first <= visit <= service.last for _, visit in times)
     least = 0 if timed else _found_visit(service, legs, published, steps)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from itertools import pairwise, takewhile
 
-from rescheduler.railway.plan import TrainPlan
+from rescheduler.railway.plan import ROUTE_GIVEN_BACK, TrainPlan
 from rescheduler.verify.driving.motion import TOLERANCE_M, Impossible
 from rescheduler.verify.driving.timed_run import TimedRun
 from rescheduler.verify.journey import Journey, Journeys
@@ -61,8 +61,8 @@ def _stretches(part: TrainPlan, begun_before: float) -> set[tuple[float, ...]]:
 def _may_give_back(situation: Situation, journey: Journey) -> bool:
     """A train may lose its route if it is called off, has not come, or stands and will not go soon.
 
-    One at a stop has to overstay by `route_cancel_s`, unless a pin puts another first. A plan does
-    not show how long one has stood at a signal.
+    One at a stop has to overstay by `route_cancel_s`, unless a pin puts another first, or the plan
+    warns of a deadlock. A plan does not show how long one has stood at a signal.
     """
     services, run = situation.services, journey.runs[0]
     unit = services.unit(journey.key)
@@ -76,6 +76,8 @@ def _may_give_back(situation: Situation, journey: Journey) -> bool:
     if run.points[0].speed_mps:
         return False
     if journey.train.splits_from or not situation.held.isdisjoint(unit):
+        return True
+    if f"{journey.plan.id} {ROUTE_GIVEN_BACK}" in situation.plan.warnings:
         return True
     if any(pin.before == journey.plan.id and not pin.place for pin in situation.plan.pins):
         return True
