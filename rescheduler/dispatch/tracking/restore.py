@@ -1,6 +1,7 @@
 """Brings back the units of a stored plan, with the commitments that it made."""
 
 from collections.abc import Sequence
+from dataclasses import replace as with_changes
 from itertools import takewhile
 
 from msgspec import UNSET
@@ -169,17 +170,24 @@ def _resume(unit: Unit, traffic: Traffic, own: Sequence[tuple[Service, TrainPlan
 
 
 def _recall_reports(unit: Unit, traffic: Traffic, trajectory: Trajectory) -> None:
-    """Take in the reports that the stored plan had taken in."""
+    """Take in the reports that the stored plan had taken in, and later ones that fit it."""
     newest, run = reports.newest_reports(unit, traffic), trajectory.runs[0]
     reports.await_report(unit, traffic)
-    if newest and (time := seconds(newest[0].time)) <= traffic.now:
-        again = unit.copy()  # They may have been the last of several in their section.
-        again.observed = unit.observed._replace(reports=newest)
-        match = match_reports(unit, traffic, newest)
-        match = match if match.fits else match_reports(again, traffic, newest)
-        if match.fits or time <= run.points[0].arrival:
-            where = match.where or StepIndex(0, run.first_step)
-            reports.note(unit, traffic, newest, match._replace(where=where))
+    if not newest:
+        return
+    again = unit.copy()  # They may have been the last of several in their section.
+    again.observed = unit.observed._replace(reports=newest)
+    time = seconds(newest[0].time)
+    then = with_changes(traffic, now=max(time, traffic.now))
+    match = match_reports(unit, then, newest)
+    repeated = match if match.fits else match_reports(again, then, newest)
+    if time > traffic.now:
+        if repeated.fits and not match.fits:
+            reports.note(unit, traffic, newest, repeated)
+    else:
+        if repeated.fits or time <= run.points[0].arrival:
+            where = repeated.where or StepIndex(0, run.first_step)
+            reports.note(unit, traffic, newest, repeated._replace(where=where))
         settings = traffic.area.settings
         silent = settings.expect_positions and traffic.now - time >= settings.silence_s
         if silent and not trajectory.finished:

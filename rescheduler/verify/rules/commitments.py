@@ -105,8 +105,17 @@ def _given_up(
         crossed = {c for section in route for c in journey.network.crossings.get(section, ())}
         others = (other.plan for other in journeys.values() if other is not journey)
         claimed = _locked(others, max(situation.frozen_until, situation.now + 1), situation.now)
+        claimed |= _reported_now(situation, journey)
         if claimed.isdisjoint({*route, *crossed}):
             yield f"gives up its route over {lost[0]}"
+
+
+def _reported_now(situation: Situation, journey: Journey) -> set[str]:
+    """Where other units are reported at the plan's time. A section of no length shows no lock."""
+    assert situation.facts is not None
+    own, known = situation.services.unit(journey.key), situation.facts.trains.values()
+    reports = (r for told in known if (told.train, told.date) not in own for r in told.positions)
+    return {report.section for report in reports if seconds(report.time) >= situation.now}
 
 
 def _route_set(situation: Situation, old: TrainPlan, journey: Journey) -> list[str]:
