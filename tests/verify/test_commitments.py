@@ -4,7 +4,7 @@ import pytest
 from msgspec.structs import replace
 
 from rescheduler.railway.events import Position
-from rescheduler.railway.plan import Held
+from rescheduler.railway.plan import ROUTE_GIVEN_BACK, Held
 from rescheduler.verify import Allowances
 from tests.builders import DAY, at, loop, scenario, train
 from tests.verify.worked import faults, part, plan, relocked, run, shifted, stopping, told
@@ -73,6 +73,13 @@ def test_a_train_that_overstays_may_give_its_route_back(time, valid):
     kept = with_its_route(standing(time + 1, 400))
     assert following(time, kept, seen="P1", before=before) == ""
     found = following(time, standing(time + 1, 400), seen="P1", before=before)
+    assert found == ("" if valid else "T1 gives up its route over B")
+
+
+@pytest.mark.parametrize(("name", "valid"), [("T1", True), ("T2", False)])
+def test_a_route_is_given_back_for_a_deadlock_only_with_a_warning_of_that_train(name, valid):
+    given = {"seen": "P1", "before": with_its_route(standing(200, 250))}
+    found = following(239, standing(240, 400), warnings=(f"{name} {ROUTE_GIVEN_BACK}",), **given)
     assert found == ("" if valid else "T1 gives up its route over B")
 
 

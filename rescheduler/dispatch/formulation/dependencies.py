@@ -186,6 +186,8 @@ class Dependencies:
             self.precedences += precedences
             self.forward_precedences += [] if dependency.back else precedences
             self._open += [dependency] if dependency.needed else []
+        elif first.marks and then.action is Action.KEEP and first.visit > then.visit:
+            windows.append(Window(dependency.marks, FOREVER))  # The unit is yet to form the feeder.
         elif dependency.needed and not first.marks and not lapsed(first):
             awaits = then.action is Action.DEPART and then.visit and self._presumed_end < FOREVER
             windows.append(Window(dependency.marks, self._presumed_end if awaits else FOREVER))

@@ -1,0 +1,35 @@
+"""A change of stock that would have a unit wait for itself."""
+
+import pytest
+
+from rescheduler.railway.errors import EventError
+from rescheduler.railway.events import StockChanged
+from rescheduler.railway.timetable import Connection
+from tests.builders import call, layout, train
+from tests.dispatch.railways import Desk
+
+
+def desk_with(connection):
+    """Up waits at Mid for Down, which starts where Up ends."""
+    railway = layout(
+        "W P1 A T",
+        "W P2 A",
+        signals="W> P1<> P2<> <T",
+        boundaries="W",
+        stations={"Mid": "P1 P2", "End": "T"},
+    )
+    waiting = call("Mid 08:03 08:08", connections=(connection,))
+    up = train("Up", "W 08:01", waiting, "End 08:11 -")
+    return Desk(railway, up, train("Down", "End - 08:04", "Mid 08:06 08:07", "W 08:09"))
+
+
+def test_a_train_cannot_form_the_one_that_it_must_wait_for():
+    with pytest.raises(EventError, match="Up waits for Down, so one unit cannot work both"):
+        desk_with(Connection("Down", 30)).tell(StockChanged, 10, train="Down", formed_by="Up")
+
+
+def test_it_can_if_the_connection_may_be_broken():
+    desk = desk_with(Connection("Down", 30, 100))
+    plan = desk.tell(StockChanged, 10, train="Down", formed_by="Up")
+    assert [(broken.train, broken.feeder) for broken in plan.broken_connections] == [("Up", "Down")]
+    assert not plan.warnings
