@@ -20,6 +20,8 @@ from rescheduler.paths.tracks import EPSILON_M, Block, SpeedLimits
 # first keeps the next route open until it is needed. The second lets a train slow without a stop.
 APPROACH_SHARES = (1.0, 0.25)
 SHORTEST_APPROACH_M = 100.0
+# A stretch that waits for a route to be set ends at a multiple of this before the signal.
+SETTING_GRID_M = 20.0
 
 
 class _Authority(NamedTuple):
@@ -82,6 +84,28 @@ class Leg:
         for block in self.goal.usable(self.tracks.entry_blocks(step)):
             authority = _Authority(outside._replace(steps=block.steps), (block,))
             yield from self._stretches(outside, authority, labels)
+
+    def while_route_is_set(self, before: TrackState, speed_mps: float) -> list[Option]:
+        """The stretch that a train runs while its next route is set, if it needs that by then.
+
+        Without it, one that is found too near to its signal would have to brake to the next
+        approach point or to a stand, though the line is clear.
+        """
+        state, labels, _ = self.passing(before)
+        ahead, ends = self.ahead(state), self.tracks.ends(state.steps)
+        targets, passed = self.goal.scan(ahead, state.visit - self.first)
+        if not ahead or targets or not self.goal.leads(state.steps[-1], passed):
+            return []
+        limits, head_m, brakes = self.limits, state.head_m, False
+        zones = limits.zones(state.steps, ends)
+        for _ in range(self.tracks.lead_s + 1):
+            free = min(speed_mps + self.dynamics.acceleration_mps2, limits.cap(zones, head_m))
+            speed_mps = min(free, limits.stopping(max(ends[-1] - head_m, 0.0)))
+            head_m, brakes = head_m + speed_mps, brakes or speed_mps < free
+        border = ends[-1] - SETTING_GRID_M * ((ends[-1] - head_m) // SETTING_GRID_M)
+        if not (brakes and state.head_m < border < self._next_place(state, ends, ends[-1])):
+            return []
+        return [self._stretch(before, _Authority(state), labels, border)]
 
     def halt(self, state: TrackState) -> list[Option]:
         """The stretch to the end of the authority, for a train that goes no further."""
@@ -201,25 +225,26 @@ class Leg:
             labels = (*labels, Label(Action.ARRIVE, self.last, section_of(state.stop)))
             yield self._stretch(before, authority, labels, stop_m + self.dynamics.length_m)
 
-    def _border(self, state: TrackState, ends: list[float], limit_m: float) -> float:
-        """Where the next stretch ends. Borders are counted back from there, so that ways merge."""
+    def _next_place(self, state: TrackState, ends: list[float], limit_m: float) -> float:
+        """Where the train next passes a place or clears a shared platform, or else the limit."""
         passed = state.visit - self.first
         places = self.goal.passes[passed] if passed < len(self.goal.passes) else ()
+        points = [end for s, end in zip(state.steps, ends, strict=True) if section_of(s) in places]
+        if self.shared:
+            releases = self.tracks.releases(state.steps, ends, self.dynamics.length_m)
+            pairs = zip(state.steps, releases, strict=True)
+            points += [at for step, at in pairs if section_of(step) in self.shared]
+        return min([limit_m, *(at for at in points if at > state.head_m + EPSILON_M)])
+
+    def _border(self, state: TrackState, ends: list[float], limit_m: float) -> float:
+        """Where the next stretch ends. Borders are counted back from there, so that ways merge."""
         ahead = [
             (step, end)
             for step, end in zip(state.steps, ends, strict=True)
             if state.head_m + EPSILON_M < end <= limit_m
         ]
         step, signal_m = next((p for p in ahead if p[0] in self.tracks.signals), ahead[-1])
-        border = min([signal_m, *(end for step, end in ahead if section_of(step) in places)])
-        if self.shared:
-            releases = self.tracks.releases(state.steps, ends, self.dynamics.length_m)
-            clear = (
-                at
-                for s, at in zip(state.steps, releases, strict=True)
-                if section_of(s) in self.shared
-            )
-            border = min([border, *(at for at in clear if at > state.head_m + EPSILON_M)])
+        border = self._next_place(state, ends, signal_m)
         points = [(end, self.merge_m) for _, end in ahead]
         if step != state.stop:
             speed = self.limits.on(step)

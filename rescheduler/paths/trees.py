@@ -1,7 +1,7 @@
 """Path trees: every way of driving an itinerary from one state, in relative time."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Iterable, Iterator, Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
@@ -118,9 +118,10 @@ class TreeBuilder:
     def tree(self, root: TrackState, speed_mps: float) -> Tree | None:
         """None if there is no way through. A speed that cannot be handled is taken to be lower."""
         start = (root, _unmet(self.via, root))
-        onward = explore(
-            start, _END, lambda vertex: self._steps(vertex, remember=vertex is not start)
-        )
+        first = list(self._options(root, remember=False))
+        if speed_mps and root.steps and not root.standing:
+            first += self.legs[root.visit].while_route_is_set(root, speed_mps)
+        onward = explore(start, _END, lambda at: self._steps(at, first if at is start else None))
         return self._grown(onward, speed_mps, through=True) if start in onward else None
 
     def halt(self, root: TrackState, speed_mps: float) -> Tree:
@@ -146,9 +147,12 @@ class TreeBuilder:
                 after = self.legs[leg.last + 1] if leg.last + 1 < len(self.legs) else None
                 yield from stands.arrivals(state, leg, self.visits[leg.last], after)
 
-    def _steps(self, vertex: Vertex, *, remember: bool) -> list[tuple[Option, Vertex]]:
+    def _steps(
+        self, vertex: Vertex, options: Iterable[Option] | None
+    ) -> list[tuple[Option, Vertex]]:
         state, via = vertex
-        options = self._options(state, remember=remember) if state else ()
+        if options is None:
+            options = self._options(state, remember=True) if state else ()
         return [(o, (o.after, _unmet(via, o.during) if via else via)) for o in options]
 
     def _grown(self, onward: Onward, speed_mps: float, *, through: bool) -> Tree:

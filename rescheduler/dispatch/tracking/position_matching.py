@@ -57,7 +57,12 @@ def projected(unit: Unit, traffic: Traffic, match: MatchedReport) -> InitialStat
     state = state._replace(head_m=round(max(head_m, state.head_m), 9))
     if speed:
         legs = traffic.legs(unit, unit.schedule.unpinned)
-        state = _covered(unit, traffic, legs[min(state.visit, len(legs) - 1)], state, speed)
+        leg = legs[min(state.visit, len(legs) - 1)]
+        soon_m = leg.dynamics.braking_m(speed) + speed * (tracks.lead_s + 1)
+        wanted = tracks.shortened(with_locked_route(unit, traffic, state), soon_m)
+        if len(wanted.steps) > len(state.steps) and not leg.goal.targets & set(leg.ahead(state)):
+            state = state._replace(steps=wanted.steps)
+        state = _covered(unit, traffic, leg, state, speed)
     return InitialState(state, speed, traffic.moment, ready)
 
 
