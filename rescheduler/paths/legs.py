@@ -7,6 +7,7 @@ to the train's authority, and runs one stretch.
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 from rescheduler.paths.goals import Goal
@@ -20,7 +21,9 @@ from rescheduler.paths.tracks import EPSILON_M, Block, SpeedLimits
 # first keeps the next route open until it is needed. The second lets a train slow without a stop.
 APPROACH_SHARES = (1.0, 0.25)
 SHORTEST_APPROACH_M = 100.0
-# A stretch that waits for a route to be set ends at a multiple of this before the signal.
+# A train that is planned afresh near its signal may have the route set after about so long.
+SETTING_AFTER_S = (0, 6, 12, 20)
+# The stretch until then ends at a multiple of this before the signal, so that its state recurs.
 SETTING_GRID_M = 20.0
 
 
@@ -86,9 +89,9 @@ class Leg:
             yield from self._stretches(outside, authority, labels)
 
     def while_route_is_set(self, before: TrackState, speed_mps: float) -> list[Option]:
-        """The stretch that a train runs while its next route is set, if it needs that by then.
+        """The stretches that a train may run while its next route is set, if it needs that by then.
 
-        Without it, one that is found too near to its signal would have to brake to the next
+        Without them, one that is found too near to its signal would have to brake to the next
         approach point or to a stand, though the line is clear.
         """
         state, labels, _ = self.passing(before)
@@ -96,16 +99,22 @@ class Leg:
         targets, passed = self.goal.scan(ahead, state.visit - self.first)
         if not ahead or targets or not self.goal.leads(state.steps[-1], passed):
             return []
-        limits, head_m, brakes = self.limits, state.head_m, False
-        zones = limits.zones(state.steps, ends)
-        for _ in range(self.tracks.lead_s + 1):
-            free = min(speed_mps + self.dynamics.acceleration_mps2, limits.cap(zones, head_m))
-            speed_mps = min(free, limits.stopping(max(ends[-1] - head_m, 0.0)))
-            head_m, brakes = head_m + speed_mps, brakes or speed_mps < free
-        border = ends[-1] - SETTING_GRID_M * ((ends[-1] - head_m) // SETTING_GRID_M)
-        if not (brakes and state.head_m < border < self._next_place(state, ends, ends[-1])):
-            return []
-        return [self._stretch(before, _Authority(state), labels, border)]
+        limits, head_m, borders = self.limits, state.head_m, set[float]()
+        zones, brakes = limits.zones(state.steps, ends), False
+        for setting_s in pairwise((0, *(self.tracks.lead_s + 1 + s for s in SETTING_AFTER_S))):
+            for _ in range(*setting_s):
+                free = min(speed_mps + self.dynamics.acceleration_mps2, limits.cap(zones, head_m))
+                speed_mps = min(free, limits.stopping(max(ends[-1] - head_m, 0.0)))
+                head_m, brakes = head_m + speed_mps, brakes or speed_mps < free
+            if not brakes:
+                break
+            borders.add(ends[-1] - SETTING_GRID_M * ((ends[-1] - head_m) // SETTING_GRID_M))
+        last_m = self._next_place(state, ends, ends[-1])
+        return [
+            self._stretch(before, _Authority(state), labels, border)
+            for border in sorted(borders)
+            if state.head_m < border < last_m
+        ]
 
     def halt(self, state: TrackState) -> list[Option]:
         """The stretch to the end of the authority, for a train that goes no further."""
