@@ -7,6 +7,7 @@ from rescheduler.railway.events import Position
 from rescheduler.railway.plan import ROUTE_GIVEN_BACK, Held
 from rescheduler.verify import Allowances
 from tests.builders import DAY, at, loop, scenario, train
+from tests.railway.described import changed
 from tests.verify.worked import faults, part, plan, relocked, run, shifted, stopping, told
 
 LOOP = scenario(
@@ -15,12 +16,12 @@ LOOP = scenario(
 )
 
 
-def following(time, *parts, seen=None, before=None, **fields):
+def following(time, *parts, seen=None, before=None, area=LOOP, **fields):
     """The faults of the plan after one with `stopping`. T1 may be `seen` on a section."""
     reports = [Position(time=at(time), train="T1", date=DAY, section=seen)] if seen else []
     allowances = Allowances(freeze_s=1, silence_s=1800, expect_positions=bool(seen))
     given = {"previous": plan(before or stopping()), "facts": told(*reports), "seq": 2}
-    return faults(LOOP, *parts, time=time, allowances=allowances, **given | fields)
+    return faults(area, *parts, time=time, allowances=allowances, **given | fields)
 
 
 def standing(since, leaves):
@@ -56,15 +57,32 @@ def test_a_departure_is_not_put_off_or_brought_forward_after_the_event():
     assert following(120, kept) == "T1 changes the stretch that it began at 08:02:00Z"
 
 
-def test_a_moving_train_that_is_planned_afresh_keeps_its_route():
-    def onward(track):
-        whole, platform = stopping(track=track), f"P{track}"
-        points = (700, 35, 35, 20), (1500, 85, 120, 0), (2500, 180, 180, 20), (2600, 185, 185, 20)
-        fresh = replace(whole, runs=(run(f"W A {platform} B E", *points),))
-        return relocked(fresh, platform, (3 if track == "1" else 35, 138))
+def onward(track, locked=3):
+    """T1, planned afresh as it runs in to its stop."""
+    whole, platform = stopping(track=track), f"P{track}"
+    points = (700, 35, 35, 20), (1500, 85, 120, 0), (2500, 180, 180, 20), (2600, 185, 185, 20)
+    fresh = replace(whole, runs=(run(f"W A {platform} B E", *points),))
+    return relocked(fresh, platform, (locked, 138))
 
+
+def test_a_moving_train_that_is_planned_afresh_keeps_its_route():
     assert following(34, onward("1"), seen="A") == ""
-    assert following(34, onward("2"), seen="A") == "T1 gives up its route over P1"
+    assert following(34, onward("2", 35), seen="A") == "T1 gives up its route over P1"
+
+
+@pytest.mark.parametrize(("track", "valid"), [("2", True), ("1", False)])
+def test_a_moving_train_runs_onto_barred_track_only_by_a_route_that_was_set(track, valid):
+    area, before = changed(LOOP, P2={"barred_to": ("unit",)}), stopping(track=track)
+    found = following(34, onward("2"), seen="A", before=before, area=area)
+    assert ("T1 takes P2, which its type may not use" not in found) == valid
+
+
+@pytest.mark.parametrize(("reported", "valid"), [(115, True), (114, False)])
+def test_a_route_yields_to_a_report_of_that_second_though_it_shows_no_lock(reported, valid):
+    sightings = ("T1", "P1", 115), ("T2", "B", reported)
+    facts = told(*(Position(time=at(t), train=n, date=DAY, section=s) for n, s, t in sightings))
+    found = following(115, standing(116, 400), seen="P1", facts=facts)
+    assert ("gives up its route" not in found) == valid
 
 
 @pytest.mark.parametrize(("time", "valid"), [(239, False), (240, True)])

@@ -21,6 +21,7 @@ def commitment_violations(situation: Situation, journeys: Journeys) -> Iterator[
         if old and _origin(old) == _origin(journey.plan) and journey.runs[0].start < situation.now:
             yield from map(journey.violation, _rewritten(situation, old, journey.plan))
             continue
+        yield from map(journey.violation, _barred_afresh(situation, journey))
         if old and not _may_give_back(situation, journey):
             yield from map(journey.violation, _given_up(situation, old, journey, journeys))
         if not _may_be_elsewhere(situation, key):
@@ -56,6 +57,16 @@ def _stretches(part: TrainPlan, begun_before: float) -> set[tuple[float, ...]]:
         for point, onward in pairwise(run.points)
         if seconds(point.departure) < begun_before
     }
+
+
+def _barred_afresh(situation: Situation, journey: Journey) -> Iterator[str]:
+    """Only a route that the last plan had set, for it under any name, takes it to barred track."""
+    assert situation.last is not None
+    if barred := journey.runs[0].barred:
+        had = _locked(situation.last.trains, situation.open_from, -NEVER)
+        has = _locked([journey.plan], situation.open_from, situation.now)
+        for section in sorted(has.intersection(barred) - had):
+            yield f"takes {section}, which its type may not use"
 
 
 def _may_give_back(situation: Situation, journey: Journey) -> bool:
