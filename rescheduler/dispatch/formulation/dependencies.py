@@ -19,6 +19,7 @@ from rescheduler.solver.problem import Precedence
 
 # Each train at a boundary is ordered before this many of the next, in case some are held.
 FOLLOWERS = 3
+ABOUT_TO_COME_S = 75
 
 
 class Operation(NamedTuple):
@@ -265,7 +266,7 @@ def meeting(service: Service, place: str, *, arriving: bool) -> int:
 def _entry_order(traffic: Traffic) -> Iterator[Dependency]:
     """Trains cannot pass each other outside the area. A train that is to join another follows it.
 
-    One that misses its turn goes to the back of the queue, and binds only those overdue as well.
+    One that misses its turn goes to the back of the queue.
     """
     queues: dict[int, list[Unit]] = defaultdict(list)
     for unit in traffic.in_plan():
@@ -284,8 +285,17 @@ def _entry_order(traffic: Traffic) -> Iterator[Dependency]:
         operations = [Operation(unit, Action.DEPART, 0, section) for unit in queue]
         for index, first in enumerate(operations):
             for then in operations[index + 1 : index + 1 + FOLLOWERS]:
-                if then.unit.observed.overdue_since or not first.unit.observed.overdue_since:
+                if _keeps_its_turn(first.unit, then.unit):
                     yield Dependency(first, then, 1, "", needed=False)
+
+
+def _keeps_its_turn(first: Unit, then: Unit) -> bool:
+    """An overdue unit binds none that is about to come, since that one is likelier to be there.
+
+    It does bind later ones. Otherwise it would be kept outside for them, where it cannot be seen.
+    """
+    far = then.start.queued > first.start.queued + ABOUT_TO_COME_S
+    return bool(far or then.observed.overdue_since or not first.observed.overdue_since)
 
 
 def _pinned_orders(traffic: Traffic) -> Iterator[Dependency]:

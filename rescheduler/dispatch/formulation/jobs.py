@@ -22,6 +22,8 @@ from rescheduler.solver.graph import FOREVER, Graph, GraphBuilder, Records
 from rescheduler.solver.problem import Hint, Job, Lateness, Path, Span, Turns, open_marks
 
 GRAPHS_KEPT = 128
+# Presumed lateness of so many seconds costs so much more: just enough that none is chosen idly.
+TOKEN_COSTS = (3, 1), (8, 1), (15, 2), (30, 2), (60, 3), (120, 4), (200, 5)
 
 
 class Window(NamedTuple):
@@ -34,7 +36,7 @@ class Window(NamedTuple):
 class Terms(NamedTuple):
     """All that a job is made from. While it stays the same, so does the job.
 
-    Being up to `presumed_s` later than the unit could be is free.
+    Being up to `presumed_s` later than the unit could be is all but free.
     """
 
     cost_model: CostModel | None
@@ -232,7 +234,11 @@ def cost_of(job: Job, path: Path) -> int:
     """What a path would cost a job, whether or not it is still allowed."""
     marks = job.graph.moves["mark"][path.moves]
     starts = dict(zip(marks.tolist(), path.starts.tolist(), strict=True))
-    late = sum(max(starts[m] - due, 0) * rate for m, due, rate, _ in job.lateness if m in starts)
+    late = sum(
+        (starts[mark] - due) * rate + step
+        for mark, due, rate, step in job.lateness
+        if starts.get(mark, -FOREVER) >= due
+    )
     prices = job.marks["cost"][marks[(marks >= 0) & (marks < len(job.marks))]]
     return late + int(prices.sum()) + (0 if path.finished else job.stay or 0)
 
@@ -322,17 +328,25 @@ def _job(key: str, terms: Terms) -> Job:
 def _presuming(
     lateness: tuple[Lateness, ...], graph: Graph, marks: Records, terms: Terms
 ) -> tuple[Lateness, ...]:
-    """The lateness that the unit is likely to have anyway costs nothing, so it yields its turn."""
+    """The lateness that the unit is likely to have anyway costs next to nothing, so it yields.
+
+    It may come after all, and so its path must be no slower than that takes.
+    """
     earliest = np.ascontiguousarray(marks["earliest"])
     passed = earliest_starts(graph.nodes, graph.moves, earliest, terms.root, terms.start)
     soonest: dict[int, int] = {}
     for mark, due, _, _ in lateness:
         soonest[due] = min(int(passed[mark]), soonest.get(due, FOREVER))
-    return tuple(
-        own._replace(due=max(own.due, soonest[own.due] + terms.presumed_s))
-        for own in lateness
-        if soonest[own.due] < FOREVER
+    ahead = [own for own in lateness if soonest[own.due] < FOREVER]
+    first = min((own.due for own in ahead), default=None)
+    tokens = (
+        Lateness(own.mark, soonest[own.due] + late_s, 0, cost)
+        for own in ahead
+        for late_s, cost in TOKEN_COSTS
+        if own.due == first and late_s < terms.presumed_s
     )
+    beyond = (own._replace(due=max(own.due, soonest[own.due] + terms.presumed_s)) for own in ahead)
+    return *tokens, *beyond
 
 
 @lru_cache(GRAPHS_KEPT)

@@ -11,7 +11,7 @@ from rescheduler.solver.graph import FOREVER
 # It is presumed to need as long again as it is overdue, within these bounds.
 # One that has not appeared can take its turn back when it does, so more is presumed of it.
 LEAST_PRESUMED_S = 60
-LEAST_PRESUMED_OUTSIDE_S = 300
+LEAST_PRESUMED_OUTSIDE_S = 600
 MOST_PRESUMED_S = 1800
 # A route is worth cancelling if another train is to take some of it this soon.
 WANTED_WITHIN_S = 300

@@ -29,7 +29,7 @@ class Offsets(NamedTuple):
 
 
 def _hinges(job: Job) -> int:
-    return min(STORAGE.max_hinges, len({term.due for term in job.lateness}))
+    return min(STORAGE.max_hinges, len({term.due for term in job.lateness if term.rate}))
 
 
 class GraphStore:
