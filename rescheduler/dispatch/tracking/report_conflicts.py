@@ -17,6 +17,7 @@ from rescheduler.paths.tracks import EPSILON_M
 RUN_ON_S = 60
 # No unit gives way more often than this for one plan.
 MOST_RETREATS = 40
+REPORTS_CONFLICT = "reports conflict"
 
 
 class ClaimStrength(IntEnum):
@@ -189,7 +190,7 @@ def _take_as_gone(unit: Unit, traffic: Traffic) -> bool:
 def _displace(unit: Unit, winner: Unit, traffic: Traffic, resource: int) -> None:
     """The two cannot both be right. The loser is held, and looked at again with every plan."""
     name = traffic.area.resource_names[resource]
-    conflict = f"reports conflict: {unit.name} and {winner.name} cannot both be on {name}"
+    conflict = f"{REPORTS_CONFLICT}: {unit.name} and {winner.name} cannot both be on {name}"
     traffic.warnings.append(conflict)
     unit.observed = unit.observed._replace(seen=unit.observed.seen or unit.planned.initial)
     unit.take_off(Stage.DISPLACED, conflict, traffic.now)

@@ -29,6 +29,7 @@ from rescheduler.dispatch.state.workings import Service, Working
 from rescheduler.dispatch.tracking import monitoring, reports
 from rescheduler.dispatch.tracking.amendments import amended
 from rescheduler.dispatch.tracking.position_matching import match_reports
+from rescheduler.dispatch.tracking.report_conflicts import REPORTS_CONFLICT
 from rescheduler.paths import Action, Itinerary, TrackState, VisitKind
 from rescheduler.paths.itinerary import NO_SECTION
 from rescheduler.paths.legs import Leg
@@ -59,6 +60,7 @@ def restore(traffic: Traffic, plan: Plan) -> list[tuple[Working, Exception]]:
             traffic.timed += ((numbers[stored.section], rule),)
     parts = {(part.id, part.date): part for part in plan.trains}
     gone = {(train.id, train.date): train.reason for train in plan.withdrawn}
+    displaced = {(t.id, t.date) for t in plan.held if t.reason.startswith(REPORTS_CONFLICT)}
     listed = [*parts, *((train.id, train.date) for train in plan.held)]
     reported = [(k.train, k.date) for k in facts.trains.values() if k.positions]
     failed: dict[str, tuple[Working, Exception]] = {}
@@ -79,6 +81,8 @@ def restore(traffic: Traffic, plan: Plan) -> list[tuple[Working, Exception]]:
                 _resume(unit, traffic, own)
             elif (name, date) in parts:
                 kept = {numbers[lock.section] for lock in parts[name, date].locks}
+                if (name, date) in displaced:  # Another unit may lock the section of its report.
+                    kept |= {numbers[r.section] for r in reports.newest_reports(unit, traffic)}
                 reports.stand_as_reported(unit, kept, traffic)
             elif (name, date) not in listed:
                 _leave_out(unit, traffic, gone.get((name, date)))
