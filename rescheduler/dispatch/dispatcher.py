@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from rescheduler.dispatch import containment
 from rescheduler.dispatch.faults import describe
-from rescheduler.dispatch.formulation.costs import HELD_COST
+from rescheduler.dispatch.formulation.costs import HELD_COST, crowding_gain_s
 from rescheduler.dispatch.formulation.solve import Outcome
 from rescheduler.dispatch.formulation.time_budget import (
     GROWING_SHARE,
@@ -333,6 +333,8 @@ class Dispatcher:
             pipeline.follow(draft, self._news)
             horizon.retire(draft)
             solving = self._budget.for_solving(limits, len(draft.units))
+            if self._plan:
+                solving = with_changes(solving, least_gain=crowding_gain_s(draft))
             outcome = pipeline.solve(draft, solving, most_trees)
             paths = (unit.planned.trajectory for unit in draft.in_plan())
             if not draft.outdated() or all(path.finished for path in paths if path):

@@ -18,6 +18,8 @@ class RepairParameters(NamedTuple):
 
     insistent: RepairPolicy = RepairPolicy(30.0, 90)  # For small delays, which keep the order.
     yielding: RepairPolicy = RepairPolicy(300.0, 30)  # For large ones, which should not spread.
+    strict: RepairPolicy = RepairPolicy(30.0, 10**6)  # For single lines, where gaps are far apart.
+    strict_share: float = 0.1  # It is tried if the other two add this share of the cost.
     max_reinsertions: int = 3  # Then a job stays where it is, so two cannot push each other on.
     insertions_per_job: int = 5  # Ends a repair whose precedences go round in a circle.
     tolerance: int = 4  # Labels this close in time count as one, which saves most of them.
@@ -74,6 +76,7 @@ class SearchParameters(NamedTuple):
     increase_weight: int = 30  # New cost is likelier to be avoidable than what was searched before.
     max_excess: int = 20_000  # A job on its null path must not draw all the effort.
     soon: int = 900  # A job that begins this much later gets half the effort: it can wait.
+    slight: int = 10  # A job whose locks move no later than this need not be told to wait.
     great_gain: float = 0.2  # Of the cost: worth the time of writing any number of changed paths.
 
 

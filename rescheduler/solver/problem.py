@@ -49,7 +49,8 @@ class Job:
     beginning of time, so no two jobs' roots may share any. `fixed` are locks that it has whatever
     path it takes, and `bans` are spans that it must not lock. `stay` is the cost of a null path,
     which ends at a waiting node and keeps its locks for ever; without one, the job must finish.
-    The search moves it off a valid hint only if that gains `least_gain`, which is not a cost.
+    The search gives it other locks than its hint, or later ones, only if that gains `least_gain`,
+    which is not a cost.
     """
 
     key: Hashable
@@ -126,12 +127,14 @@ class Limits:
     `interrupt` returns true. Whatever the limits, the last answer is repaired first.
 
     Beyond that repair, no answer is taken that departs from more than `changes` of the hints.
+    `least_gain` is added to that of each job.
     """
 
     deadline: float | None = None
     work: int | None = None
     interrupt: Callable[[], bool] | None = None
     changes: int | None = None
+    least_gain: int = 0
 
 
 class Price(NamedTuple):

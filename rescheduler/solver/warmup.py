@@ -10,7 +10,7 @@ from rescheduler.solver.core.path_eval import footprint
 from rescheduler.solver.graph import GraphBuilder
 from rescheduler.solver.problem import Job, Lateness, Limits, Problem, open_marks
 from rescheduler.solver.search.construct import construct
-from rescheduler.solver.search.incumbent import Incumbent
+from rescheduler.solver.search.incumbent import Incumbent, compare
 from rescheduler.solver.search.local_search import LocalSearch
 from rescheduler.solver.search.prepared_problem import PreparedProblem
 from rescheduler.solver.solver import Options, Solver
@@ -34,6 +34,7 @@ def compile_kernels() -> None:
     incumbent = Incumbent(prepared.model, prepared.alone)
     search = LocalSearch(prepared, incumbent, np.zeros(len(jobs)), 0)
     search.repair((), Limits(), helper=search)
+    compare(prepared.model, prepared.alone, prepared.alone, np.zeros(len(jobs), np.int64))
     search.splice(prepared.alone, np.arange(1))
     construct(prepared.model, search.schedule, prepared.sequence, 0)
     cuts = CutPool(prepared.model, np.arange(1)).cuts

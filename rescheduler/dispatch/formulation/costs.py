@@ -16,8 +16,10 @@ from rescheduler.solver.problem import Lateness
 
 # What a held train costs, times its priority. It is far above the cost of any delay.
 HELD_COST = 1_000_000
-# Any change to a far-off unit's plan is as unwelcome as this many blocks that stray.
-BLOCKS_PER_CHANGE = 2
+# Telling a far-off unit to wait or go another way is as unwelcome as this many blocks that stray.
+BLOCKS_PER_CHANGE = 4
+# Telling any unit so is as unwelcome as one block that strays for each so many units in the plan.
+UNITS_PER_BLOCK = 10
 
 
 class CostModel:
@@ -68,7 +70,7 @@ class CostModel:
         return blocks * price_s
 
     def least_gain_s(self, price_s: int) -> int:
-        """What a change of the unit's path must gain. That is nothing once it is about to start."""
+        """What it must gain to upset the unit's path. That is nothing once it is about to start."""
         return BLOCKS_PER_CHANGE * (price_s - self.area.layout.costs.route_change_s)
 
     def _prices(self) -> Iterator[tuple[list[int], int]]:
@@ -105,3 +107,8 @@ def change_price_s(unit: Unit, traffic: Traffic) -> int:
     return traffic.area.layout.costs.change_price_s(
         published.begin - traffic.now if published else 0
     )
+
+
+def crowding_gain_s(traffic: Traffic) -> int:
+    """What it must gain to upset any unit's path. In a busy area, a controller has little time."""
+    return traffic.area.layout.costs.route_change_s * (len(traffic.in_plan()) // UNITS_PER_BLOCK)

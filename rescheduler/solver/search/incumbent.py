@@ -5,11 +5,15 @@ import threading
 import time
 
 import numpy as np
-from numpy.typing import NDArray
 
+from rescheduler.jit import leaf
 from rescheduler.solver.core.model import Model
-from rescheduler.solver.core.paths import Paths, copy_of
+from rescheduler.solver.core.paths import Paths, copy_of, job_path
+from rescheduler.solver.graph import Records
 from rescheduler.solver.parameters import SEARCH
+
+# How a path departs from its hint. One that is upset locks other resources, or some of them later.
+SAME, RETIMED, UPSET = 0, 1, 2
 
 
 class Incumbent:
@@ -27,13 +31,9 @@ class Incumbent:
         self._least_gains = np.zeros(0, np.int64)
 
     def stay_near(self, hints: Paths, most_changes: int | None, least_gains: list[int]) -> None:
-        """Refuse what departs from too many hints, or gains too little by departing from them."""
+        """Refuse what departs from too many hints, or gains too little by upsetting them."""
         self._hints, self._most_changes = hints, most_changes
         self._least_gains = np.array(least_gains, np.int64)
-        counts = hints.slots["steps"]
-        self._jobs = np.repeat(np.arange(len(counts)), counts)
-        offsets = np.arange(len(self._jobs)) - (np.cumsum(counts) - counts)[self._jobs]
-        self._steps = self._model.jobs["first_step"][self._jobs] + offsets
 
     def offer(self, paths: Paths, *, ties: bool = False) -> bool:
         """Keep a copy of a conflict-free answer if it is cheaper or, with `ties`, as cheap."""
@@ -54,14 +54,33 @@ class Incumbent:
             return False
         if paths.slots["finished"].sum() > self.paths.slots["finished"].sum():
             return False
-        changed, before = self._changed(paths), self._changed(self.paths)
-        if self._most_changes is not None and changed.sum() > max(self._most_changes, before.sum()):
+        new, old = self._departures(paths), self._departures(self.paths)
+        changed, before = int((new != SAME).sum()), int((old != SAME).sum())
+        if self._most_changes is not None and changed > max(self._most_changes, before):
             return True
-        return bool(self.cost - cost < self._least_gains @ changed - self._least_gains @ before)
+        asked = self._least_gains @ (new == UPSET) - self._least_gains @ (old == UPSET)
+        return bool(self.cost - cost < asked)
 
-    def _changed(self, paths: Paths) -> NDArray[np.bool_]:
-        changed: NDArray[np.bool_] = paths.slots["steps"] != self._hints.slots["steps"]
-        for field in "move", "start":
-            differ = paths.steps[field][self._steps] != self._hints.steps[field][self._steps]
-            changed[self._jobs[differ]] = True
-        return changed
+    def _departures(self, paths: Paths) -> Records:
+        departures = np.empty(len(self._least_gains), np.int64)
+        compare(self._model, self._hints, paths, departures)
+        return departures
+
+
+@leaf
+def compare(model: Model, hints: Paths, paths: Paths, departures: Records) -> None:
+    """Write how each job's path departs from its hint."""
+    for job in range(len(departures)):
+        old, new = job_path(model, hints, job), job_path(model, paths, job)
+        departures[job] = SAME if len(old.steps) == len(new.steps) else RETIMED
+        for index in range(min(len(old.steps), len(new.steps))):
+            was, step = old.steps[index], new.steps[index]
+            if was.move != step.move or was.start != step.start:
+                departures[job] = RETIMED
+        if len(old.spans) != len(new.spans):
+            departures[job] = UPSET
+        for index in range(min(len(old.spans), len(new.spans))):
+            was, span = old.spans[index], new.spans[index]
+            later = span.begin - was.position > SEARCH.slight * model.unit
+            if later or was.resource != span.resource:
+                departures[job] = UPSET

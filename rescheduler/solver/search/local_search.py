@@ -12,7 +12,7 @@ import numpy as np
 from rescheduler.solver.core.arrays import UNFINISHED, Full
 from rescheduler.solver.core.paths import Paths, copy_of, path_steps
 from rescheduler.solver.graph import FOREVER, Records
-from rescheduler.solver.parameters import ORDER, REPAIR, SEARCH, OperatorWeights
+from rescheduler.solver.parameters import ORDER, REPAIR, SEARCH, OperatorWeights, RepairPolicy
 from rescheduler.solver.problem import Hint, Limits
 from rescheduler.solver.reorder.order_search import OrderSearch
 from rescheduler.solver.search.anneal import anneal
@@ -26,6 +26,10 @@ from rescheduler.solver.search.schedule import empty_schedule
 from rescheduler.solver.search.work_share import WorkShare
 
 Result = TypeVar("Result")
+
+
+def _in_time(limits: Limits) -> bool:
+    return limits.deadline is None or time.monotonic() < limits.deadline
 
 
 class LocalSearch:
@@ -48,15 +52,18 @@ class LocalSearch:
         there was no time for one.
         """
         read, incumbent = read_hints(self.model, self.schedule, hints), self.incumbent
-        least_gains = [job.least_gain for job in self.prepared.problem.jobs]
+        least_gains = [job.least_gain + limits.least_gain for job in self.prepared.problem.jobs]
         incumbent.stay_near(read.paths, limits.changes, least_gains)
         self._repair_hints(read, helper, limits.deadline is not None and not read.valid.all())
+        harmed = self._increase(incumbent.paths).sum() > REPAIR.strict_share * incumbent.cost
+        if harmed and read.paths.slots["spans"].any() and _in_time(limits):
+            self._repair(read, REPAIR.strict)
         was_unfinished = read.valid & ~read.paths.slots["finished"]
         could_finish = self.prepared.alone.slots["finished"] & ~was_unfinished
         blocked = could_finish & ~incumbent.paths.slots["finished"]
         increase = self._increase(incumbent.paths).sum()
         degraded = read.valid.any() and increase > REPAIR.restart_share * incumbent.cost
-        in_time = limits.deadline is None or time.monotonic() < limits.deadline
+        in_time = _in_time(limits)
         if incumbent.cost >= UNFINISHED or blocked.any() or (degraded and in_time):
             self._construct(0)
         return in_time or not degraded
@@ -66,17 +73,20 @@ class LocalSearch:
 
         The `helper` tries the second, which it may do `at_once` on the other core.
         """
-        repair = repair_hints, hints, self.prepared.sequence
-        insist: Callable[[], bool] = partial(helper._run, *repair, REPAIR.insistent)
+        repair = repair_hints, hints, self.prepared.sequence, REPAIR.insistent
+        insist: Callable[[], bool] = partial(helper._run, *repair)
         has_positions = hints.paths.slots["spans"].any()
         with ThreadPoolExecutor(1, "solver") as thread:
             if has_positions and at_once:
                 insist = thread.submit(insist).result
-            if self._run(*repair, REPAIR.yielding):
-                self.incumbent.offer(self.schedule.paths)
+            self._repair(hints, REPAIR.yielding)
         harmed = self._increase(self.incumbent.paths).any() or self.incumbent.cost == math.inf
         if has_positions and harmed and insist():
             self.incumbent.offer(helper.schedule.paths)
+
+    def _repair(self, hints: Hints, policy: RepairPolicy) -> None:
+        if self._run(repair_hints, hints, self.prepared.sequence, policy):
+            self.incumbent.offer(self.schedule.paths)
 
     def improve(self, open_jobs: Records) -> Iterator[None]:
         """Improve on the incumbent for ever. Only `open_jobs` can still gain."""
@@ -184,9 +194,7 @@ class LocalSearch:
             if self.model.halt[0]:  # A kernel that was halted has left its schedule half changed.
                 self.model.halt[0] = False
                 self._allocate(self._capacity)
-            hints = Hints(paths, np.ones(len(stranded), bool))
-            if self._run(repair_hints, hints, self.prepared.sequence, REPAIR.yielding):
-                self.incumbent.offer(self.schedule.paths)
+            self._repair(Hints(paths, np.ones(len(stranded), bool)), REPAIR.yielding)
 
     def _increase(self, paths: Paths) -> Records:
         """How much more other jobs cost each one than they did in the last answer."""
