@@ -48,3 +48,18 @@ def test_a_job_leaves_its_hint_only_for_its_least_gain(least_gain, cost):
     jobs = [job("a", 0, least_gain=least_gain), dearer]
     solution = Solver().solve(Problem(1, jobs), AMPLE, hints)
     assert (solution.cost, solution.lower_bound, solution.optimal) == (cost, 11, cost == 11)
+
+
+@pytest.mark.parametrize(("least_gain", "cost"), [(1, 11), (2, 12)])
+def test_the_limits_may_ask_a_least_gain_of_every_job(least_gain, cost):
+    hints = Solver().solve(Problem(1, [job("a", 0), job("b", 1)]), AMPLE).paths
+    jobs = [job("a", 0), replace(job("b", 1), lateness=(Lateness(0, 4, 2),))]
+    limits = replace(AMPLE, least_gain=least_gain)
+    assert Solver().solve(Problem(1, jobs), limits, hints).cost == cost
+
+
+def test_no_gain_is_asked_for_bringing_a_job_forward():
+    late = replace(job("b", 1, least_gain=1000), lateness=(Lateness(0, -1000, 1),))
+    _, hint = Solver().solve(Problem(1, [job("a", 0, rate=9), late]), AMPLE).paths
+    assert list(hint.starts) == [10]
+    assert starts(Solver().solve(Problem(1, [late]), AMPLE, [hint])) == [1]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from rescheduler.railway.events import Position, SectionClosed
+from rescheduler.railway.events import Position, SectionClosed, TrainCancelled
 from tests.builders import layout
 from tests.dispatch.railways import Desk, after_start, flyer, locks, times
 
@@ -67,3 +67,23 @@ def test_overdue_trains_at_one_boundary_are_tried_in_turn():
         if desk.wait(time):
             firsts.append(min(desk.plan.trains, key=lambda t: after_start(t.locks[0].since)).id)
     assert min(firsts.count("T1"), firsts.count("T2")) >= len(firsts) // 3 > 0
+
+
+def test_an_overdue_train_is_not_kept_outside_for_one_that_is_due_minutes_later():
+    railway = layout("N A E", "S A", signals="N> S>", boundaries="N S E", A={"length_m": 4000})
+    trains = (
+        flyer("Late", "N 08:01", "E 08:05:10"),
+        flyer("Other", "S 08:01:30", "E 08:05:40"),
+        flyer("Next", "N 08:05:30", "E 08:09:40", priority=9),
+    )
+    desk = Desk(railway, *trains, expect_positions=True)
+    desk.tell(Position, 90, train="Other", section="S", offset_m=0, speed_mps=20)
+    assert locks(desk["Late"], "N")[0][0] < 120 < locks(desk["Next"], "N")[0][0]
+
+
+def test_an_overdue_train_does_not_go_on_yielding_to_one_that_is_gone():
+    desk = merging()
+    desk.wait(90)
+    assert locks(desk["Late"], "A")[0][0] > 290
+    desk.tell(TrainCancelled, 91, train="Ready")
+    assert locks(desk["Late"], "A")[0][0] < 150

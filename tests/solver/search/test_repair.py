@@ -53,6 +53,16 @@ def test_a_job_that_is_far_behind_its_turn_takes_a_new_one():
     assert repaired[:5] == [400, 100, 200, 300, 500]
 
 
+def test_a_job_that_is_far_behind_keeps_its_turn_if_a_new_one_would_cost_much_more():
+    def queue(first):
+        others = (job(k, 200 * k, length=200) for k in range(1, 4))
+        return Problem(1, [job(0, first, length=200, rate=50), *others])
+
+    last = Solver().solve(queue(0), AMPLE).paths
+    slipped = queue(250)
+    assert starts(Solver().solve(slipped, REPAIR_ONLY, last))[0] == 250
+
+
 def test_a_long_queue_outgrows_the_first_room():
     jobs = [job(k, 0, resources=(0,), length=1) for k in range(40)]
     builder = GraphBuilder()

@@ -1,0 +1,34 @@
+"""A train that is found off its plan near a signal does not stop for a route that is free.
+
+W ─▶ A ─▶ B ─▶ E, each 500 m. From 20 m/s a train stops in 200 m, and a route takes 12 s to set.
+"""
+
+import pytest
+
+from rescheduler.railway.events import Position
+from tests.builders import layout, train
+from tests.dispatch.railways import Desk, flyer, locks, times
+
+LINE = layout("W A B E", signals="W> A> B>", boundaries="W E")
+
+
+def lost_s(desk, time, offset_m):
+    """Against running on at line speed from a report on W."""
+    return times(desk["T"], 1)[0] - time - (2000 - offset_m) / 20
+
+
+@pytest.mark.parametrize("offset_m", range(20, 281, 20))
+def test_an_early_train_brakes_only_while_its_next_route_is_set(offset_m):
+    desk = Desk(LINE, flyer("T", "W 08:05", "E 08:05:30"))
+    assert desk.tell(Position, 100, train="T", section="W", offset_m=offset_m, speed_mps=20)
+    assert min(point.speed_mps for point in desk["T"].runs[0].points) >= 5
+    assert locks(desk["T"], "A")[0][0] > 100
+    assert lost_s(desk, 100, offset_m) <= 15
+
+
+def test_a_train_that_is_faster_than_its_plan_keeps_the_route_that_is_set_for_it():
+    desk = Desk(LINE, train("T", "W 08:05", "E 08:05:30"))
+    set_at, _ = locks(desk["T"], "A")[0]
+    assert desk.tell(Position, 325, train="T", section="W", offset_m=45, speed_mps=20)
+    assert locks(desk["T"], "A")[0][0] == set_at < 325
+    assert lost_s(desk, 325, 45) <= 4
