@@ -7,7 +7,8 @@ The time of day is always passed in. A monotonic clock is read, but only to keep
 from rescheduler.dispatch.dispatcher import Dispatcher
 from rescheduler.dispatch.faults import PlanError
 from rescheduler.dispatch.formulation.costs import HELD_COST
-from rescheduler.dispatch.formulation.dependencies import Dependencies, Dependency, Operation
+from rescheduler.dispatch.formulation.dependencies import Dependencies
+from rescheduler.dispatch.formulation.operations import Dependency, Operation
 from rescheduler.dispatch.formulation.solve import REPAIR_WORK
 from rescheduler.dispatch.hand_over.boundaries import Neighbour, check_neighbours
 from rescheduler.dispatch.hand_over.link import Link

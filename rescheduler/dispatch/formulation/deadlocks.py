@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Set
 from functools import partial
 
-from rescheduler.dispatch.formulation.dependencies import coupling
+from rescheduler.dispatch.formulation.couplings import coupling
 from rescheduler.dispatch.formulation.uncoupling import give_up
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Unit

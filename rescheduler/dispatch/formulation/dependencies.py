@@ -2,13 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Set
-from itertools import chain
-from typing import NamedTuple
 
+from rescheduler.dispatch.formulation.couplings import coupling, coupling_dependencies
 from rescheduler.dispatch.formulation.jobs import Jobs, Window, can_wait
+from rescheduler.dispatch.formulation.operations import (
+    Dependency,
+    Operation,
+    arrives_at,
+    coming,
+    lapsed,
+    meeting,
+)
 from rescheduler.dispatch.state.traffic import Traffic
-from rescheduler.dispatch.state.unit import Stage, Unit, behind
-from rescheduler.dispatch.state.workings import Service
+from rescheduler.dispatch.state.unit import Unit
 from rescheduler.dispatch.tracking.amendments import calls_at, pin_visit
 from rescheduler.dispatch.tracking.track_orders import track_orders
 from rescheduler.paths import Action, VisitKind
@@ -20,67 +26,6 @@ from rescheduler.solver.problem import Precedence
 # Each train at a boundary is ordered before this many of the next, in case some are held.
 FOLLOWERS = 3
 ABOUT_TO_COME_S = 75
-
-
-class Operation(NamedTuple):
-    """Something that a unit does at a visit, on one section or connection if `which` is given."""
-
-    unit: Unit
-    action: Action
-    visit: int
-    which: int | None = None
-
-    @property
-    def choices(self) -> dict[int, list[int]]:
-        labelled = self.unit.planned.tree.labelled if self.unit.planned.tree else {}
-        choices = labelled.get((self.action, self.visit), {})
-        return choices if self.which is None else {self.which: choices.get(self.which, [])}
-
-    @property
-    def marks(self) -> tuple[int, ...]:
-        return tuple(chain(*self.choices.values()))
-
-    def planned(self) -> int | None:
-        """When the unit's trajectory has it done."""
-        return self.unit.times.get((self.action, self.visit), (None,))[0]
-
-    def done(self) -> tuple[int, int] | None:
-        """When and where, if it is settled. What was done unseen was done long ago."""
-        unit, state = self.unit, self.unit.state
-        if state and not behind(self.action, self.visit, state):
-            return None
-        if state and self.action is Action.CLEAR and unit.planned.tree:
-            leg = unit.planned.tree.legs[self.visit + 1]
-            if state.visit <= leg.last and any(section_of(s) in leg.shared for s in state.steps):
-                return None
-        unseen = (
-            unit.planned.initial
-            or unit.withdrawn
-            or unit.stage is Stage.FINISHED
-            or self.visit < unit.confirmed
-        )
-        return unit.times.get((self.action, self.visit), (-FOREVER, NO_SECTION) if unseen else None)
-
-
-class Dependency(NamedTuple):
-    """`then` comes `gap` after `first`. If it is `needed`, `then` cannot happen without it.
-
-    `waiting_marks` are the marks of `then` that must wait, if those are not its own. One from a
-    guest `back` to its host closes a ring, since the guest waits for the host too.
-    """
-
-    first: Operation
-    then: Operation
-    gap: int
-    why: str
-    needed: bool = True
-    same_platform: bool = False
-    waiting_marks: tuple[int, ...] = ()
-    back: bool = False
-
-    @property
-    def marks(self) -> tuple[int, ...]:
-        return self.waiting_marks or self.then.marks
 
 
 class Dependencies:
@@ -99,7 +44,7 @@ class Dependencies:
         self.forward_precedences: list[Precedence] = []
         self.windows: dict[Unit, list[Window]] = defaultdict(list)
         pinned = list(_pinned_orders(traffic))
-        self.dependencies = [*pinned, *_connections(traffic), *_couplings(traffic)]
+        self.dependencies = [*pinned, *_connections(traffic), *coupling_dependencies(traffic)]
         self._open: list[Dependency] = []
         overruled = {(dependency.then.unit, dependency.first.unit) for dependency in pinned}
         entries = (e for e in _entry_order(traffic) if (e.first.unit, e.then.unit) not in overruled)
@@ -207,14 +152,6 @@ class Dependencies:
         return precedences
 
 
-def lapsed(operation: Operation) -> bool:
-    """Whether the operation is called off, so that nobody should wait for it."""
-    schedule = operation.unit.schedule
-    cancelled = schedule.cancelled is not None and operation.visit > schedule.cancelled.first
-    skipped = not cancelled and schedule.itinerary.visits[operation.visit].kind is VisitKind.PASS
-    return cancelled or (skipped and operation.action is Action.ARRIVE)
-
-
 def _platform(operation: Operation) -> int:
     """The section on which a unit stands or has stood, or for which its route is set."""
     state, tree = operation.unit.state, operation.unit.planned.tree
@@ -239,28 +176,8 @@ def _unshared(dependency: Dependency, jobs: Jobs) -> Window | None:
     return None
 
 
-def stranded(dependency: Dependency) -> bool:
-    """Whether a host is bound for a platform that its guest cannot use."""
-    section = dependency.first.unit.times.get(dependency.first[1:3], (0, NO_SECTION))[1]
-    unusable = section != NO_SECTION and section not in dependency.then.choices
-    return dependency.same_platform and bool(dependency.then.marks) and unusable
-
-
 def _elsewhere(operation: Operation, section: int) -> tuple[int, ...]:
     return tuple(m for other, marks in operation.choices.items() if other != section for m in marks)
-
-
-def arrives_at(service: Service, place: str) -> bool:
-    """A shortened service may no longer bring passengers to a place."""
-    return any(visit > service.first for visit in service.visits_to(place))
-
-
-def meeting(service: Service, place: str, *, arriving: bool) -> int:
-    """The service's first visit at which it arrives at a place, or leaves it."""
-    visits = service.visits_to(place)
-    return next(
-        (v for v in visits if v != (service.first if arriving else service.last)), visits[0]
-    )
 
 
 def _entry_order(traffic: Traffic) -> Iterator[Dependency]:
@@ -326,102 +243,3 @@ def _connections(traffic: Traffic) -> Iterator[Dependency]:
                     then = Operation(unit, Action.KEEP, visit, booking.priced.index(connection))
                 why = f"it waits for the passengers of {connection.train}"
                 yield Dependency(feeder, then, connection.transfer_s, why)
-
-
-class Coupling(NamedTuple):
-    """A guest that joins its host, or splits from it, at a visit of each."""
-
-    guest: Unit
-    service: Service
-    visit: int
-    host: Unit
-    host_service: Service
-    host_visit: int
-
-    @property
-    def joins(self) -> bool:
-        return self.visit > 0
-
-
-def coupling(unit: Unit, visit: int, traffic: Traffic) -> Coupling | None:
-    """The unit's join or split at a visit. None if its host is outside the horizon."""
-    booking = unit.working.bookings[visit]
-    service = booking.arriving
-    name = service.train.joins if visit else service.train.splits_from
-    if not (found := traffic.partner(name or "", service)):
-        return None
-    host_visit = meeting(found[1], booking.place.id, arriving=not visit)
-    return Coupling(unit, service, visit, *found, host_visit)
-
-
-def _couplings(traffic: Traffic) -> Iterator[Dependency]:
-    for unit in traffic.units.values():
-        for visit in unit.working.couplings:
-            if (pair := coupling(unit, visit, traffic)) is None:
-                continue
-            if not pair.joins:
-                yield from _splitting(pair, traffic)
-            elif visit not in unit.observed.alone:
-                yield from _joining(pair)
-
-
-def coming(unit: Unit, visit: int) -> Operation:
-    """A unit that comes into the plan at a stop does not arrive there, but appears."""
-    arrives = Operation(unit, Action.ARRIVE, visit)
-    appears = visit == unit.start.visit and not arrives.marks and arrives.planned() is None
-    return Operation(unit, Action.APPEAR, visit) if appears else arrives
-
-
-def _joining(pair: Coupling) -> Iterator[Dependency]:
-    """The host stands first. The guest's route in is set then, and both leave once coupled."""
-    guest, tree = pair.guest, pair.guest.planned.tree
-    arrives = Operation(guest, Action.ARRIVE, pair.visit)
-    platforms = guest.working.visits[pair.visit].sections
-    waiting_marks = tuple(
-        number
-        for number, mark in enumerate(tree.marks if tree else ())
-        if mark.towards == pair.visit
-        and any(section_of(step) in platforms for block in mark.blocks for step in block.steps)
-    )
-    why = f"it joins {pair.host_service.id}, which must be there first"
-    yield Dependency(
-        coming(pair.host, pair.host_visit),
-        arrives,
-        0,
-        why,
-        same_platform=True,
-        waiting_marks=waiting_marks,
-    )
-    leaves = Operation(pair.host, Action.DEPART, pair.host_visit)
-    dwell_s = guest.working.visits[pair.visit].dwell_s
-    yield Dependency(arrives, leaves, dwell_s, f"it couples with {pair.service.id}", back=True)
-
-
-def _splitting(pair: Coupling, traffic: Traffic) -> Iterator[Dependency]:
-    """The guest is there once the host is. It leaves when uncoupled, and the host after it."""
-    guest, comes, coupling_s = (
-        pair.guest,
-        coming(pair.host, pair.host_visit),
-        pair.service.train.coupling_s,
-    )
-    why = f"it splits from {pair.host_service.id}"
-    yield Dependency(comes, Operation(guest, Action.APPEAR, 0), 0, why, same_platform=True)
-    yield Dependency(comes, Operation(guest, Action.DEPART, 0), coupling_s, why)
-    clears = Operation(guest, Action.CLEAR, 0)
-    gap_s = max(traffic.area.tracks.margin_s) + _longest(clears)
-    leaves = Operation(pair.host, Action.DEPART, pair.host_visit)
-    if guest.schedule.itinerary.visits[0].guest:
-        yield Dependency(
-            clears, leaves, gap_s, f"{pair.service.id} splits from it and leaves first", back=True
-        )
-
-
-def _longest(operation: Operation) -> int:
-    """The longest that any move which does the operation takes."""
-    if operation.unit.planned.tree is None:
-        return 0
-    moves = operation.unit.planned.tree.graph.moves
-    return max(
-        (int(moves["duration"][moves["mark"] == m].max(initial=0)) for m in operation.marks),
-        default=0,
-    )

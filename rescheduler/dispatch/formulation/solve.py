@@ -11,9 +11,10 @@ from rescheduler.dispatch.faults import PlanError, blaming
 from rescheduler.dispatch.formulation.costs import HELD_COST, change_price_s, stay_cost
 from rescheduler.dispatch.formulation.deadlocks import relaxations, stuck, unfinished
 from rescheduler.dispatch.formulation.decode import bring_to_a_stand, follow_path
-from rescheduler.dispatch.formulation.dependencies import Dependencies, Dependency
+from rescheduler.dispatch.formulation.dependencies import Dependencies
 from rescheduler.dispatch.formulation.drawing_up import draw_in_overdue
 from rescheduler.dispatch.formulation.jobs import JobCache, Jobs, Window, cost_of, hint
+from rescheduler.dispatch.formulation.operations import Dependency
 from rescheduler.dispatch.formulation.truncation import Truncation
 from rescheduler.dispatch.formulation.uncoupling import uncouple
 from rescheduler.dispatch.formulation.unhindered import least_lateness

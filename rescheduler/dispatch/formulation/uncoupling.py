@@ -1,12 +1,7 @@
 """Gives up a join or a split that the facts have made impossible."""
 
-from rescheduler.dispatch.formulation.dependencies import (
-    Coupling,
-    Operation,
-    coming,
-    coupling,
-    lapsed,
-)
+from rescheduler.dispatch.formulation.couplings import Coupling, coupling
+from rescheduler.dispatch.formulation.operations import Operation, coming, lapsed
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Unit
 from rescheduler.dispatch.tracking import initial_states

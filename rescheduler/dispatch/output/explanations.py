@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 from msgspec.structs import replace
 
-from rescheduler.dispatch.formulation.dependencies import Dependency, lapsed, stranded
+from rescheduler.dispatch.formulation.couplings import stranded
 from rescheduler.dispatch.formulation.jobs import root_of, taking
+from rescheduler.dispatch.formulation.operations import Dependency, lapsed
 from rescheduler.dispatch.output.obstacles import Obstacle, Obstacles
 from rescheduler.dispatch.output.train_plans import runs_of
 from rescheduler.dispatch.state.times import seconds, stamp, stamp_or_none

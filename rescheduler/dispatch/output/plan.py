@@ -7,7 +7,8 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from rescheduler.dispatch.faults import blaming
-from rescheduler.dispatch.formulation.dependencies import Operation, arrives_at, coupling, meeting
+from rescheduler.dispatch.formulation.couplings import coupling
+from rescheduler.dispatch.formulation.operations import Operation, arrives_at, meeting
 from rescheduler.dispatch.formulation.solve import Outcome
 from rescheduler.dispatch.output import train_plans
 from rescheduler.dispatch.output.changes import Changes

@@ -138,7 +138,7 @@ class Unit:
     def stand_before(self, taking: tuple[int, int] | None) -> None:
         self._planned = self._planned._replace(stands_before=taking)
 
-    def leave_behind(self, resources: frozenset[int]) -> None:
+    def note_used(self, resources: frozenset[int]) -> None:
         self._planned = self._planned._replace(used=resources)
 
     # What follows from the records

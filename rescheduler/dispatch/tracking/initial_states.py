@@ -47,7 +47,7 @@ def restart(
         state = state._replace(visit=len(unit.schedule.itinerary.visits) - 1)
     latest = traffic.now if known else initial.time
     history = {k: done for k, done in unit.times.items() if behind(*k, state) and done[0] <= latest}
-    unit.leave_behind(_used(unit, traffic, state))
+    unit.note_used(_used(unit, traffic, state))
     last = observed.deadline.initial if observed.deadline else None
     stays = last is not None and tracks.head_step(last.state) == tracks.head_step(state)
     stays = stays or observed.deadline is None or (unit.needs_path and observed.where is not None)
