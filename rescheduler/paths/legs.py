@@ -284,7 +284,7 @@ class Leg:
             entry_mps=min(limits.cap(zones, head), limits.stopping(end_m - head)),
             exit_mps=min(limit, curve),
             clear=limit <= curve,
-            needs_m=LOCKED if before.standing and len(authority.blocks) == 1 else takes[-1],
+            needs_m=LOCKED if self._needs_start(before) and len(authority.blocks) == 1 else takes[-1],
             min_speed_mps=max(
                 tracks.min_speed_mps[step]
                 for step, end in zip(steps, ends, strict=True)
@@ -354,10 +354,15 @@ class Leg:
             joined[claim.resource] = last._replace(take_m=min(claim.take_m, other.take_m))
         return list(joined.values())
 
+    def _needs_start(self, state: TrackState) -> bool:
+        """Whether a train stands at a platform with no route set from its starting signal."""
+        beyond = state.steps[self.tracks.head_index(state) : -1] if state.standing else ()
+        return bool(state.standing) and self.tracks.signals.keys().isdisjoint(beyond)
+
     def _takes(self, before: TrackState, authority: _Authority, ends: list[float]) -> list[float]:
         """For each step, how far ahead its block begins. From a platform, the first is at once."""
         takes = [LOCKED] * len(before.steps)
         for number, block in enumerate(authority.blocks):
             signal_m = ends[len(takes) - 1] - before.head_m if takes else 0.0
-            takes += [0.0 if before.standing and not number else signal_m] * len(block.steps)
+            takes += [0.0 if self._needs_start(before) and not number else signal_m] * len(block.steps)
         return takes

@@ -77,6 +77,7 @@ class SearchParameters(NamedTuple):
     max_excess: int = 20_000  # A job on its null path must not draw all the effort.
     soon: int = 900  # A job that begins this much later gets half the effort: it can wait.
     slight: int = 10  # A job whose locks move no later than this need not be told to wait.
+    few_upset: int = 3  # A great gain need not pay for so many, however small the cost is.
     great_gain: float = 0.2  # Of the cost: worth the time of writing any number of changed paths.
 
 

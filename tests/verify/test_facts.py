@@ -159,6 +159,14 @@ def test_an_order_with_no_place_holds_on_the_section_that_it_names():
     assert faults(LOOP, *parts, pins=turned, time=110) == ""
 
 
+@pytest.mark.parametrize(("held", "valid"), [("T2", True), ("T1", False)])
+def test_an_order_lapses_only_if_the_train_that_was_to_go_first_is_held(held, valid):
+    parts = stopping("T1"), stopping("T2", 100, 300, "2")
+    pin = about(Pin, "T2", pin="p", before="T1", via=("A",))
+    given = {"warnings": ("pin p cannot be obeyed by T2",), "held": (Held(held, DAY, "cut off"),)}
+    assert ("against pin p" not in faults(LOOP, *parts, facts=told(pin), **given)) == valid
+
+
 def test_an_added_train_is_missed_though_the_plan_never_names_it():
     extra = flyer("X", "W 08:10", "E")
     given = {"facts": told(added=[extra]), "horizon": at(600)}

@@ -18,8 +18,8 @@ from rescheduler.solver.problem import Lateness
 HELD_COST = 1_000_000
 # Telling a far-off unit to wait or go another way is as unwelcome as this many blocks that stray.
 BLOCKS_PER_CHANGE = 4
-# Telling any unit so is as unwelcome as one block that strays for each so many units in the plan.
-UNITS_PER_BLOCK = 10
+# Telling any unit so is as unwelcome as so many more blocks, for each so many units in the plan.
+CROWDING_BLOCKS, CROWDING_UNITS = 2, 10
 
 
 class CostModel:
@@ -111,4 +111,5 @@ def change_price_s(unit: Unit, traffic: Traffic) -> int:
 
 def crowding_gain_s(traffic: Traffic) -> int:
     """What it must gain to upset any unit's path. In a busy area, a controller has little time."""
-    return traffic.area.layout.costs.route_change_s * (len(traffic.in_plan()) // UNITS_PER_BLOCK)
+    blocks = CROWDING_BLOCKS * (len(traffic.in_plan()) // CROWDING_UNITS)
+    return blocks * traffic.area.layout.costs.route_change_s

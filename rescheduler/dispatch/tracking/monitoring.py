@@ -79,7 +79,8 @@ def confirm(unit: Unit, traffic: Traffic) -> bool:
         ends = max((time for time, _ in unit.times.values()), default=FOREVER)
         if through := trajectory and trajectory.finished and ends <= traffic.now + tolerance_s:
             unit.observed = unit.observed._replace(deadline=None)
-        return bool(through or unit.withdrawn)
+        same = amended(unit, traffic).cancelled == unit.schedule.cancelled  # It matters to others.
+        return bool(through or unit.withdrawn) and same
     if fresh := reports.fresh_reports(unit, traffic):
         match = match_reports(unit, traffic, fresh)
         if not match.fits or unit.observed.silent or unit.drawn_in:

@@ -7,6 +7,7 @@ import time
 import numpy as np
 
 from rescheduler.jit import leaf
+from rescheduler.solver.core.arrays import UNFINISHED
 from rescheduler.solver.core.model import Model
 from rescheduler.solver.core.paths import Paths, copy_of, job_path
 from rescheduler.solver.graph import Records
@@ -31,35 +32,45 @@ class Incumbent:
         self._least_gains = np.zeros(0, np.int64)
 
     def stay_near(self, hints: Paths, most_changes: int | None, least_gains: list[int]) -> None:
-        """Refuse what departs from too many hints, or gains too little by upsetting them."""
+        """Refuse what departs from too many hints, and weigh what upsets them against its gain."""
         self._hints, self._most_changes = hints, most_changes
         self._least_gains = np.array(least_gains, np.int64)
 
     def offer(self, paths: Paths, *, ties: bool = False) -> bool:
-        """Keep a copy of a conflict-free answer if it is cheaper or, with `ties`, as cheap."""
+        """Keep a copy of a conflict-free answer if it is better or, with `ties`, as good."""
         cost = float(paths.slots["cost"].sum())
         with self._lock:
             self.least = min(self.least, cost)
-            if cost > self.cost or (cost == self.cost and not ties) or self._too_far(paths, cost):
+            gain = self._gain(paths, cost)
+            if gain < 0 or (gain == 0 and not ties):
                 return False
             if cost < self.cost:
                 self.progress.append((time.monotonic(), round(cost)))
             self.paths, self.cost = copy_of(self._model, paths), cost
             return True
 
-    def _too_far(self, paths: Paths, cost: float) -> bool:
-        """No number of changes is too many for a great gain, or to let more jobs finish."""
+    def _gain(self, paths: Paths, cost: float) -> float:
+        """What an answer saves, less the least gains of the further jobs that it upsets.
+
+        So a dearer one that upsets fewer may win. None is asked for letting more jobs finish, or
+        for a great gain that upsets few.
+        """
+        saved = self.cost - cost
         unlimited = self._most_changes is None and not self._least_gains.any()
-        if unlimited or cost <= (1 - SEARCH.great_gain) * self.cost:
-            return False
-        if paths.slots["finished"].sum() > self.paths.slots["finished"].sum():
-            return False
+        if unlimited or self.cost >= UNFINISHED:
+            return saved
+        if paths.slots["finished"].sum() != self.paths.slots["finished"].sum():
+            return saved
         new, old = self._departures(paths), self._departures(self.paths)
+        great = saved >= SEARCH.great_gain * self.cost
         changed, before = int((new != SAME).sum()), int((old != SAME).sum())
-        if self._most_changes is not None and changed > max(self._most_changes, before):
-            return True
-        asked = self._least_gains @ (new == UPSET) - self._least_gains @ (old == UPSET)
-        return bool(self.cost - cost < asked)
+        most = math.inf if great or self._most_changes is None else self._most_changes
+        if changed > max(most, before):
+            return -math.inf
+        upset = (new == UPSET).astype(int) - (old == UPSET)
+        if great and saved > 0 and upset.sum() <= SEARCH.few_upset:
+            return saved
+        return saved - float(self._least_gains @ upset)
 
     def _departures(self, paths: Paths) -> Records:
         departures = np.empty(len(self._least_gains), np.int64)

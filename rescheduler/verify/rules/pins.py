@@ -11,7 +11,10 @@ from rescheduler.verify.violation import Violation
 
 
 def pin_violations(situation: Situation, journeys: Journeys) -> Iterator[Violation]:
-    """A plan may give a pin up, with a warning, if a train of it is under way, altered or held."""
+    """A plan may give a pin up, with a warning, if a train of it is under way or altered.
+
+    It may give up an order too if the unit that was to go first is held, as any of its services.
+    """
     plan, facts = situation.plan, situation.facts
     standing = facts.standing_pins() if facts else list(plan.pins)
     for pin in plan.pins:
@@ -42,7 +45,8 @@ def _may_be_overtaken(situation: Situation, violation: Violation, journeys: Jour
     units = (key for train in violation.trains for key in situation.services.unit(train))
     locks = (lock for key in units if key in journeys for lock in journeys[key].plan.locks)
     altered = any(map(situation.services.is_altered, violation.trains))
-    held = violation.trains[0] in situation.held and len(violation.trains) > 1  # Only an order.
+    is_order = len(violation.trains) > 1
+    held = is_order and not situation.held.isdisjoint(situation.services.unit(violation.trains[0]))
     return altered or held or any(seconds(lock.since) <= situation.in_reach for lock in locks)
 
 
