@@ -149,11 +149,13 @@ class PlanFollower(Policy):
         return DriverAdvice()
 
     def couples(self, guest: Unit, index: int) -> bool:
-        """A plan that has given it up has the guest lock a platform of its own."""
+        """A plan that has given it up has the guest lock a platform of its own, or says so."""
         visit = guest.working.visits[index]
         train = self._trains.get(visit.arriving.key)
         if train is None:
-            return True
+            name, day = visit.arriving.key
+            host = visit.arriving.train.joins if index else visit.arriving.train.splits_from
+            return (ServiceKey(host or "", day), name) not in self._broken
         own = platform_sections(self.interlocking.network, train, visit, index)
         return not any(lock.section in own for lock in train.locks)
 
