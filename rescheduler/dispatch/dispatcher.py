@@ -57,8 +57,9 @@ from rescheduler.solver import FOREVER, Limits, Solver
 # Facts about a service date are kept for this many days after it.
 DAYS_REMEMBERED = 2
 MOST_CAUSES = 1000
-# After this many searches for a better plan have failed, the next event is awaited.
-MOST_IDLE_SEARCHES = 10
+# After so many searches for a better plan have failed, the next event is awaited. There is one
+# more for each so much delay that may yet be saved.
+FEWEST_IDLE_SEARCHES, MOST_IDLE_SEARCHES, GAP_PER_SEARCH = 10, 60, 200
 # A train that is held, though it is not proved that it must be, is tried again this often.
 RETRY_S = 30
 REPAIR_ONLY = Limits(work=0)
@@ -384,7 +385,7 @@ class Dispatcher:
         self._traffic, self._stale = draft, False
         self._news, self._unchecked, self._reports, self._faults = {}, {}, {}, []
         gap = outcome.gap
-        self._searches_left = MOST_IDLE_SEARCHES if gap > self.settings.min_gain_s else 0
+        self._searches_left = _idle_searches(gap) if gap > self.settings.min_gain_s else 0
         self._retry_at = draft.now + RETRY_S if gap > HELD_COST // 2 else FOREVER
         self._set_alarm()
         self._forget()
@@ -409,6 +410,12 @@ class Dispatcher:
     def _working_of(self, run: TrainFacts | AddedTrain) -> Working | None:
         name = run.train if isinstance(run, TrainFacts) else run.train.id
         return self._traffic.area.calendar.find(name, run.date, self._traffic.facts)
+
+
+def _idle_searches(gap: int) -> int:
+    """A train that may be held needlessly is tried again in any case, so it counts for nothing."""
+    more = 0 if gap > HELD_COST // 2 else gap // GAP_PER_SEARCH
+    return min(FEWEST_IDLE_SEARCHES + more, MOST_IDLE_SEARCHES)
 
 
 def _timed(plan: Plan, limits: Limits, started: float) -> Plan:

@@ -279,12 +279,13 @@ class Leg:
         limit, curve = limits.cap(zones, border), limits.stopping(end_m - border)
         releases = tracks.releases(steps, ends, self.dynamics.length_m)
         takes = self._takes(before, authority, ends)
+        starts = len(authority.blocks) == 1 and self._needs_start(before)
         shape = Shape(
             length_m=border - head,
             entry_mps=min(limits.cap(zones, head), limits.stopping(end_m - head)),
             exit_mps=min(limit, curve),
             clear=limit <= curve,
-            needs_m=LOCKED if self._needs_start(before) and len(authority.blocks) == 1 else takes[-1],
+            needs_m=LOCKED if starts else takes[-1],
             min_speed_mps=max(
                 tracks.min_speed_mps[step]
                 for step, end in zip(steps, ends, strict=True)
@@ -361,8 +362,8 @@ class Leg:
 
     def _takes(self, before: TrackState, authority: _Authority, ends: list[float]) -> list[float]:
         """For each step, how far ahead its block begins. From a platform, the first is at once."""
-        takes = [LOCKED] * len(before.steps)
+        takes, starts = [LOCKED] * len(before.steps), self._needs_start(before)
         for number, block in enumerate(authority.blocks):
             signal_m = ends[len(takes) - 1] - before.head_m if takes else 0.0
-            takes += [0.0 if self._needs_start(before) and not number else signal_m] * len(block.steps)
+            takes += [0.0 if starts and not number else signal_m] * len(block.steps)
         return takes

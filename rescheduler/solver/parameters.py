@@ -64,6 +64,7 @@ class SearchParameters(NamedTuple):
     draws_per_job: int = 4  # Ends the search for neighbours where a job has few.
     work_per_job: int = 10  # In a descent and in the first runs, so that quick gains come first.
     min_descent: int = 50  # Work. Less would not pay for copying the incumbent.
+    fruitless_solves: int = 2  # Then the next starts to anneal at once, or a short one never would.
     growth: float = 1.15  # Runs grow so whenever every job has had one in vain.
     stages: int = 6  # Temperatures in a run. Each is a call from Python, so they are few.
     first_temperature: tuple[float, float] = 0.1, 6.0  # Of a typical job's excess: any cost scale.

@@ -11,6 +11,7 @@ from rescheduler.solver.bound.warm_start import WarmStart
 from rescheduler.solver.core.arrays import UNFINISHED
 from rescheduler.solver.core.graph_store import GraphStore
 from rescheduler.solver.core.paths import path_steps
+from rescheduler.solver.parameters import SEARCH
 from rescheduler.solver.problem import Hint, Limits, Path, Problem, Solution, Statistics
 from rescheduler.solver.search.incumbent import Incumbent
 from rescheduler.solver.search.local_search import LocalSearch
@@ -35,7 +36,7 @@ class Solver:
         self.options = options or Options()
         self._store = GraphStore()
         self._warm = WarmStart()
-        self._solves = 0
+        self._solves = self._fruitless = 0
 
     def solve(self, problem: Problem, limits: Limits, hints: Sequence[Hint] = ()) -> Solution:
         """`hints` are the jobs' last paths, from their roots. They are kept where still valid."""
@@ -54,6 +55,10 @@ class Solver:
         last_excess = self._warm.last_excess(prepared)
         search, second = (LocalSearch(prepared, incumbent, last_excess, seed + n) for n in range(2))
         repaired = search.repair(hints, limits, second)
+        first_cost = incumbent.cost
+        if search.is_harmed():
+            self._fruitless = 0
+        search.descends = second.descends = self._fruitless < SEARCH.fruitless_solves
         dual = Decomposition(second, self._warm, self.options.search, limits.deadline)
 
         def finished() -> bool:
@@ -70,6 +75,8 @@ class Solver:
         elif not finished():
             run_parallel(searches, dual, self.options.dual, finished, limits.deadline)
         search.complete()
+        if search.work:
+            self._fruitless = self._fruitless + 1 if incumbent.cost >= first_cost else 0
         if repaired:  # Otherwise the next solve is to find the same increase in cost.
             self._warm.keep_answer(prepared, incumbent.paths)
         return _solution(prepared, incumbent, dual)

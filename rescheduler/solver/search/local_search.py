@@ -33,7 +33,7 @@ def _in_time(limits: Limits) -> bool:
 
 
 class LocalSearch:
-    """`slice` is the work between two pauses."""
+    """`slice` is the work between two pauses. If it `descends`, it does so before it anneals."""
 
     def __init__(
         self, prepared: PreparedProblem, incumbent: Incumbent, last_excess: Records, seed: int
@@ -43,6 +43,7 @@ class LocalSearch:
         self.random = np.random.default_rng(seed)
         self.slice = 20
         self.work = 0
+        self.descends = True
         self._allocate(prepared.capacity)
 
     def repair(self, hints: Sequence[Hint], limits: Limits, helper: Self) -> bool:
@@ -80,7 +81,7 @@ class LocalSearch:
             if has_positions and at_once:
                 insist = thread.submit(insist).result
             self._repair(hints, REPAIR.yielding)
-        harmed = self._increase(self.incumbent.paths).any() or self.incumbent.cost == math.inf
+        harmed = self.is_harmed() or self.incumbent.cost == math.inf
         if has_positions and harmed and insist():
             self.incumbent.offer(helper.schedule.paths)
 
@@ -105,7 +106,7 @@ class LocalSearch:
             if not len(late):
                 continue
             best, before = copy_of(self.model, start), self.work
-            descending = effort == 1 and stalled < SEARCH.work_per_job * len(late)
+            descending = self.descends and effort == 1 and stalled < SEARCH.work_per_job * len(late)
             if not descending and share.second_is_due() and self._can_reorder(start):
                 perturbing = self._order.work and self.random.random() < ORDER.perturb
                 gain = yield from self.perturb(start, late) if perturbing else self.reorder(start)
@@ -195,6 +196,10 @@ class LocalSearch:
                 self.model.halt[0] = False
                 self._allocate(self._capacity)
             self._repair(Hints(paths, np.ones(len(stranded), bool)), REPAIR.yielding)
+
+    def is_harmed(self) -> bool:
+        """Whether other jobs cost any one more than they did in the last answer."""
+        return bool(self._increase(self.incumbent.paths).any())
 
     def _increase(self, paths: Paths) -> Records:
         """How much more other jobs cost each one than they did in the last answer."""
