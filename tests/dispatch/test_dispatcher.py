@@ -37,6 +37,20 @@ def test_improving_keeps_a_smaller_gain_to_itself_and_then_rests():
     assert not dispatcher.can_improve
 
 
+def test_the_more_may_be_saved_the_more_searches_are_made_in_vain():
+    def searches(priority):
+        trains = (flyer(f"T{n}", "W 08:01", "E 08:02", priority=priority) for n in range(4))
+        dispatcher = Dispatcher(scenario(line(), *trains))
+        dispatcher.replan(Limits(work=0))
+        for count in range(100):
+            if not dispatcher.can_improve:
+                return count
+            assert dispatcher.improve(Limits(work=0)) is None
+        return None
+
+    assert 10 <= searches(1) < searches(10) < searches(100) == 60
+
+
 def test_a_train_that_an_event_does_not_touch_keeps_its_very_part():
     desk = Desk(line(), flyer("T", "W 08:05", "E"), flyer("U", "W 08:30", "E"))
     part = desk["U"]

@@ -1,11 +1,13 @@
 """The dispatcher in the closed loop."""
 
 import pytest
+from msgspec.structs import replace
 
 from rescheduler.formats import load_scenario, read_events, scenario_folder
 from rescheduler.formats.native.scenario import EVENTS_FILE, built_in_scenarios
 from rescheduler.railway.events import Delay, Pin, SectionClosed
 from rescheduler.railway.layout import Signalling
+from rescheduler.railway.plan import BrokenConnection
 from rescheduler.simulation.engine import watchdog
 from rescheduler.simulation.feed.describer import Describer
 from rescheduler.simulation.inputs.script import build_script
@@ -16,7 +18,7 @@ from rescheduler.simulation.runs.closed_loop import (
     SolveBudget,
     run_closed_loop,
 )
-from tests.builders import at, line, loop, train
+from tests.builders import DAY, at, line, loop, train
 from tests.dispatch.railways import LIMITS, Desk
 from tests.simulation.shortcuts import ends, references
 
@@ -79,6 +81,18 @@ def test_a_standing_trains_route_is_cancelled_in_its_time_once_the_plan_lets_go_
     assert "T1" not in [unit.name for unit in holders["B"]]
     found = ends(watchdog.run(simulator))
     assert found["T2"] < 600 < found["T1"] == pytest.approx(960, abs=5)
+
+
+@pytest.mark.parametrize("given_up", [True, False])
+def test_a_train_waits_for_a_portion_with_no_path_unless_the_plan_has_given_it_up(given_up):
+    host = train("H", "W 08:01", "Mid/1 08:03 08:06", "E")
+    guest = train("G", "Mid/1 - 08:05", "E", splits_from="H", coupling_s=60)
+    plan, feed = Desk(loop(), host, guest).plan, Describer(references(loop(), host, guest).script)
+    broken = (BrokenConnection("H", DAY, "G", "Mid"),) * given_up
+    parts = tuple(part for part in plan.trains if part.id == "H")
+    feed.follow(replace(plan, trains=parts, broken_connections=broken))
+    feed.simulator.advance(feed.now + 1200)
+    assert ("H" in ends(feed.simulator.outcome)) == given_up
 
 
 def test_the_dispatcher_lets_a_train_go_ahead_of_a_late_one():
