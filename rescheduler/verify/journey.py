@@ -162,7 +162,8 @@ class Journey:
 
     def _cover_faults(self, run: TimedRun) -> Iterator[Fault]:
         """Before a run starts, only a train that has yet to enter or split off needs its locks."""
-        fresh = run is self.runs[0] and (run.first_m == 0 or self.train.splits_from)
+        to_split = self.train.splits_from and not run.points[0].speed_mps
+        fresh = run is self.runs[0] and (run.first_m == 0 or to_split)
         for section, since, until in run.unlocked(self.locks):
             leaves = self.train.splits_from and since <= max(self.runs[0].start, self.departures[0])
             arrives = self.train.joins and until >= min(self.arrivals[-1], self.runs[-1].end)
