@@ -235,7 +235,7 @@ def _steps(traffic: Traffic, part: TrainPlan, published: Run) -> tuple[list[int]
     since: list[int] = []
     for name, begin_m in zip(published.sections, (0.0, *tracks.ends(steps)), strict=False):
         passed = (p for p in published.points if p.distance_m <= begin_m + ROUNDING_M)
-        after = max((seconds(point.arrival) for point in passed), default=start)
+        after = max((seconds(p.departure or p.arrival) for p in passed), default=start)
         own = (k for k in part.locks if k.section == name and seconds_or_never(k.until) > after)
         since.append(next((seconds(lock.since) for lock in own), since[-1] if since else -FOREVER))
     for signal, step in enumerate(steps):  # An overlap is locked before the route over it is set.
