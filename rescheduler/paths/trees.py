@@ -15,7 +15,7 @@ from rescheduler.paths.kernels.growth import CLAIM, EDGE, OPTION, VERTEX, Skelet
 from rescheduler.paths.kernels.motion import PIECE
 from rescheduler.paths.legs import Leg
 from rescheduler.paths.options import Mark, Option, pack_kept
-from rescheduler.paths.steps import sections_of
+from rescheduler.paths.steps import section_of, sections_of
 from rescheduler.paths.tracks import EPSILON_M, Block
 from rescheduler.solver.graph import NO_MARK, Graph, Records
 
@@ -117,12 +117,13 @@ class TreeBuilder:
 
     def tree(self, root: TrackState, speed_mps: float) -> Tree | None:
         """None if there is no way through. A speed that cannot be handled is taken to be lower."""
-        start = (root, _unmet(self.via, root))
+        start = (root, self._unmet(self.via, root))
         first = list(self._options(root, remember=False))
         if speed_mps and root.steps and not root.standing:
             first += self.legs[root.visit].while_route_is_set(root, speed_mps)
         onward = explore(start, _END, lambda at: self._steps(at, first if at is start else None))
-        return self._grown(onward, speed_mps, through=True) if start in onward else None
+        tree = self._grown(onward, speed_mps, through=True) if start in onward else None
+        return tree if tree and tree.graph.nodes["final"][-1] else None
 
     def halt(self, root: TrackState, speed_mps: float) -> Tree:
         """The tree of a train that stops within its authority, and stays."""
@@ -153,7 +154,19 @@ class TreeBuilder:
         state, via = vertex
         if options is None:
             options = self._options(state, remember=True) if state else ()
-        return [(o, (o.after, _unmet(via, o.during) if via else via)) for o in options]
+        return [
+            (o, (o.after, via and self._unmet(via, o.during, o.shape.length_m))) for o in options
+        ]
+
+    def _unmet(self, via: frozenset[Via], state: TrackState, run_m: float = 0) -> frozenset[Via]:
+        """The head has to get there: a route that is set beyond the last stop is never run over."""
+        begins = zip(state.steps, (0.0, *self.legs[0].tracks.ends(state.steps)), strict=False)
+        reached = {section_of(s) for s, at_m in begins if at_m < state.head_m + run_m - EPSILON_M}
+        return frozenset(
+            wanted
+            for wanted in via
+            if not (wanted.section in reached and wanted.first <= state.visit <= wanted.last)
+        )
 
     def _grown(self, onward: Onward, speed_mps: float, *, through: bool) -> Tree:
         vertices = list(reversed(onward))
@@ -213,13 +226,4 @@ def _may_wait(state: TrackState | None, steps: list[tuple[Option, Vertex]]) -> b
         return state.standing <= 1
     return not steps or any(
         option.shape.length_m > EPSILON_M or option.takes for option, _ in steps
-    )
-
-
-def _unmet(via: frozenset[Via], state: TrackState) -> frozenset[Via]:
-    sections = set(sections_of(state.steps))
-    return frozenset(
-        wanted
-        for wanted in via
-        if not (wanted.section in sections and wanted.first <= state.visit <= wanted.last)
     )

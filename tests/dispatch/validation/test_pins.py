@@ -130,3 +130,13 @@ def test_what_if_tells_the_plan_that_events_would_cause_and_changes_nothing(desk
 def test_what_if_refuses_what_would_be_refused(desk):
     with pytest.raises(EventError, match="unknown section"):
         desk.what_if([SectionClosed(time=at(0), section="Q")], LIMITS)
+
+
+@pytest.mark.parametrize("told_s", [0, 70, 80, 95])
+def test_a_route_pin_beyond_the_last_stop_sends_the_train_round_a_ring(told_s):
+    given = {"signals": "W> P> B> R>", "boundaries": "W E", "stations": {"Mid": "P"}}
+    ring = layout("W A P B E", "B R A", R={"one_way": True}, **given)
+    desk = Desk(ring, flyer("T", "W 08:01", "Mid 08:03 -"))
+    desk.tell(Pin, told_s, pin="p", train="T", via=("B",))
+    assert sections(desk["T"])[-4:] == ["B", "R", "A", "P"]
+    assert not desk.held
