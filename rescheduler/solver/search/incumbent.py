@@ -30,11 +30,12 @@ class Incumbent:
         self._lock = threading.Lock()
         self._most_changes: int | None = None
         self._least_gains = np.zeros(0, np.int64)
+        self._compared: tuple[Paths, Records] | None = None
 
     def stay_near(self, hints: Paths, most_changes: int | None, least_gains: list[int]) -> None:
         """Refuse what departs from too many hints, and weigh what upsets them against its gain."""
         self._hints, self._most_changes = hints, most_changes
-        self._least_gains = np.array(least_gains, np.int64)
+        self._least_gains, self._compared = np.array(least_gains, np.int64), None
 
     def offer(self, paths: Paths, *, ties: bool = False) -> bool:
         """Keep a copy of a conflict-free answer if it is better or, with `ties`, as good."""
@@ -61,7 +62,9 @@ class Incumbent:
             return saved
         if paths.slots["finished"].sum() != self.paths.slots["finished"].sum():
             return saved
-        new, old = self._departures(paths), self._departures(self.paths)
+        if self._compared is None or self._compared[0] is not self.paths:
+            self._compared = self.paths, self._departures(self.paths)
+        new, old = self._departures(paths), self._compared[1]
         great = saved >= SEARCH.great_gain * self.cost
         changed, before = int((new != SAME).sum()), int((old != SAME).sum())
         most = math.inf if great or self._most_changes is None else self._most_changes
