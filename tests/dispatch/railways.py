@@ -1,6 +1,9 @@
 """Shorthand for driving a dispatcher in tests. Times are seconds after 08:00, or clock text."""
 
-from rescheduler.dispatch import Dispatcher, Settings
+import msgspec
+
+from rescheduler.dispatch import Dispatcher, Facts, Settings
+from rescheduler.railway.plan import Plan
 from rescheduler.railway.timetable import Connection
 from rescheduler.solver import Limits
 from tests.builders import START, at, call, layout, scenario, train
@@ -35,6 +38,12 @@ class Desk(Dispatcher):
     @property
     def withdrawn(self):
         return {gone.id: gone.reason for gone in self.plan.withdrawn}
+
+
+def restarted(desk, start=None):
+    facts = msgspec.json.decode(msgspec.json.encode(desk.facts), type=Facts)
+    plan = msgspec.json.decode(msgspec.json.encode(desk.plan), type=Plan)
+    return Dispatcher(desk.scenario, desk.settings, facts=facts, plan=plan, start=start)
 
 
 def after_start(time):

@@ -31,10 +31,13 @@ class Sequence(RandomTraffic):
         self.steps_s = chance.choice([self.steps_s, [5, 20, 40, 60, 90]])
         self.restart_chance = 0.04
         self.restricted_types = [None, "unit", "heavy"] * (seed >= DETAILED)
+        self.differences = []
 
     def play(self):
+        """A restart that changes something fails it only at the end, so that all of it is tried."""
         self.run(TICKS)
         self.clear_the_line()
+        assert not self.differences, self.differences[0]
 
     def replan(self):
         super().replan()
@@ -70,12 +73,12 @@ class Sequence(RandomTraffic):
 
         known = {t.id for t in (*after.trains, *after.held)}
         assert to_run(before) <= known, f"restart loses {to_run(before) - known}"
-        newly = to_run(before) & {held.id for held in after.held}
-        assert not newly, f"restart holds {after.held}"
+        if to_run(before) & {held.id for held in after.held}:
+            self.differences.append(f"restart holds {after.held}")
         gone = {t.id for t in before.withdrawn} - {t.id for t in before.trains}
         assert not gone & known, f"restart brings back {gone & known}"
-        staying = {name for name, _ in under(before)}
-        assert staying <= {t.id for t in after.trains}, "restart takes a held train off the track"
+        if {name for name, _ in under(before)} - {t.id for t in after.trains}:
+            self.differences.append("restart takes a held train off the track")
 
     def clear_the_line(self):
         """With every order lifted, and the stuck trains taken off, no train stays held."""

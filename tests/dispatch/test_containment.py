@@ -8,8 +8,7 @@ from rescheduler.dispatch.tracking import initial_states, monitoring
 from rescheduler.railway.events import Delay, Position, TrainCancelled, TrainLeft
 from rescheduler.solver import Solver
 from tests.builders import at, line, scenario
-from tests.dispatch.railways import LIMITS, Desk, flyer, fork, locks
-from tests.dispatch.test_dispatcher import restarted
+from tests.dispatch.railways import LIMITS, Desk, flyer, fork, locks, restarted
 
 
 def two_lines(**settings):

@@ -1,4 +1,4 @@
-"""Improving, failing, restarting, and long random runs."""
+"""Improving, failing, and long random runs."""
 
 import msgspec
 import pytest
@@ -7,12 +7,11 @@ from rescheduler.dispatch import Dispatcher, Facts, Settings, plan_timetable, wi
 from rescheduler.formats import load_scenario
 from rescheduler.formats.ts2 import import_ts2
 from rescheduler.railway.errors import InputError
-from rescheduler.railway.events import Delay, Position, SectionClosed, SpeedRestriction, TrainAdded
-from rescheduler.railway.plan import Plan
+from rescheduler.railway.events import Delay
 from rescheduler.solver import Limits
 from rescheduler.verify import Checker
-from tests.builders import at, line, loop, scenario, terminus, train
-from tests.dispatch.railways import LIMITS, Desk, after_start, coupled_day, flyer, fork, times
+from tests.builders import at, line, scenario
+from tests.dispatch.railways import LIMITS, Desk, coupled_day, flyer, fork
 from tests.dispatch.random_traffic import RandomTraffic
 
 
@@ -57,57 +56,6 @@ def test_a_train_that_an_event_does_not_touch_keeps_its_very_part():
     desk.tell(Delay, 0, train="T", delay_s=60)
     assert desk["U"] is part
     assert desk.replan(LIMITS) is None
-
-
-def restarted(desk, start=None):
-    facts = msgspec.json.decode(msgspec.json.encode(desk.facts), type=Facts)
-    plan = msgspec.json.decode(msgspec.json.encode(desk.plan), type=Plan)
-    return Dispatcher(desk.scenario, desk.settings, facts=facts, plan=plan, start=start)
-
-
-@pytest.mark.parametrize("stopped_s", range(30, 620, 37))
-def test_a_restart_keeps_the_facts_the_commitments_and_the_times(stopped_s):
-    desk = Desk(
-        terminus(),
-        flyer("In", "W 08:01", "End/1 08:03 -", becomes="Out"),
-        train("Out", "End/1 - 08:06", "W 08:08"),
-        flyer("Late", "W 08:02", "End/1 08:05 -"),
-    )
-    desk.tell(Delay, 0, train="Late", delay_s=45)
-    desk.tell(SpeedRestriction, 1, section="A", max_speed_mps=12)
-    desk.tell(TrainAdded, 2, train="Extra", like="Late", shift_s=420)
-    again = restarted(desk, at(stopped_s))
-    desk.advance(at(stopped_s))
-    assert again.facts == desk.facts
-    plan = again.replan(LIMITS) or again.plan
-    assert plan.seq >= desk.plan.seq
-
-    def live(plan):
-        return {
-            (part.id, lock.section)
-            for part in plan.trains
-            for lock in part.locks
-            if after_start(lock.since) <= stopped_s < after_start(lock.until) - 5
-        }
-
-    assert live(plan) == live(desk.plan)
-    for part in plan.trains:
-        assert abs(times(part, -1)[0] - times(desk[part.id], -1)[0]) <= 3
-
-
-def test_a_restart_does_not_bring_back_a_train_that_has_gone():
-    desk = Desk(line(), flyer("T", "W 08:01", "E"), expect_positions=True)
-    desk.tell(Position, 160, train="T", section="E")
-    assert desk.wait(400).trains == ()
-    assert restarted(desk).replan(LIMITS) is None
-
-
-def test_a_restart_keeps_a_held_train_where_it_is():
-    desk = Desk(loop(), flyer("T", "W 08:01", "Mid/1 08:03 08:04", "E"))
-    desk.tell(SectionClosed, 200, section="B")
-    plan = restarted(desk, at(1000)).replan(LIMITS)
-    assert plan.held == desk.plan.held
-    assert [(lock.section, lock.until) for lock in plan.trains[0].locks] == [("P1", None)]
 
 
 def test_facts_of_a_later_version_are_refused():

@@ -87,8 +87,9 @@ class CostModel:
                     yield marks, self._track_cost(booking, which)
 
     def _starts_at(self, visit: int) -> bool:
-        root = self.tree.root
-        return visit == root.visit - 1 and self.working.visits[visit].kind is VisitKind.STOP
+        """Whether the tree begins at a stop there, or beyond it. A skipped stop is passed."""
+        leaves = self.tree.root.visit == visit + 1 == self.tree.legs[self.tree.root.visit].first
+        return leaves and self.working.visits[visit].kind is VisitKind.STOP
 
     def _track_cost(self, booking: Booking, section: int) -> int:
         costs, name = self.area.layout.costs, self.area.tracks.names[section]

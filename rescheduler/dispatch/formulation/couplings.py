@@ -104,9 +104,23 @@ def _longest(operation: Operation) -> int:
     )
 
 
+def platform_of(operation: Operation) -> int:
+    """The section on which a unit stands or has stood, or for which its route is set."""
+    state, tree = operation.unit.state, operation.unit.planned.tree
+    if state and tree and state.steps:
+        leg = tree.legs[state.visit]
+        stands = state.standing and state.visit == operation.visit + 1
+        steps = state.steps if stands else leg.ahead(state) if leg.last == operation.visit else ()
+        place, numbers = operation.unit.working.bookings[operation.visit].place, leg.tracks.numbers
+        platforms = {numbers[track.section] for track in place.tracks}
+        if found := [section_of(step) for step in steps if section_of(step) in platforms]:
+            return found[0]
+    return (operation.done() or (0, NO_SECTION))[1]
+
+
 def stranded(dependency: Dependency) -> bool:
     """Whether a host is bound for a platform that its guest cannot use."""
     host = dependency.first
-    _, section = host.unit.times.get((host.action, host.visit), (0, NO_SECTION))
+    _, section = host.unit.times.get((host.action, host.visit), (0, platform_of(host)))
     unusable = section != NO_SECTION and section not in dependency.then.choices
     return dependency.same_platform and bool(dependency.then.marks) and unusable

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Set
 
-from rescheduler.dispatch.formulation.couplings import coupling, coupling_dependencies
+from rescheduler.dispatch.formulation.couplings import coupling, coupling_dependencies, platform_of
 from rescheduler.dispatch.formulation.jobs import Jobs, Window, can_wait
 from rescheduler.dispatch.formulation.operations import (
     Dependency,
@@ -19,7 +19,6 @@ from rescheduler.dispatch.tracking.amendments import calls_at, pin_visit
 from rescheduler.dispatch.tracking.track_orders import track_orders
 from rescheduler.paths import Action, VisitKind
 from rescheduler.paths.itinerary import NO_SECTION
-from rescheduler.paths.steps import section_of
 from rescheduler.solver.graph import FOREVER
 from rescheduler.solver.problem import Precedence
 
@@ -138,7 +137,7 @@ class Dependencies:
             awaits = then.action is Action.DEPART and then.visit and self._presumed_end < FOREVER
             windows.append(Window(dependency.marks, self._presumed_end if awaits else FOREVER))
             self.awaiting += [dependency] if awaits else []
-        if dependency.same_platform and (section := _platform(first)) != NO_SECTION:
+        if dependency.same_platform and (section := platform_of(first)) != NO_SECTION:
             windows.append(Window(_elsewhere(then, section), FOREVER))
 
     def _precedences(self, dependency: Dependency) -> list[Precedence]:
@@ -150,20 +149,6 @@ class Dependencies:
             if elsewhere := _elsewhere(dependency.then, section):
                 precedences.append(Precedence(one, tuple(marks), other, elsewhere, FOREVER))
         return precedences
-
-
-def _platform(operation: Operation) -> int:
-    """The section on which a unit stands or has stood, or for which its route is set."""
-    state, tree = operation.unit.state, operation.unit.planned.tree
-    if state and tree and state.steps:
-        leg = tree.legs[state.visit]
-        stands = state.standing and state.visit == operation.visit + 1
-        steps = state.steps if stands else leg.ahead(state) if leg.last == operation.visit else ()
-        place, numbers = operation.unit.working.bookings[operation.visit].place, leg.tracks.numbers
-        platforms = {numbers[track.section] for track in place.tracks}
-        if found := [section_of(step) for step in steps if section_of(step) in platforms]:
-            return found[0]
-    return (operation.done() or (0, NO_SECTION))[1]
 
 
 def _unshared(dependency: Dependency, jobs: Jobs) -> Window | None:

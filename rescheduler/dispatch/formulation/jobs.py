@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from rescheduler.dispatch.formulation.blockages import Blockages
 from rescheduler.dispatch.formulation.costs import CostModel, change_price_s
 from rescheduler.dispatch.formulation.drawing_up import Stand, at_first_signal, before_resource
+from rescheduler.dispatch.formulation.holding_back import published_turns
 from rescheduler.dispatch.state.area import Area
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Stage, Unit
@@ -120,6 +121,11 @@ class Jobs:
         else:
             bans, retaken = self._barred(unit, tree)
             every = (*earliest_windows(unit, tree), *retaken, *windows)
+            if unit in traffic.held_back:
+                turns, ahead = published_turns(unit), tree.sections - self._locks[unit]
+                every += tuple(
+                    Window(tuple(tree.marks_onto({n})), turns.get(n, FOREVER)) for n in ahead
+                )
             model = self.cache.cost_model(unit)
             terms = Terms(model, unit.published.sections, *root_of(unit), fixed, bans, every)
             terms = terms._replace(
@@ -225,7 +231,7 @@ def hint(unit: Unit, now: int) -> Hint:
         return None
     if unit.needs_path or unit.planned.presumed:
         resources, since, until = trajectory.spans.T
-        return Turns(resources[until > now], since[until > now]) if trajectory.finished else None
+        return Turns(resources[until > now], since[until > now])
     rest = slice(unit.planned.committed, None)
     return Path(trajectory.moves[rest], trajectory.starts[rest], finished=trajectory.finished)
 

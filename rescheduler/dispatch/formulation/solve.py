@@ -13,6 +13,7 @@ from rescheduler.dispatch.formulation.deadlocks import relaxations, stuck, unfin
 from rescheduler.dispatch.formulation.decode import bring_to_a_stand, follow_path
 from rescheduler.dispatch.formulation.dependencies import Dependencies
 from rescheduler.dispatch.formulation.drawing_up import draw_in_overdue
+from rescheduler.dispatch.formulation.holding_back import advanced, newly_held
 from rescheduler.dispatch.formulation.jobs import JobCache, Jobs, Window, cost_of, hint
 from rescheduler.dispatch.formulation.operations import Dependency
 from rescheduler.dispatch.formulation.truncation import Truncation
@@ -21,7 +22,7 @@ from rescheduler.dispatch.formulation.unhindered import least_lateness
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Stage, Unit
 from rescheduler.dispatch.tracking import initial_states
-from rescheduler.dispatch.tracking.commitments import commit
+from rescheduler.dispatch.tracking.commitments import commit, release_from_closures
 from rescheduler.dispatch.tracking.monitoring import halt_if_cancelled
 from rescheduler.dispatch.tracking.report_conflicts import resolve_conflicts
 from rescheduler.dispatch.tracking.reports import await_report
@@ -74,6 +75,26 @@ def build_trees(traffic: Traffic) -> None:
 
 
 def solve(traffic: Traffic, cache: JobCache, solver: Solver, limits: Limits) -> Outcome:
+    """If a train is newly held, the ones that were held before are held back, if that frees it."""
+    before = _copies(traffic)
+    outcome = _solve_relaxing(traffic, cache, solver, limits)
+    if (harmed := newly_held(traffic)) and (units := advanced(traffic)):
+        first, held = _copies(traffic), len(unfinished(traffic))
+        _revert(before)
+        traffic.held_back = units
+        other = _solve_relaxing(traffic, cache, solver, _for_repair(limits))
+        traffic.held_back = ()
+        if newly_held(traffic) < harmed and len(unfinished(traffic)) <= held:
+            bound = min(other.lower_bound, outcome.lower_bound)
+            outcome = other._replace(lower_bound=bound, gain=0)
+        else:
+            _revert(first)
+    for unit in traffic.in_plan():
+        await_report(unit, traffic)
+    return outcome
+
+
+def _solve_relaxing(traffic: Traffic, cache: JobCache, solver: Solver, limits: Limits) -> Outcome:
     """What keeps a train held with no obstacle is given up, if that frees the train."""
     outcome = _solve_presuming(traffic, cache, solver, limits)
     again = _for_repair(limits)
@@ -93,8 +114,6 @@ def solve(traffic: Traffic, cache: JobCache, solver: Solver, limits: Limits) -> 
             outcome = relaxed
         else:
             _revert(before)
-    for unit in traffic.in_plan():
-        await_report(unit, traffic)
     return outcome
 
 
@@ -185,7 +204,7 @@ def _solve_in_rounds(
             same = {u: old for u, (tree, old) in published.items() if u.planned.tree is tree}
             if not truncation.cut(same):
                 return None
-        if not _give_back_routes(traffic):
+        if not (release_from_closures(traffic) or _give_back_routes(traffic)):
             if presumed:
                 cost = total_cost(traffic, cache) + _change_cost(traffic, cache)
             return Outcome(cost, bound, gained, dependencies.dependencies, solved_at, gap, cut_off)

@@ -6,6 +6,7 @@ from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Unit
 from rescheduler.dispatch.tracking import initial_states
 from rescheduler.dispatch.tracking.amendments import amended
+from rescheduler.dispatch.tracking.report_conflicts import short_of
 from rescheduler.paths import Action
 from rescheduler.paths.steps import section_of, sections_of
 
@@ -60,7 +61,9 @@ def _can_wait_for_host(pair: Coupling, traffic: Traffic) -> bool:
     short = tracks.shortened(initial.state, leg.dynamics.braking_m(initial.speed_mps))
     if not leg.shared.isdisjoint(sections_of(short.steps)):
         return False
-    initial_states.restart(guest, traffic, initial._replace(state=short))
+    for platform in leg.shared:
+        initial = short_of(traffic, initial, platform)
+    initial_states.restart(guest, traffic, initial)
     return True
 
 

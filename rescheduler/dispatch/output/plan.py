@@ -105,7 +105,7 @@ def write_plan(traffic: Traffic, outcome: Outcome, previous: Plan | None) -> Wri
         broken_connections=tuple(
             b
             for unit in traffic.units.values()
-            if unit in parts or unit.in_plan
+            if unit in parts or unit.in_plan or unit.held
             for b in _broken(unit, traffic)
         ),
         shortened=tuple(event for _, event in sorted(traffic.facts.shortened.items())),

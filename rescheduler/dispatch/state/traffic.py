@@ -1,7 +1,7 @@
 """The traffic: the facts, the clock, and the units within the horizon."""
 
 import datetime as dt
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -34,7 +34,8 @@ class Traffic:
     """Trains due before `started` are taken to have run. It is `unplanned` until its first plan.
 
     Every tree keeps to the `restrictions`. The `timed` ones, with their sections, are yet to start,
-    have an end or are for some trains, and so bind only the units that meet them.
+    have an end or are for some trains, and so bind only the units that meet them. In a solve, the
+    units that are `held_back` take no track sooner than the last plan gave it to them.
     """
 
     area: Area
@@ -46,6 +47,7 @@ class Traffic:
     units: dict[str, Unit] = field(default_factory=dict)
     restrictions: dict[int, ActiveRestriction] = field(default_factory=dict)
     timed: tuple[tuple[int, ActiveRestriction], ...] = ()
+    held_back: Sequence[Unit] = ()
     warnings: list[str] = field(default_factory=list)
     preempted: Callable[[], bool] | None = None
 

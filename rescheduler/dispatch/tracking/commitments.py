@@ -3,9 +3,10 @@
 import numpy as np
 
 from rescheduler.dispatch.state.traffic import Traffic
-from rescheduler.dispatch.state.trajectory import BlockingTime
+from rescheduler.dispatch.state.trajectory import BEFORE_ANY_MOVE, BlockingTime
 from rescheduler.dispatch.state.unit import Stage, Unit
 from rescheduler.dispatch.tracking import initial_states
+from rescheduler.paths.steps import sections_of
 from rescheduler.solver.graph import FOREVER
 from rescheduler.solver.problem import Span
 
@@ -27,8 +28,6 @@ def commit(traffic: Traffic) -> None:
     So at the end of their commitments no two units lock one resource, and all can stop and stay.
     """
     units = [unit for unit in traffic.in_plan() if unit.current]
-    aside = (unit for unit in traffic.units.values() if unit.stage is Stage.SET_ASIDE)
-    closures = traffic.closures() + [Span(r, 0, FOREVER) for u in aside for r in u.planned.since]
     grown = True
     while grown:
         coming: dict[int, int] = {}
@@ -43,10 +42,38 @@ def commit(traffic: Traffic) -> None:
                 if wanted and lock.freed >= unit.planned.committed:
                     unit.commit(lock.freed + 1)
                     grown = True
-    for unit in units if closures else ():
-        locks = committed_locks(unit, traffic.now)
-        if any(_breaks(lock, closures, traffic.moment) for lock in locks):
-            initial_states.replan_from_here(unit, traffic)
+    release_from_closures(traffic)
+
+
+def release_from_closures(traffic: Traffic) -> bool:
+    """Plan afresh each unit that is committed to a lock on closed track, but has not taken it.
+
+    The solver holds such a lock to be the unit's already, so a new path may keep it too long.
+    """
+    aside = (unit for unit in traffic.units.values() if unit.stage is Stage.SET_ASIDE)
+    closures = traffic.closures() + [Span(r, 0, FOREVER) for u in aside for r in u.planned.since]
+    bound = [
+        unit
+        for unit in (traffic.in_plan() if closures else ())
+        if any(_breaks(k, closures, traffic.moment) for k in committed_locks(unit, traffic.now))
+        or _runs_into_closed_overlap(unit, closures, traffic)
+    ]
+    for unit in bound:
+        initial_states.replan_from_here(unit, traffic)
+    return bool(bound)
+
+
+def _runs_into_closed_overlap(unit: Unit, closures: list[Span], traffic: Traffic) -> bool:
+    """Whether it is committed to a route, not yet set, over closed track that it has as overlap."""
+    if not (traffic.area.tracks.overlaps and unit.current and (state := unit.state)):
+        return False
+    now = initial_states.presumed_state(unit, traffic)
+    if now is None or not now.state.steps:
+        return False
+    overlap = traffic.area.tracks.overlaps.get(now.state.steps[-1], ())
+    closed = {section for section, begin, end in closures if begin <= traffic.moment < end}
+    routed = set(sections_of(state.steps)).difference(sections_of(now.state.steps))
+    return not routed.isdisjoint(closed.intersection(overlap))
 
 
 def committed_locks(unit: Unit, after: int) -> list[BlockingTime]:
@@ -60,4 +87,5 @@ def committed_locks(unit: Unit, after: int) -> list[BlockingTime]:
 def _breaks(lock: BlockingTime, closures: list[Span], moment: int) -> bool:
     """Whether a lock that is not yet taken would fall on a closure."""
     own = (closure for closure in closures if closure.resource == lock.resource)
-    return any(moment <= lock.since < end and begin < lock.until for _, begin, end in own)
+    ahead = lock.taken != BEFORE_ANY_MOVE and moment <= lock.since
+    return ahead and any(lock.since < end and begin < lock.until for _, begin, end in own)

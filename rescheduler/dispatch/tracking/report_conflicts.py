@@ -38,13 +38,16 @@ def resolve_conflicts(traffic: Traffic) -> None:
     """
     retreats: dict[Unit, int] = {}
     while conflicts := list(_conflicts(traffic)):
-        resource, *units = max(
-            conflicts, key=lambda both: min(_claim(u, traffic, both[0])[0] for u in both[1:])
-        )
+        resource, *units = max(conflicts, key=lambda conflict: _urgency(traffic, *conflict))
         loser, winner = sorted(units, key=lambda unit: _claim(unit, traffic, resource))
         retreats[loser] = retreats.get(loser, 0) + 1
         if retreats[loser] > MOST_RETREATS or not _give_way(loser, winner, traffic, resource):
             _displace(loser, winner, traffic, resource)
+
+
+def _urgency(traffic: Traffic, resource: int, *units: Unit) -> tuple[int, ...]:
+    weaker, stronger = sorted(_claim(unit, traffic, resource) for unit in units)
+    return weaker[0], *stronger
 
 
 def _conflicts(traffic: Traffic) -> Iterator[tuple[int, Unit, Unit]]:
@@ -110,14 +113,14 @@ def _give_way(unit: Unit, winner: Unit, traffic: Traffic, resource: int) -> bool
     if back is None:
         initial_states.restart_outside(unit, traffic, traffic.moment)
     else:
-        short = _short_of(traffic, back, resource)
+        short = short_of(traffic, back, resource)
         initial_states.restart(
             unit, traffic, short._replace(time=max(traffic.moment, initial.time))
         )
     return True
 
 
-def _short_of(traffic: Traffic, initial: InitialState, resource: int) -> InitialState:
+def short_of(traffic: Traffic, initial: InitialState, resource: int) -> InitialState:
     """The state with its authority ended before a resource, at a signal if one lies between."""
     tracks, state = traffic.area.tracks, initial.state
     if (found := _locate(traffic, state, resource)) is None:

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from rescheduler.dispatch.state.times import seconds, seconds_or_never
 from rescheduler.dispatch.state.traffic import ActiveRestriction, Traffic
 from rescheduler.dispatch.state.trajectory import (
+    BEFORE_ANY_MOVE,
     BlockingTime,
     InitialState,
     Point,
@@ -28,13 +29,14 @@ from rescheduler.dispatch.state.unit_records import (
 from rescheduler.dispatch.state.workings import Service, Working
 from rescheduler.dispatch.tracking import monitoring, reports
 from rescheduler.dispatch.tracking.amendments import amended
-from rescheduler.dispatch.tracking.position_matching import match_reports
+from rescheduler.dispatch.tracking.position_matching import MatchedReport, match_reports
 from rescheduler.dispatch.tracking.report_conflicts import REPORTS_CONFLICT
 from rescheduler.paths import Action, Itinerary, TrackState, VisitKind
 from rescheduler.paths.itinerary import NO_SECTION
 from rescheduler.paths.legs import Leg
 from rescheduler.paths.steps import section_of
 from rescheduler.railway.errors import InputError
+from rescheduler.railway.events import Position
 from rescheduler.railway.facts import Facts, run_key
 from rescheduler.railway.network import Step
 from rescheduler.railway.plan import Plan, Run, TrainPlan
@@ -60,8 +62,8 @@ def restore(traffic: Traffic, plan: Plan) -> list[tuple[Working, Exception]]:
             traffic.timed += ((numbers[stored.section], rule),)
     parts = {(part.id, part.date): part for part in plan.trains}
     gone = {(train.id, train.date): train.reason for train in plan.withdrawn}
-    displaced = {(t.id, t.date) for t in plan.held if t.reason.startswith(REPORTS_CONFLICT)}
-    listed = [*parts, *((train.id, train.date) for train in plan.held)]
+    held = {(train.id, train.date): train.reason for train in plan.held}
+    listed = [*parts, *held]
     reported = [(k.train, k.date) for k in facts.trains.values() if k.positions]
     failed: dict[str, tuple[Working, Exception]] = {}
     facts_then = _as_planned(facts, plan)
@@ -79,10 +81,10 @@ def restore(traffic: Traffic, plan: Plan) -> list[tuple[Working, Exception]]:
             own = [(s, p) for s in working.services if (p := parts.get((s.id, s.date))) and p.runs]
             if own:
                 _resume(unit, traffic, own)
+            elif (name, date) in parts and held.get((name, date), "").startswith(REPORTS_CONFLICT):
+                _displace(unit, traffic, parts[name, date], held[name, date])
             elif (name, date) in parts:
                 kept = {numbers[lock.section] for lock in parts[name, date].locks}
-                if (name, date) in displaced:  # Another unit may lock the section of its report.
-                    kept |= {numbers[r.section] for r in reports.newest_reports(unit, traffic)}
                 reports.stand_as_reported(unit, kept, traffic)
             elif (name, date) not in listed:
                 _leave_out(unit, traffic, gone.get((name, date)))
@@ -137,6 +139,18 @@ def _leave_out(unit: Unit, traffic: Traffic, reason: str | None) -> None:
         unit.take_off(Stage.WITHDRAWN, reason, traffic.now)
 
 
+def _displace(unit: Unit, traffic: Traffic, part: TrainPlan, reason: str) -> None:
+    """The report that contradicts another's holds however old it is, until there is a newer one."""
+    last = reports.newest_reports(unit, traffic)
+    if last and seconds(last[0].time) <= traffic.now:
+        unit.schedule = amended(unit, traffic)
+        seen = match_reports(unit, traffic, last).initial
+        unit.observed = unit.observed._replace(reports=last, seen=seen)
+        unit.restart(seen, {}, {})
+        unit.take_off(Stage.DISPLACED, reason, traffic.now)
+        unit.published = Published((part,))
+
+
 def _resume(unit: Unit, traffic: Traffic, own: Sequence[tuple[Service, TrainPlan]]) -> None:
     times = {
         key: done for service, part in own for key, done in _times(traffic, service, part).items()
@@ -148,13 +162,17 @@ def _resume(unit: Unit, traffic: Traffic, own: Sequence[tuple[Service, TrainPlan
     timed = {(section, rule.limit_mps) for section, rule in traffic.timed}
     unit.heeds = frozenset((s, numbers[n], mps) for s, n, mps in kept if (numbers[n], mps) in timed)
     runs: list[TimedRun] = []
+    first = own[0][1].runs[0].points[0]
+    # With no freeze, what a unit had as it was planned afresh is locked from the plan's very time.
+    had = traffic.now if first.distance_m and seconds(first.arrival) <= traffic.now else -FOREVER
     for service, part in own:
         for published in part.runs:
             steps, since = _steps(traffic, part, published)
+            since = [min(time, traffic.moment - 1) if time <= had else time for time in since]
             points = _points(unit, traffic, service, published, steps, bool(runs))
             runs.append(TimedRun(tuple(steps), tuple(since), tuple(points)))
     finished = own[-1][1].runs[-1].points[-1].departure is not None
-    trajectory = Trajectory(tuple(runs), tuple(_locks(traffic, own)), times, finished)
+    trajectory = Trajectory(tuple(runs), tuple(_locks(traffic, own, had)), times, finished)
     sections = trajectory.sections if finished else frozenset()
     unit.published = Published(tuple(part for _, part in own), trajectory, sections)
     start = runs[0].points[0]
@@ -190,13 +208,23 @@ def _recall_reports(unit: Unit, traffic: Traffic, trajectory: Trajectory) -> Non
             reports.note(unit, traffic, newest, repeated)
     else:
         if repeated.fits or time <= run.points[0].arrival:
-            where = repeated.where or StepIndex(0, run.first_step)
-            reports.note(unit, traffic, newest, repeated._replace(where=where))
+            reports.note(unit, traffic, newest, _as_taken(repeated, newest, run, traffic))
         settings = traffic.area.settings
         silent = settings.expect_positions and traffic.now - time >= settings.silence_s
         if silent and not trajectory.finished:
             overdue = ReportDeadline(-FOREVER, trajectory.state_at(traffic.now))
             unit.observed = unit.observed._replace(deadline=overdue)
+
+
+def _as_taken(
+    match: MatchedReport, newest: Sequence[Position], run: TimedRun, traffic: Traffic
+) -> MatchedReport:
+    """A run that begins on the reported section shows which way, and to which call, it was read."""
+    start, head = run.points[0], traffic.area.tracks.names[section_of(run.steps[run.first_step])]
+    if match.where is None and any(report.section == head for report in newest):
+        state = run.state(0, start.distance_m, start.arrival)
+        match = MatchedReport(match.initial._replace(state=state, speed_mps=start.speed_mps))
+    return match._replace(where=match.where or StepIndex(0, run.first_step))
 
 
 def _times(traffic: Traffic, service: Service, part: TrainPlan) -> Times:
@@ -213,14 +241,16 @@ def _times(traffic: Traffic, service: Service, part: TrainPlan) -> Times:
     return times
 
 
-def _locks(traffic: Traffic, own: Sequence[tuple[Service, TrainPlan]]) -> list[BlockingTime]:
+def _locks(
+    traffic: Traffic, own: Sequence[tuple[Service, TrainPlan]], had: int
+) -> list[BlockingTime]:
     tracks = traffic.area.tracks
     return [
-        BlockingTime(
-            r, seconds(lock.since), seconds_or_never(lock.until), 0, 0, (service.last, service.last)
-        )
+        BlockingTime(r, since, seconds_or_never(lock.until), taken, 0, (service.last, service.last))
         for service, part in own
         for lock in part.locks
+        for since in [seconds(lock.since)]
+        for taken in [BEFORE_ANY_MOVE if since <= had else 0]
         for r in tracks.resources[tracks.numbers[lock.section]]
     ]
 
