@@ -7,6 +7,7 @@ from rescheduler.dispatch.formulation.couplings import coupling
 from rescheduler.dispatch.formulation.uncoupling import give_up
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Unit
+from rescheduler.solver.graph import FOREVER
 
 Relaxation = Callable[[], None]
 
@@ -20,6 +21,15 @@ def unfinished(traffic: Traffic) -> set[Unit]:
 def stuck(traffic: Traffic, cut_off: Set[Unit]) -> set[Unit]:
     """Those of them that would not reach their ends even once all blockages were over."""
     return {unit for unit in unfinished(traffic) - cut_off if not unit.planned.presumed}
+
+
+def may_be_freed(units: Set[Unit], traffic: Traffic) -> bool:
+    """Whether a stuck unit was not held before, or nothing is known that could keep them all so."""
+    if any(unit.published.sections or not unit.published.trajectory for unit in units):
+        return True
+    on_track = any(unit.state and unit.state.steps for unit in units)
+    closed = any(closure.end >= FOREVER for closure in traffic.closures())
+    return bool(units) and not (on_track or closed or traffic.facts.standing_pins())
 
 
 def relaxations(units: Set[Unit], traffic: Traffic) -> list[list[Relaxation]]:

@@ -9,7 +9,13 @@ from typing import NamedTuple
 
 from rescheduler.dispatch.faults import PlanError, blaming
 from rescheduler.dispatch.formulation.costs import HELD_COST, change_price_s, stay_cost
-from rescheduler.dispatch.formulation.deadlocks import relaxations, stuck, unfinished
+from rescheduler.dispatch.formulation.deadlocks import (
+    Relaxation,
+    may_be_freed,
+    relaxations,
+    stuck,
+    unfinished,
+)
 from rescheduler.dispatch.formulation.decode import bring_to_a_stand, follow_path
 from rescheduler.dispatch.formulation.dependencies import Dependencies
 from rescheduler.dispatch.formulation.drawing_up import draw_in_overdue
@@ -98,29 +104,29 @@ def _solve_relaxing(traffic: Traffic, cache: JobCache, solver: Solver, limits: L
     """What keeps a train held with no obstacle is given up, if that frees the train."""
     outcome = _solve_presuming(traffic, cache, solver, limits)
     again = _for_repair(limits)
-    if limits.deadline is None and _may_be_freed(stuck(traffic, outcome.cut_off)):
+    if limits.deadline is None and may_be_freed(stuck(traffic, outcome.cut_off), traffic):
         again = Limits(work=DEADLOCK_WORK)
         if outcome.gap > HELD_COST // 2:
             harder = _solve_presuming(traffic, cache, solver, again)
             outcome = harder._replace(gain=outcome.gain + harder.gain)
-    for steps in relaxations(stuck(traffic, outcome.cut_off), traffic):
-        if not (held := stuck(traffic, outcome.cut_off)):
-            break
-        before = _copies(traffic)
+
+    def freeing(steps: list[Relaxation], *, keep: bool = True) -> Outcome | None:
+        held, before = stuck(traffic, outcome.cut_off), _copies(traffic)
         for relax in steps:
             relax()
         relaxed = _solve_presuming(traffic, cache, solver, again)
-        if len(stuck(traffic, relaxed.cut_off)) < len(held):
-            outcome = relaxed
-        else:
+        frees = len(stuck(traffic, relaxed.cut_off)) < len(held)
+        if not (frees and keep):
             _revert(before)
+        return relaxed if frees else None
+
+    choices = relaxations(stuck(traffic, outcome.cut_off), traffic)
+    if len(choices) > 1 and not freeing(choices[-1], keep=False):
+        return outcome  # If it is no use to give up all, it is none to give up less.
+    for steps in choices:
+        if stuck(traffic, outcome.cut_off):
+            outcome = freeing(steps) or outcome
     return outcome
-
-
-def _may_be_freed(units: Set[Unit]) -> bool:
-    """Whether a stuck unit was not held before, or none of them is on the track to block others."""
-    newly = any(unit.published.sections or not unit.published.trajectory for unit in units)
-    return newly or (bool(units) and not any(unit.state and unit.state.steps for unit in units))
 
 
 def _solve_presuming(traffic: Traffic, cache: JobCache, solver: Solver, limits: Limits) -> Outcome:

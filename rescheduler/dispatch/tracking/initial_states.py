@@ -44,7 +44,7 @@ def restart(
     state = tracks.with_whole_routes(initial.state)
     if state.visit >= len(unit.schedule.itinerary.visits):
         unit.schedule = unit.schedule._replace(halts=True)
-        state = state._replace(visit=len(unit.schedule.itinerary.visits) - 1)
+        state = state._replace(visit=len(unit.schedule.itinerary.visits) - 1, standing=0)
     latest = traffic.now if known else initial.time
     history = {k: done for k, done in unit.times.items() if behind(*k, state) and done[0] <= latest}
     unit.note_used(_used(unit, traffic, state))

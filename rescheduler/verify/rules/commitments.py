@@ -175,7 +175,10 @@ def _may_be_elsewhere(situation: Situation, key: Key) -> bool:
 
 
 def _taken_too_soon(situation: Situation, journey: Journey, journeys: Journeys) -> Iterator[str]:
-    """A unit that is planned afresh has, as the plan begins, no more track than it had."""
+    """A unit that is planned afresh has, as the plan begins, no more track than it had.
+
+    One that gives up a coupling now locks the platform that it had only a route to, or stood on.
+    """
     unit, frozen = situation.services.unit(journey.key), situation.frozen_until
     own = [journeys[key] for key in unit if key in journeys]
     if journey is not own[0]:
@@ -184,7 +187,11 @@ def _taken_too_soon(situation: Situation, journey: Journey, journeys: Journeys) 
     ahead = situation.open_from + max(signalling.release_s, signalling.clearing_s) + 1
     old = [situation.last_parts[key] for key in unit if key in situation.last_parts]
     new = [other.plan for other in own]
-    for section in sorted(_locked(new, frozen, ahead) - _locked(old, frozen, situation.now))[:1]:
+    uncoupled = {(broken.feeder, broken.date) for broken in situation.plan.broken_connections}
+    shared = {section for other in own if other.key in uncoupled for section in other.shared}
+    had = _locked(old, frozen, situation.now)
+    had |= shared.intersection(name for part in old for run in part.runs for name in run.sections)
+    for section in sorted(_locked(new, frozen, ahead) - had)[:1]:
         yield f"locks {section} before {clock(frozen)}, which is too soon to change"
 
 
