@@ -43,10 +43,11 @@ def coupling_dependencies(traffic: Traffic) -> Iterator[Dependency]:
         for visit in unit.working.couplings:
             if (pair := coupling(unit, visit, traffic)) is None:
                 continue
-            if not pair.joins:
-                yield from _splitting(pair, traffic)
-            elif visit not in unit.observed.alone:
+            alone = visit in unit.observed.alone
+            if pair.joins and not alone:
                 yield from _joining(pair)
+            elif not (pair.joins or (alone and unit.observed.seen)):  # Then its stock is there.
+                yield from _splitting(pair, traffic)
 
 
 def _joining(pair: Coupling) -> Iterator[Dependency]:

@@ -206,8 +206,10 @@ class Trajectory:
 
     def leaving(self, number: int, index: int) -> tuple[int, InitialState] | None:
         """When the head is to leave a step of a run, and its state then. None if it never is."""
+        if number >= len(self.runs):  # A train that is held has fewer runs, or a shorter one.
+            return None
         run = self.runs[number]
-        end_m = run.ends[min(index, len(run.ends) - 1)]  # A train that is held has a shorter run.
+        end_m = run.ends[min(index, len(run.ends) - 1)]
         if run.distances[-1] <= end_m + EPSILON_M:
             if number + 1 == len(self.runs):
                 return None

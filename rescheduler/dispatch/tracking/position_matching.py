@@ -127,7 +127,8 @@ def _at(unit: Unit, traffic: Traffic, report: Position, where: StepIndex) -> Mat
     distance_m, planned_mps = (high, exit_mps) if again and late_s > 0 else (low, entry_mps)
     index = run.point_before(distance_m)
     arrived = earliest <= time and (again or fits)
-    if turns and arrived and distance_m == high:
+    # One that is made longer at the stop has not arrived there until it has the track for that.
+    if turns and arrived and distance_m == high and runs[where.run + 1].points[0].arrival <= time:
         where = StepIndex(where.run + 1, 0)
         run, index = runs[where.run], 0
         distance_m = run.distances[0]

@@ -29,6 +29,8 @@ def rework(traffic: Traffic) -> None:
         new = traffic.area.calendar.find(old.id, old.date, traffic.facts)
         if new is None or new.services == unit.working.services:
             continue
+        if new.key != key:  # Other stock forms it now, so it has no unit of its own.
+            continue
         if unit.stage is Stage.SET_ASIDE:
             unit.working = new
         else:
@@ -46,10 +48,7 @@ def _take_over(unit: Unit, old: Unit, traffic: Traffic) -> None:
 
 
 def warnings(unit: Unit, traffic: Traffic) -> Iterator[str]:
-    if (
-        (extra := traffic.facts.added.get(unit.working.key))
-        and extra.presumed
-        and unit.stage not in THROUGH
-    ):
-        name, end = extra.train.id, extra.train.calls[-1].place
-        yield f"{name} is not in the timetable; it is presumed to run to {end}"
+    for service in unit.working.services if unit.stage not in THROUGH else ():
+        if (extra := traffic.facts.added.get(service.key)) and extra.presumed:
+            end = extra.train.calls[-1].place
+            yield f"{service.id} is not in the timetable; it is presumed to run to {end}"
