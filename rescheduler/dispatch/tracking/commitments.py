@@ -6,6 +6,7 @@ from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.trajectory import BEFORE_ANY_MOVE, BlockingTime
 from rescheduler.dispatch.state.unit import Stage, Unit
 from rescheduler.dispatch.tracking import initial_states
+from rescheduler.paths import Action
 from rescheduler.paths.steps import sections_of
 from rescheduler.solver.graph import FOREVER
 from rescheduler.solver.problem import Span
@@ -59,8 +60,18 @@ def release_from_closures(traffic: Traffic) -> bool:
         or _runs_into_closed_overlap(unit, closures, traffic)
     ]
     for unit in bound:
-        initial_states.replan_from_here(unit, traffic)
+        if _appears_on_closed_track(unit, closures, traffic):
+            initial_states.restart_outside(unit, traffic)
+        else:
+            initial_states.replan_from_here(unit, traffic)
     return bool(bound)
+
+
+def _appears_on_closed_track(unit: Unit, closures: list[Span], traffic: Traffic) -> bool:
+    """A unit's route may be set some seconds before it is put on its first platform."""
+    appears = unit.current is not None and (Action.APPEAR, unit.start.visit) in unit.current.times
+    first = (lock for lock in committed_locks(unit, traffic.now) if lock.taken == 0)
+    return appears and any(_breaks(lock, closures, traffic.moment) for lock in first)
 
 
 def _runs_into_closed_overlap(unit: Unit, closures: list[Span], traffic: Traffic) -> bool:
