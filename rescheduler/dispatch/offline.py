@@ -6,8 +6,9 @@ from msgspec.structs import replace
 
 from rescheduler.dispatch.formulation.decode import follow_path
 from rescheduler.dispatch.formulation.dependencies import Dependencies
+from rescheduler.dispatch.formulation.draft_costs import total_cost
 from rescheduler.dispatch.formulation.jobs import Jobs
-from rescheduler.dispatch.formulation.solve import Outcome, build_trees, settle, total_cost
+from rescheduler.dispatch.formulation.solve import Outcome, build_trees, settle
 from rescheduler.dispatch.pipeline import Pipeline
 from rescheduler.dispatch.state.area import Area
 from rescheduler.dispatch.state.traffic import Traffic

@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 from msgspec.structs import replace
 
-from rescheduler.dispatch.formulation.solve import Outcome, total_cost
+from rescheduler.dispatch.formulation.draft_costs import total_cost
+from rescheduler.dispatch.formulation.solve import Outcome
 from rescheduler.dispatch.pipeline import Pipeline
 from rescheduler.dispatch.state.area import Area
 from rescheduler.dispatch.state.settings import Settings

@@ -8,7 +8,7 @@ from functools import partial
 from typing import NamedTuple
 
 from rescheduler.dispatch.faults import PlanError, blaming
-from rescheduler.dispatch.formulation.costs import HELD_COST, change_price_s, stay_cost
+from rescheduler.dispatch.formulation.costs import HELD_COST
 from rescheduler.dispatch.formulation.deadlocks import (
     Relaxation,
     may_be_freed,
@@ -18,13 +18,18 @@ from rescheduler.dispatch.formulation.deadlocks import (
 )
 from rescheduler.dispatch.formulation.decode import bring_to_a_stand, follow_path
 from rescheduler.dispatch.formulation.dependencies import Dependencies
+from rescheduler.dispatch.formulation.draft_costs import (
+    change_cost,
+    total_cost,
+    unavoidable_cost,
+    unhindered_cost,
+)
 from rescheduler.dispatch.formulation.drawing_up import draw_in_overdue
 from rescheduler.dispatch.formulation.holding_back import advanced, newly_held
 from rescheduler.dispatch.formulation.jobs import JobCache, Jobs, Window, cost_of, hint
 from rescheduler.dispatch.formulation.operations import Dependency
 from rescheduler.dispatch.formulation.truncation import Truncation
 from rescheduler.dispatch.formulation.uncoupling import uncouple
-from rescheduler.dispatch.formulation.unhindered import least_lateness
 from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.unit import Stage, Unit
 from rescheduler.dispatch.tracking import initial_states
@@ -35,7 +40,7 @@ from rescheduler.dispatch.tracking.reports import await_report
 from rescheduler.dispatch.tracking.restrictions import heed_timed
 from rescheduler.railway.plan import ROUTE_GIVEN_BACK
 from rescheduler.solver import Limits, Path, Precedence, Problem, Solver
-from rescheduler.solver.graph import FOREVER, NO_MARK
+from rescheduler.solver.graph import FOREVER
 
 # What one solve shows may call for another, which only mends the first.
 MOST_ROUNDS = 12
@@ -92,7 +97,7 @@ def solve(traffic: Traffic, cache: JobCache, solver: Solver, limits: Limits) -> 
         traffic.held_back = ()
         if newly_held(traffic) < harmed and len(unfinished(traffic)) <= held:
             bound = min(other.lower_bound, outcome.lower_bound)
-            outcome = other._replace(lower_bound=bound, gain=0)
+            outcome = other._replace(lower_bound=bound, gain=0, gap=max(other.gap, outcome.gap))
         else:
             _revert(first)
     for unit in traffic.in_plan():
@@ -191,7 +196,7 @@ def _solve_in_rounds(
         cost, lower_bound, gain = _solve_with_couplings(maker, dependencies, solver, limits)
         if afresh:  # The solver's bound does not hold for paths that it lacks, or for presumptions.
             holds = not presumed and not traffic.outdated()
-            bound = lower_bound if holds else _unhindered_cost(traffic, cache, cut_off)
+            bound = lower_bound if holds else unhindered_cost(traffic, cache, cut_off)
         if not number:
             gained, gap = gain, cost - (bound if traffic.outdated() else lower_bound)
         solved_at, limits = min(limits.deadline or 0.0, time.monotonic()), _for_repair(limits)
@@ -212,7 +217,7 @@ def _solve_in_rounds(
                 return None
         if not (release_from_closures(traffic) or _give_back_routes(traffic)):
             if presumed:
-                cost = total_cost(traffic, cache) + _change_cost(traffic, cache)
+                cost = total_cost(traffic, cache) + change_cost(traffic, cache)
             return Outcome(cost, bound, gained, dependencies.dependencies, solved_at, gap, cut_off)
         dependencies = None
     raise PlanError(f"no plan was settled in {MOST_ROUNDS} rounds")
@@ -294,7 +299,7 @@ def _solve(
     traffic.check_preempted()
     if solution.paths is None:
         raise PlanError("the solver found no plan, not even one that holds trains")
-    settled, gain = _unavoidable_cost(traffic, maker.cache), 0
+    settled, gain = unavoidable_cost(traffic, maker.cache), 0
     for unit, job, path, old in zip(units, jobs, solution.paths, hints, strict=True):
         kept = isinstance(old, Path) and _same(path, old)
         if unit.planned.tree and unit.stage is not Stage.HALTED and not kept:
@@ -303,60 +308,6 @@ def _solve(
             with blaming(unit.working):
                 follow_path(unit, path)
     return solution.cost + settled, solution.lower_bound + settled, gain
-
-
-def total_cost(traffic: Traffic, cache: JobCache) -> int:
-    return _all_settled_cost(traffic, cache) + sum(_open_cost(u, cache) for u in traffic.in_plan())
-
-
-def _unavoidable_cost(traffic: Traffic, cache: JobCache) -> int:
-    halted = sum(_open_cost(u, cache) for u in traffic.in_plan() if u.stage is Stage.HALTED)
-    return _all_settled_cost(traffic, cache) + halted
-
-
-def _unhindered_cost(traffic: Traffic, cache: JobCache, cut_off: Set[Unit]) -> int:
-    """What a plan would cost at the least if no unit were in another's way."""
-    free = (u for u in traffic.in_plan() if u.stage is not Stage.HALTED and u not in cut_off)
-    lateness = sum(least_lateness(unit, traffic) for unit in free)
-    return _unavoidable_cost(traffic, cache) + lateness + sum(stay_cost(u.working) for u in cut_off)
-
-
-def _change_cost(traffic: Traffic, cache: JobCache) -> int:
-    """The price of the blocks that stray from the published plan."""
-    total = 0
-    for unit in traffic.in_plan():
-        tree, trajectory = unit.planned.tree, unit.current
-        if tree and trajectory and trajectory is not unit.published.trajectory:
-            marks = tree.graph.moves["mark"][trajectory.moves[unit.planned.committed :]]
-            prices = cache.cost_model(unit).change_costs(
-                unit.published.sections, change_price_s(unit, traffic)
-            )
-            total += int(prices[marks[marks != NO_MARK]].sum())
-    return total
-
-
-def _all_settled_cost(traffic: Traffic, cache: JobCache) -> int:
-    return sum(_settled_cost(unit, cache) for unit in traffic.units.values())
-
-
-def _settled_cost(unit: Unit, cache: JobCache) -> int:
-    """What the unit costs whatever the solver does."""
-    if unit.stage in (Stage.MISSING, Stage.DISPLACED, Stage.SET_ASIDE):
-        return stay_cost(unit.working)
-    if unit.planned.tree is None:
-        return 0
-    model = cache.cost_model(unit)
-    done = model.costs(unit.current)[unit.planned.committed] if unit.current else 0
-    return model.past_cost(unit.planned.history) + done
-
-
-def _open_cost(unit: Unit, cache: JobCache) -> int:
-    """What the rest of its present trajectory costs."""
-    if unit.planned.tree is None or (trajectory := unit.current) is None:
-        return 0
-    model = cache.cost_model(unit)
-    costs = model.costs(trajectory)
-    return costs[-1] - costs[unit.planned.committed] + (0 if trajectory.finished else model.stay)
 
 
 def _same(path: Path, other: Path) -> bool:

@@ -9,7 +9,8 @@ from rescheduler.verify.violation import Violation
 
 
 def limit_violations(situation: Situation, journeys: Journeys) -> Iterator[Violation]:
-    for limits, faults in (situation.stated, _taken_since), (situation.recorded, _chosen_during):
+    stated, recorded = situation.stated, situation.recorded
+    for limits, faults in (stated, _taken_since), (recorded, _chosen_during), (recorded, _routed):
         for limit in limits:
             for journey in journeys.values() if limit.max_speed_mps is None else ():
                 if limit.section in journey.locks:
@@ -53,6 +54,20 @@ def _chosen_during(
         if _first_taken(situation, journeys, journey, limit.section, span.since)
         >= situation.open_from
     ]
+
+
+def _routed(situation: Situation, _: Journeys, journey: Journey, limit: TrackLimit) -> list[float]:
+    """A train that has closed track only as its overlap may not be given a route over it."""
+    times = []
+    for run in journey.runs if limit.since <= situation.now else ():
+        for block in run.line.blocks[1:]:
+            route = [run.steps[index].section for index in block]
+            overlap = journey.network.overlap(run.steps[block.start - 1])
+            if limit.section in route and limit.section in overlap:
+                enters = run.passes(run.edges[block.start])
+                spans = (span for section in route for span in journey.locks.get(section, ()))
+                times.append(max((x.since for x in spans if x.since <= enters), default=-NEVER))
+    return [time for time in times if situation.open_from <= time < limit.until]
 
 
 def _first_taken(
