@@ -44,9 +44,10 @@ def coupling_dependencies(traffic: Traffic) -> Iterator[Dependency]:
             if (pair := coupling(unit, visit, traffic)) is None:
                 continue
             alone = visit in unit.observed.alone
+            is_there = unit.observed.seen or (unit.state and unit.state.steps)
             if pair.joins and not alone:
                 yield from _joining(pair)
-            elif not (pair.joins or (alone and unit.observed.seen)):  # Then its stock is there.
+            elif not (pair.joins or (alone and is_there)):  # It would keep its host out for good.
                 yield from _splitting(pair, traffic)
 
 

@@ -293,7 +293,7 @@ def _time(operation: Operation) -> int:
     visits = unit.schedule.itinerary.visits[operation.visit : operation.visit + 1]
     if any(visit.kind is VisitKind.PASS for visit in visits):
         passed = False
-    if unit.held and all(visit < operation.visit for _, visit in unit.times):
+    if (unit.held or unit.in_plan) and all(visit < operation.visit for _, visit in unit.times):
         passed = False  # Nothing shows that it called there.
     unseen = -FOREVER if passed or (unit.withdrawn and not unit.schedule.cancelled) else FOREVER
     return unit.times.get((operation.action, operation.visit), (unseen, 0))[0]

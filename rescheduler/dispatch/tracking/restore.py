@@ -207,7 +207,10 @@ def _recall_reports(unit: Unit, traffic: Traffic, trajectory: Trajectory) -> Non
         if repeated.fits and not match.fits:
             reports.note(unit, traffic, newest, repeated)
     else:
-        if repeated.fits or time <= run.points[0].arrival:
+        if not repeated.fits and run.points[0].arrival > traffic.moment:
+            # The plan has the unit yet to come, so it did not go by this report.
+            unit.observed = unit.observed._replace(reports=newest)
+        elif repeated.fits or time <= run.points[0].arrival:
             reports.note(unit, traffic, newest, _as_taken(repeated, newest, run, traffic))
         settings = traffic.area.settings
         silent = settings.expect_positions and traffic.now - time >= settings.silence_s

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from rescheduler.verify.driving.motion import TOLERANCE_M
 from rescheduler.verify.journey import Journey, Journeys
 from rescheduler.verify.situation import Situation, TrackLimit
 from rescheduler.verify.times import NEVER, clock
@@ -63,7 +64,8 @@ def _routed(situation: Situation, _: Journeys, journey: Journey, limit: TrackLim
         for block in run.line.blocks[1:]:
             route = [run.steps[index].section for index in block]
             overlap = journey.network.overlap(run.steps[block.start - 1])
-            if limit.section in route and limit.section in overlap:
+            ahead = run.edges[block.start] >= run.first_m - TOLERANCE_M
+            if ahead and limit.section in route and limit.section in overlap:
                 enters = run.passes(run.edges[block.start])
                 spans = (span for section in route for span in journey.locks.get(section, ()))
                 times.append(max((x.since for x in spans if x.since <= enters), default=-NEVER))
