@@ -266,6 +266,8 @@ def _broken(unit: Unit, traffic: Traffic) -> Iterator[BrokenConnection]:
                 if arrives_at(found[1], booking.place.id):
                     comes = meeting(found[1], booking.place.id, arriving=True)
                     arrival = _time(Operation(found[0], Action.ARRIVE, comes))
+                    if found[0] is unit and comes == visit:  # The passengers stay aboard.
+                        continue
                 if arrival + connection.transfer_s > leaves[0]:
                     train = booking.leaving
                     yield BrokenConnection(train.id, train.date, connection.train, booking.place.id)

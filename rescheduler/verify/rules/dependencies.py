@@ -36,7 +36,8 @@ def dependency_faults(journey: Journey, journeys: Journeys, plan: Plan) -> Itera
                 continue
             arrival = _arrival(feeder, call.place)
             skips = call_at(feeder, call.place, first=1) in feeder.skipped
-            if arrival + connection.transfer_s <= departure and not skips:
+            stay_aboard = not index and feeder.train.becomes == train.id
+            if stay_aboard or (arrival + connection.transfer_s <= departure and not skips):
                 continue
             text = f"leaves {call.place} without the passengers of {connection.train}"
             broken = BrokenConnection(train.id, day, connection.train, call.place)
