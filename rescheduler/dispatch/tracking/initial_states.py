@@ -173,8 +173,9 @@ def stand_at(unit: Unit, traffic: Traffic, visit: int) -> InitialState | None:
             if point.standing and point.visit == visit + 1 and point.arrival <= traffic.moment:
                 locked_before = min(traffic.moment, point.departure + 1)
                 state = run.state(index, point.distance_m, locked_before)
-                if not live_locks(unit, traffic).keys() >= set(sections_of(state.steps)):
-                    state = traffic.area.tracks.shortened(state)
+                short = traffic.area.tracks.shortened(state)
+                route = sections_of(state.steps[len(short.steps) :])
+                state = state if live_locks(unit, traffic).keys() >= set(route) else short
                 return InitialState(state, 0.0, traffic.moment, point.ready)
     return None
 

@@ -34,7 +34,7 @@ from rescheduler.dispatch.tracking.report_conflicts import REPORTS_CONFLICT
 from rescheduler.paths import Action, Itinerary, TrackState, VisitKind
 from rescheduler.paths.itinerary import NO_SECTION
 from rescheduler.paths.legs import Leg
-from rescheduler.paths.steps import section_of
+from rescheduler.paths.steps import section_of, sections_of
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.events import Position
 from rescheduler.railway.facts import Facts, run_key
@@ -82,7 +82,7 @@ def restore(traffic: Traffic, plan: Plan) -> list[tuple[Working, Exception]]:
             if own:
                 _resume(unit, traffic, own)
             elif (name, date) in parts and held.get((name, date), "").startswith(REPORTS_CONFLICT):
-                _displace(unit, traffic, parts[name, date], held[name, date])
+                _displace(unit, traffic, plan, parts[name, date], held[name, date])
             elif (name, date) in parts:
                 kept = {numbers[lock.section] for lock in parts[name, date].locks}
                 reports.stand_as_reported(unit, kept, traffic)
@@ -139,12 +139,20 @@ def _leave_out(unit: Unit, traffic: Traffic, reason: str | None) -> None:
         unit.take_off(Stage.WITHDRAWN, reason, traffic.now)
 
 
-def _displace(unit: Unit, traffic: Traffic, part: TrainPlan, reason: str) -> None:
-    """The report that contradicts another's holds however old it is, until there is a newer one."""
+def _displace(unit: Unit, traffic: Traffic, plan: Plan, part: TrainPlan, reason: str) -> None:
+    """The report that contradicts another's holds however old it is, until there is a newer one.
+
+    If the unit would reach back to track that the plan has free, it was taken to stand.
+    """
     last = reports.newest_reports(unit, traffic)
     if last and seconds(last[0].time) <= traffic.now:
         unit.schedule = amended(unit, traffic)
-        seen = match_reports(unit, traffic, last).initial
+        seen, tracks = match_reports(unit, traffic, last).initial, traffic.area.tracks
+        locks = (lock for train in plan.trains for lock in train.locks if lock.since <= plan.time)
+        locked = {lock.section for lock in locks if seconds_or_never(lock.until) > traffic.now}
+        under = sections_of(tracks.shortened(seen.state).steps)
+        if last[-1].offset_m is None and not locked.issuperset(tracks.names[n] for n in under):
+            seen = match_reports(unit, traffic, [replace(last[-1], speed_mps=0)]).initial
         unit.observed = unit.observed._replace(reports=last, seen=seen)
         unit.restart(seen, {}, {})
         unit.take_off(Stage.DISPLACED, reason, traffic.now)
