@@ -45,6 +45,7 @@ class Dependencies:
         pinned = list(_pinned_orders(traffic))
         self.dependencies = [*pinned, *_connections(traffic), *coupling_dependencies(traffic)]
         self._open: list[Dependency] = []
+        self._barred: list[Dependency] = []
         overruled = {(dependency.then.unit, dependency.first.unit) for dependency in pinned}
         entries = (e for e in _entry_order(traffic) if (e.first.unit, e.then.unit) not in overruled)
         for dependency in (*self.dependencies, *entries):
@@ -114,7 +115,17 @@ class Dependencies:
         for dependency in unmet:
             self.windows[dependency.then.unit].append(Window(dependency.marks, FOREVER))
             self._open.remove(dependency)
+        self._barred += unmet
         return bool(unmet)
+
+    def lift_bars(self) -> bool:
+        """Allow again what was barred, if a later solve has planned what it needs."""
+        met = [dependency for dependency in self._barred if dependency.first.planned() is not None]
+        for dependency in met:
+            self.windows[dependency.then.unit].remove(Window(dependency.marks, FOREVER))
+            self._barred.remove(dependency)
+        self._open += met
+        return bool(met)
 
     def add_windows(self, windows: list[tuple[Unit, Window]]) -> bool:
         for unit, window in windows:

@@ -121,11 +121,7 @@ class Jobs:
         else:
             bans, retaken = self._barred(unit, tree)
             every = (*earliest_windows(unit, tree), *retaken, *windows)
-            if unit in traffic.held_back:
-                turns, ahead = published_turns(unit), tree.sections - self._locks[unit]
-                every += tuple(
-                    Window(tuple(tree.marks_onto({n})), turns.get(n, FOREVER)) for n in ahead
-                )
+            every += self._holding_back(unit, tree) if unit in traffic.held_back else ()
             model = self.cache.cost_model(unit)
             terms = Terms(model, unit.published.sections, *root_of(unit), fixed, bans, every)
             terms = terms._replace(
@@ -174,6 +170,13 @@ class Jobs:
                         )
                         found.append((unit, Window(later, end + self.traffic.area.tracks.lead_s)))
         return found
+
+    def _holding_back(self, unit: Unit, tree: Tree) -> tuple[Window, ...]:
+        """One on the track that is cut off keeps its presumed way on, or it would not run up."""
+        turns, ahead = published_turns(unit), tree.sections - self._locks[unit]
+        if self._locks[unit] and unit in self.blockages.cut_off:
+            ahead = ahead.intersection(turns)
+        return tuple(Window(tuple(tree.marks_onto({n})), turns.get(n, FOREVER)) for n in ahead)
 
     def _stand(self, unit: Unit, tree: Tree) -> Stand:
         if unit.planned.stands_before and self.blockages.cut_off:

@@ -44,7 +44,7 @@ from rescheduler.solver.graph import FOREVER
 
 # What one solve shows may call for another, which only mends the first.
 MOST_ROUNDS = 12
-MOST_ROUNDS_FOR_STANDS = 3
+MOST_ROUNDS_FOR_STANDS = OPTIONAL_ROUNDS = 3
 REPAIR_WORK = 200
 # Under a work limit, a train is not first held, unless that is proved, before so much more work.
 DEADLOCK_WORK = 3000
@@ -202,7 +202,7 @@ def _solve_in_rounds(
         solved_at, limits = min(limits.deadline or 0.0, time.monotonic()), _for_repair(limits)
         if dependencies.bar_unmet() or dependencies.add_windows(maker.retaken_closures()):
             continue
-        if number < MOST_ROUNDS_FOR_STANDS and draw_in_overdue(traffic):
+        if number < OPTIONAL_ROUNDS and (dependencies.lift_bars() or draw_in_overdue(traffic)):
             continue
         if heed_timed(traffic):
             settle(traffic)
