@@ -47,6 +47,9 @@ def restart(
         state = state._replace(visit=len(unit.schedule.itinerary.visits) - 1, standing=0)
     latest = traffic.now if known else initial.time
     history = {k: done for k, done in unit.times.items() if behind(*k, state) and done[0] <= latest}
+    if state.standing and (came := history.get((Action.ARRIVE, state.visit - 1))):
+        dwell_s = unit.schedule.itinerary.visits[state.visit - 1].dwell_s
+        initial = initial._replace(ready=max(initial.ready, came[0] + dwell_s))
     unit.note_used(_used(unit, traffic, state))
     last = observed.deadline.initial if observed.deadline else None
     stays = last is not None and tracks.head_step(last.state) == tracks.head_step(state)
