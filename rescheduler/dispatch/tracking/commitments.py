@@ -6,7 +6,6 @@ from rescheduler.dispatch.state.traffic import Traffic
 from rescheduler.dispatch.state.trajectory import BEFORE_ANY_MOVE, BlockingTime
 from rescheduler.dispatch.state.unit import Stage, Unit
 from rescheduler.dispatch.tracking import initial_states
-from rescheduler.paths import Action
 from rescheduler.paths.steps import sections_of
 from rescheduler.solver.graph import FOREVER
 from rescheduler.solver.problem import Span
@@ -53,25 +52,27 @@ def release_from_closures(traffic: Traffic) -> bool:
     """
     aside = (unit for unit in traffic.units.values() if unit.stage is Stage.SET_ASIDE)
     closures = traffic.closures() + [Span(r, 0, FOREVER) for u in aside for r in u.planned.since]
-    bound = [
-        unit
-        for unit in (traffic.in_plan() if closures else ())
-        if any(_breaks(k, closures, traffic.moment) for k in committed_locks(unit, traffic.now))
-        or _runs_into_closed_overlap(unit, closures, traffic)
-    ]
-    for unit in bound:
-        if _appears_on_closed_track(unit, closures, traffic):
+    released = False
+    for unit in traffic.in_plan() if closures else ():
+        locks = committed_locks(unit, traffic.now)
+        bound = any(_breaks(lock, closures, traffic.moment) for lock in locks)
+        if (bound or unit.needs_path) and _appears_on_closed_track(unit, closures, traffic):
             initial_states.restart_outside(unit, traffic)
-        else:
+        elif bound or _runs_into_closed_overlap(unit, closures, traffic):
             initial_states.replan_from_here(unit, traffic)
-    return bool(bound)
+        else:
+            continue
+        released = True
+    return released
 
 
 def _appears_on_closed_track(unit: Unit, closures: list[Span], traffic: Traffic) -> bool:
     """A unit's route may be set some seconds before it is put on its first platform."""
-    appears = unit.current is not None and (Action.APPEAR, unit.start.visit) in unit.current.times
-    first = (lock for lock in committed_locks(unit, traffic.now) if lock.taken == 0)
-    return appears and any(_breaks(lock, closures, traffic.moment) for lock in first)
+    initial = None if unit.observed.seen else initial_states.presumed_state(unit, traffic)
+    if initial is None or not initial.state.standing or initial.time <= traffic.moment:
+        return False
+    under = sections_of(traffic.area.tracks.shortened(initial.state).steps)
+    return any(section in under and initial.time < end for section, _, end in closures)
 
 
 def _runs_into_closed_overlap(unit: Unit, closures: list[Span], traffic: Traffic) -> bool:
