@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Set
 
 from rescheduler.dispatch.formulation.couplings import coupling, coupling_dependencies, platform_of
-from rescheduler.dispatch.formulation.jobs import Jobs, Window, can_wait
+from rescheduler.dispatch.formulation.jobs import Jobs, Window, can_stand, can_wait
 from rescheduler.dispatch.formulation.operations import (
     Dependency,
     Operation,
@@ -52,11 +52,10 @@ class Dependencies:
             unit, action, visit, _ = dependency.then
             if dependency.first.unit in cut_off and not (dependency.needed or unit in cut_off):
                 continue  # A mere order keeps no train behind one that is cut off.
-            if (
-                dependency.then.marks
-                and dependency.then.done() is None
-                and can_wait(unit, action, visit)
-            ):
+            if not dependency.then.marks or dependency.then.done() is not None:
+                continue
+            connects = dependency.needed and action is Action.DEPART
+            if can_wait(unit, action, visit) or (connects and can_stand(unit, action, visit)):
                 self._add(dependency)
         for _, first, then in track_orders(traffic):
             if first.unit.in_plan and then.unit.in_plan and first.unit not in cut_off:

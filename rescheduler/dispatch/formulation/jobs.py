@@ -274,16 +274,18 @@ def earliest_windows(unit: Unit, tree: Tree) -> Iterable[Window]:
         if visit >= len(visits):
             continue
         at_exit = earliest.firm and visits[visit].kind is VisitKind.EXIT
-        if can_wait(unit, action, visit) or (at_exit and _can_stand(unit, tree, visit)):
+        if can_wait(unit, action, visit) or (at_exit and can_stand(unit, action, visit)):
             yield Window(tree.marks_of(action, visit), earliest.time)
         elif action is Action.ARRIVE and can_wait(unit, Action.DEPART, visit):
             yield Window(tree.marks_of(Action.DEPART, visit), earliest.time + visits[visit].dwell_s)
 
 
-def _can_stand(unit: Unit, tree: Tree, visit: int) -> bool:
-    """Whether a unit whose route is set to its exit stands, or will, short of the boundary."""
-    nodes, moves, leaving = tree.graph.nodes, tree.graph.moves, tree.marks_of(Action.ARRIVE, visit)
-    reached = [root_of(unit)[0]] if unit.state else []
+def can_stand(unit: Unit, action: Action, visit: int) -> bool:
+    """Whether a unit whose route is set to a place stands, or can, before it passes or leaves."""
+    if (tree := unit.planned.tree) is None or unit.state is None:
+        return False
+    nodes, moves, leaving = tree.graph.nodes, tree.graph.moves, tree.marks_of(action, visit)
+    reached = [root_of(unit)[0]]
     for node in reached:
         onward = moves[nodes["first_move"][node] : nodes["end_move"][node]]
         if len(onward) and nodes["waits"][node]:
