@@ -33,18 +33,11 @@ def may_be_freed(units: Set[Unit], traffic: Traffic) -> bool:
 
 
 def relaxations(units: Set[Unit], traffic: Traffic) -> list[list[Relaxation]]:
-    """What to try, the mildest first: the order of entry, each join or split, and all at once.
-
-    At the last, the order of entry is given up for every unit, since a stuck one may wait for any.
-    """
-    queuing = traffic.in_plan() if units else ()
-    outside = [u for u in queuing if u.state and not u.state.steps and not u.start.out_of_turn]
-    own = [unit for unit in outside if unit in units]
-    each: list[Relaxation] = [partial(_leave_queue, own)] if own else []
+    """What to try, the mildest first: the order of entry, each join or split, and all at once."""
+    outside = [u for u in units if u.state and not u.state.steps and not u.start.out_of_turn]
+    each: list[Relaxation] = [partial(_leave_queue, outside)] if outside else []
     each += _uncouplings(units, traffic)
-    every = list(each)
-    every += [partial(_leave_queue, outside)] if len(outside) > len(own) else []
-    return [[one] for one in each] + [every] * (len(every) > min(len(each), 1))
+    return [[one] for one in each] + [each] * (len(each) > 1)
 
 
 def _leave_queue(units: list[Unit]) -> None:
