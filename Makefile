@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint
+.PHONY: install demo kernels test lint
 
 install: .venv/installed
 
@@ -13,9 +13,11 @@ install: .venv/installed
 demo: install
 	$(BIN)/rescheduler demo
 
-# The kernels are compiled once, before the test workers would each do it.
-test: install
+kernels: install
 	$(BIN)/python -c 'import rescheduler.dispatch as dispatch; dispatch.compile_kernels()'
+
+# The kernels are compiled once, before the test workers would each do it.
+test: kernels
 	$(BIN)/pytest -n 2 -ra
 
 lint: install
