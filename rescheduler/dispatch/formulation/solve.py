@@ -44,7 +44,7 @@ from rescheduler.solver.graph import FOREVER
 
 # What one solve shows may call for another, which only mends the first.
 MOST_ROUNDS = 12
-MOST_ROUNDS_FOR_STANDS = OPTIONAL_ROUNDS = 3
+OPTIONAL_ROUNDS = 3  # for what only makes a valid plan better
 REPAIR_WORK = 200
 # Under a work limit, a train is not first held, unless that is proved, before so much more work.
 DEADLOCK_WORK = 3000
@@ -210,7 +210,7 @@ def _solve_in_rounds(
             continue
         if cut_off:
             truncation = Truncation(traffic, maker.blockages, dependencies)
-            if truncation.ask_for_stands() and (stands := stands + 1) <= MOST_ROUNDS_FOR_STANDS:
+            if truncation.ask_for_stands() and (stands := stands + 1) <= OPTIONAL_ROUNDS:
                 continue
             same = {u: old for u, (tree, old) in published.items() if u.planned.tree is tree}
             if not truncation.cut(same):

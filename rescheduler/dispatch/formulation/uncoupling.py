@@ -84,9 +84,9 @@ def _impossible(pair: Coupling, traffic: Traffic) -> bool:
     under = sections_of(traffic.area.tracks.shortened(state).steps) if using else ()
     if not pair.joins and using and using.isdisjoint(under):  # It comes from behind its start.
         return True
-    if not pair.joins and not using and state.standing and state.visit == 1 and state.steps:
-        return True  # It stands at its start, on a platform that the two cannot share.
     if not pair.joins and not using and (state.steps or state.visit > 1):
+        if state.standing and state.visit == 1:
+            return True  # It stands at its start, on a platform that the two cannot share.
         ahead = traffic.area.tracks.reach(state.steps[-1:]) if near and guest.needs_path else ()
         return any(section_of(step) in platforms for step in ahead)
     if pair.host_visit + 1 >= len(host.schedule.itinerary.visits) or host.schedule.halts:
